@@ -1,0 +1,1 @@
+"""Ways in: the HTTP routes, the dashboard and the command line."""

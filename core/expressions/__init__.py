@@ -1,0 +1,19 @@
+"""Users' expressions: library terms, constraints and costs. They are parsed, never run as code."""
+
+from blade.core.expressions.parser import parse_constraint, parse_expression
+from blade.core.expressions.printing import name_to_latex, to_latex, to_python, to_text
+from blade.core.expressions.tree import Constraint, Expression, evaluate, names_in, satisfies
+
+__all__ = [
+    "Constraint",
+    "Expression",
+    "evaluate",
+    "name_to_latex",
+    "names_in",
+    "parse_constraint",
+    "parse_expression",
+    "satisfies",
+    "to_latex",
+    "to_python",
+    "to_text",
+]

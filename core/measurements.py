@@ -1,0 +1,87 @@
+"""The three kinds of measurement, as instruments post them."""
+
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from blade.core.errors import InputError
+from blade.core.schema import Number, Positive, Schema, Text
+
+
+def _explained(expected: str) -> WrapValidator:
+    """One plain error in place of one for each member of a union."""
+
+    def validate(value: Any, inner: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return inner(value)
+        except ValidationError as error:
+            details = error.errors(include_input=False)
+            deepest = max(details, key=lambda detail: (detail["type"] == "finite_number", len(detail["loc"])))
+            where = ".".join(str(step) for step in deepest["loc"] if isinstance(step, int))
+            if deepest["type"] == "finite_number":
+                raise InputError(where, "NaN and infinity can't be stored; send null if missing") from None
+            raise InputError(where, f"expected {expected}") from None
+
+    return WrapValidator(validate)
+
+
+Axis = Annotated[list[Number], pydantic.Field(min_length=1, fail_fast=True)]
+Series = Annotated[list[Number | None], pydantic.Field(fail_fast=True)]
+Grid = Annotated[list[Series], pydantic.Field(fail_fast=True)]
+
+
+class _Measurement(Schema):
+    suggestion_id: Text | None = None
+    """The suggestion that this answers, if any. The values sent count, not the values suggested."""
+    uncertainty: dict[Text, Positive] = {}
+    """Standard deviations by name."""
+
+
+class Point(_Measurement):
+    """The variables and their time derivatives at one state."""
+
+    kind: Literal["point"] = "point"
+    values: dict[Text, Annotated[Number | Text | None, _explained("a number, or null if missing")]]
+
+
+class Trajectory(_Measurement):
+    """One run. An input that is constant over it may be a single number."""
+
+    kind: Literal["trajectory"] = "trajectory"
+    t: Axis
+    values: dict[Text, Annotated[Series | Number | Text, _explained("a list of numbers and nulls")]]
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        for name, series in self.values.items():
+            if isinstance(series, list) and len(series) != len(self.t):
+                raise InputError(
+                    f"values.{name}", f"it has {len(series)} values but t has {len(self.t)}; pad with null"
+                )
+        return self
+
+
+class Field(_Measurement):
+    """Snapshots of a PDE's states, indexed `[t][x]`. A constant input may be a single number."""
+
+    kind: Literal["field"] = "field"
+    t: Axis
+    x: Axis
+    values: dict[Text, Annotated[Grid | Number, _explained("a list of numbers and nulls for each time")]]
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        for axis, positions in (("t", self.t), ("x", self.x)):
+            if len(set(positions)) != len(positions):
+                raise InputError(axis, "a value repeats; each must appear once")
+        for name, grid in self.values.items():
+            if isinstance(grid, list) and (len(grid) != len(self.t) or {*map(len, grid)} != {len(self.x)}):
+                raise InputError(
+                    f"values.{name}",
+                    f"it must be indexed [t][x]: {len(self.t)} lists of {len(self.x)} values each",
+                )
+        return self
+
+
+Measurement = Annotated[Point | Trajectory | Field, pydantic.Field(discriminator="kind")]

@@ -1,0 +1,47 @@
+"""The base of every model that users fill in, and the value types they share."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from blade.core.errors import InputError, nearest_hint, quoted
+
+
+def _storable(text: str) -> str:
+    if "\x00" in text:
+        raise ValueError("text can't hold a NUL character")
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise ValueError("text can't hold a lone surrogate") from None
+    return text
+
+
+def _whole(value: object) -> object:
+    # MATLAB and LabVIEW write every number as a float.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Text = Annotated[str, Field(strict=True, max_length=1000), AfterValidator(_storable)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
+Flag = Annotated[bool, Field(strict=True)]
+# Goes last in an `Annotated`, after the bounds, so that they stay in the JSON schema.
+WHOLE = BeforeValidator(_whole)
+Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000_000), WHOLE]
+
+
+class Schema(BaseModel):
+    """Refuses unknown fields, naming the nearest known one."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_fields(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            for key in data:
+                if key not in cls.__pydantic_fields__:
+                    hint = nearest_hint(str(key), cls.__pydantic_fields__)
+                    raise InputError(quoted(str(key))[1:-1], f"unknown field; {hint}")
+        return data

@@ -1,0 +1,18 @@
+"""A campaign's settings, defined once for the API, the command line and the library."""
+
+from blade.core.settings.campaign import CampaignSettings
+from blade.core.settings.design import AcquisitionSettings, Burst, DesignSettings, StoppingSettings
+from blade.core.settings.inference import InferenceSettings, PriorParameters
+from blade.core.settings.system import LibrarySettings, SystemSettings
+
+__all__ = [
+    "AcquisitionSettings",
+    "Burst",
+    "CampaignSettings",
+    "DesignSettings",
+    "InferenceSettings",
+    "LibrarySettings",
+    "PriorParameters",
+    "StoppingSettings",
+    "SystemSettings",
+]

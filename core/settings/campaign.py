@@ -1,0 +1,132 @@
+"""All of a campaign's settings, and the checks that span sections."""
+
+import math
+import secrets
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.expressions import names_in, parse_constraint, parse_expression
+from blade.core.schema import WHOLE, Schema, Text
+from blade.core.settings.design import AcquisitionSettings, DesignSettings, StoppingSettings
+from blade.core.settings.inference import InferenceSettings
+from blade.core.settings.system import LibrarySettings, SystemSettings
+from blade.core.terms import Term, fourier_terms, parse_term
+
+
+class CampaignSettings(Schema):
+    name: Text = ""
+    system: SystemSettings
+    library: LibrarySettings = LibrarySettings()
+    design: DesignSettings | None = None
+    """Without it, the campaign only fits what it is sent."""
+    acquisition: AcquisitionSettings = AcquisitionSettings()
+    inference: InferenceSettings = InferenceSettings()
+    stopping: StoppingSettings = StoppingSettings()
+    seed: Annotated[int, Field(strict=True, ge=0, le=2**53 - 1), WHOLE] = Field(
+        default_factory=lambda: secrets.randbelow(2**31)
+    )
+    """Drawn if absent. The same settings, seed and data give the same model."""
+
+    @property
+    def variables(self) -> list[str]:
+        """What terms are built from: the states, their derivatives, then the inputs."""
+        system = self.system
+        spatial = [
+            f"{state}_{axis * order}"
+            for axis in system.space
+            for order in range(1, self.library.spatial_order + 1)
+            for state in system.states
+        ]
+        return [*system.states, *system.velocities, *spatial, *system.inputs]
+
+    @property
+    def library_size(self) -> int:
+        """An upper bound on the number of terms, found without building them."""
+        library = self.library
+        polynomial = math.comb(len(self.variables) + library.degree, library.degree)
+        required = sum(map(len, library.require.values()))
+        return polynomial + 2 * library.fourier * len(self.system.states) + len(library.terms) + required
+
+    def terms_beyond_polynomial(self) -> list[Term]:
+        variables = self.variables
+        terms = fourier_terms(self.system.states, self.library.fourier, variables)
+        return terms + [parse_term(text, variables, "library.terms") for text in self.library.terms]
+
+    def listed_terms(self, listing: str, target: str) -> list[Term]:
+        """The terms that `library.require` or `library.exclude` lists for one target."""
+        texts = getattr(self.library, listing).get(target, [])
+        variables = self.variables
+        return [parse_term(text, variables, f"library.{listing}.{target}") for text in texts]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_library()
+        if self.design is not None:
+            self._check_design(self.design)
+        if self.stopping.cost_budget is not None and (self.design is None or self.design.cost is None):
+            raise InputError("stopping.cost_budget", "it needs design.cost")
+        return self
+
+    def _check_library(self) -> None:
+        library, targets = self.library, self.system.targets
+        if not self.system.space and library.spatial_order != LibrarySettings().spatial_order:
+            raise InputError("library.spatial_order", 'it applies to a PDE; set system.space to ["x"]')
+        extra = self.terms_beyond_polynomial()
+        for term in extra:
+            if term.powers is None and not names_in(term.expression):
+                raise InputError("library.terms", f"{quoted(term.name)} has no variable; '1' is the constant")
+        for listing in ("require", "exclude"):
+            for target in getattr(library, listing):
+                if target not in targets:
+                    hint = nearest_hint(target, targets)
+                    raise InputError(f"library.{listing}", f"{quoted(target)} is no target; {hint}")
+        required = {target: {t.name for t in self.listed_terms("require", target)} for target in targets}
+        known = {term.name for term in extra}.union(*required.values())
+        for target in library.exclude:
+            for term in self.listed_terms("exclude", target):
+                field = f"library.exclude.{target}"
+                if term.name in required[target]:
+                    raise InputError(field, f"{quoted(term.name)} is also required; drop one of the two")
+                if term.name not in known and (term.powers is None or sum(term.powers) > library.degree):
+                    raise InputError(field, f"{quoted(term.name)} is not in the library")
+
+    def _check_design(self, design: DesignSettings) -> None:
+        system, variables = self.system, self.variables
+        if system.space and design.burst is not None:
+            raise InputError("design.burst", "bursts are runs of an ODE; a PDE campaign measures points")
+        if design.snapshots and not system.space:
+            raise InputError("design.snapshots", 'they apply to a PDE; set system.space to ["x"]')
+        if design.bounds is not None:
+            if system.space:
+                raise InputError(
+                    "design.bounds", "a field can't be set point by point; use pool or snapshots"
+                )
+            for name in design.bounds:
+                if name not in variables:
+                    hint = nearest_hint(name, variables)
+                    raise InputError("design.bounds", f"{quoted(name)} is no variable; {hint}")
+            self._require_all("design.bounds", list(design.bounds))
+        numeric = [*variables, *system.space, "t"] if design.snapshots else variables
+        if design.pool is not None:
+            numeric = [name for name, column in design.pool.items() if not isinstance(column[0], str)]
+            for name in design.pool:
+                if name in system.targets:
+                    raise InputError(f"design.pool.{name}", "a target is measured; leave it out of the pool")
+                if name in variables and name not in numeric:
+                    raise InputError(f"design.pool.{name}", "a variable's column must hold numbers")
+            # A PDE pool of bare (x, t) positions takes its variables from the posted fields.
+            if not (
+                system.space and {*system.space, "t"} <= set(numeric) and set(numeric).isdisjoint(variables)
+            ):
+                self._require_all("design.pool", numeric)
+        for text in design.constraints:
+            parse_constraint(text, numeric, "design.constraints")
+        if design.cost is not None and design.cost not in numeric:
+            parse_expression(design.cost, numeric, "design.cost")
+
+    def _require_all(self, field: str, given: list[str]) -> None:
+        missing = [name for name in self.variables if name not in given]
+        if missing:
+            raise InputError(field, f"{', '.join(map(repr, missing))} is missing; every variable needs one")

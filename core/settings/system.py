@@ -1,0 +1,77 @@
+"""What is measured, and which terms may explain it."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.schema import WHOLE, Schema, Text
+
+MAX_NAME_LENGTH = 64
+
+
+class SystemSettings(Schema):
+    states: Annotated[list[Text], Field(min_length=1, max_length=200)]
+    """The variables whose equations are sought."""
+    inputs: Annotated[list[Text], Field(max_length=200)] = []
+    """Controls or parameters that are set or recorded."""
+    order: Annotated[int, Field(strict=True, ge=1, le=2), WHOLE] = 1
+    """1 for `x_t = f(x)`, 2 for `x_tt = f(x, x_t)`."""
+    space: Annotated[list[Text], Field(max_length=1)] = []
+    """`["x"]` for a PDE in one space dimension."""
+    units: dict[Text, Text] = {}
+    """Units by variable (`t` for time), shown in results."""
+
+    @property
+    def targets(self) -> list[str]:
+        return [f"{state}_{'t' * self.order}" for state in self.states]
+
+    @property
+    def velocities(self) -> list[str]:
+        return [f"{state}_t" for state in self.states] if self.order == 2 else []
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        seen = {"t"}
+        for field, names in (("space", self.space), ("states", self.states), ("inputs", self.inputs)):
+            for name in names:
+                self._check_name(field, name)
+                if name in seen:
+                    cause = "is reserved for time" if name == "t" else "is declared twice"
+                    raise InputError(field, f"{name!r} {cause}; choose another name")
+                seen.add(name)
+        if self.space and self.order == 2:
+            raise InputError("order", "a PDE must be first order in time; declare the velocity as a state")
+        for name in self.units:
+            if name not in seen:
+                raise InputError(
+                    "units", f"{quoted(name)} is no variable; {nearest_hint(name, sorted(seen))}"
+                )
+        return self
+
+    def _check_name(self, field: str, name: str) -> None:
+        if not (name[:1].isalpha() and name.isidentifier() and len(name) <= MAX_NAME_LENGTH):
+            raise InputError(
+                field,
+                f"{quoted(name)} is no valid name; use a letter followed by letters, digits or _, "
+                f"{MAX_NAME_LENGTH} at most",
+            )
+        axes = "|".join(re.escape(axis) for axis in ["t", *self.space])
+        if re.search(f"_(?:{axes})+$", name):
+            raise InputError(field, f"{name!r} reads as a derivative; choose a name without that suffix")
+
+
+class LibrarySettings(Schema):
+    degree: Annotated[int, Field(strict=True, ge=0, le=10), WHOLE] = 2
+    """The highest total degree of the polynomial terms."""
+    spatial_order: Annotated[int, Field(strict=True, ge=1, le=4), WHOLE] = 2
+    """The highest derivative in space, for a PDE."""
+    terms: Annotated[list[Text], Field(max_length=1000)] = []
+    """More expressions, such as `sin(theta)` or `x/(1+x)`."""
+    fourier: Annotated[int, Field(strict=True, ge=0, le=20), WHOLE] = 0
+    """Harmonics: adds `sin(k*x)` and `cos(k*x)` of each state."""
+    require: dict[Text, Annotated[list[Text], Field(max_length=1000)]] = {}
+    """Terms that an equation must have, by target."""
+    exclude: dict[Text, Annotated[list[Text], Field(max_length=1000)]] = {}
+    """Terms that an equation can't have, by target."""

@@ -1,0 +1,1 @@
+"""Jobs: load a campaign, call the science, save the result."""
