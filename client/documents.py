@@ -1,0 +1,66 @@
+"""The service's answers. Fields that a newer service adds are ignored or passed through."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal, Self, TypedDict
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    id: str
+    point: dict[str, Any]
+    """A number for each variable, and any other columns of the pool."""
+    score: float
+    parts: dict[str, float]
+    """What the score is made of."""
+    expires_at: datetime
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> Self:
+        expires_at = datetime.fromisoformat(document["expires_at"])
+        return cls(document["id"], document["point"], document["score"], document["parts"], expires_at)
+
+
+@dataclass(frozen=True)
+class Batch:
+    status: Literal["ready", "computing", "waiting", "paused", "finished"]
+    suggestions: list[Suggestion]
+    """Empty unless the status is `ready`."""
+    model_version: int | None
+    stop_reason: str | None
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> Self:
+        suggestions = [Suggestion.from_json(item) for item in document.get("suggestions", [])]
+        return cls(
+            document["status"], suggestions, document.get("model_version"), document.get("stop_reason")
+        )
+
+
+class Term(TypedDict):
+    name: str
+    coefficient: float
+    std: float
+    interval: list[float]
+    inclusion: float
+
+
+class Equation(TypedDict):
+    target: str
+    text: str
+    latex: str
+    terms: list[Term]
+
+
+class Model(TypedDict):
+    """The model document, as plain JSON."""
+
+    version: int
+    status: Literal["ready", "computing", "insufficient_data", "failed"]
+    up_to_date: bool
+    measurement_count: int
+    message: str | None
+    equations: list[Equation]
+    metrics: dict[str, float | None] | None
+    diagnostics: dict[str, Any] | None
+    warnings: list[dict[str, Any]]

@@ -1,0 +1,52 @@
+"""What an instrument returns, as JSON. NumPy and pandas values are recognised by their methods."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+
+def encode(document: Any) -> bytes:
+    return json.dumps(plain(document), allow_nan=False).encode()
+
+
+def plain(value: Any) -> Any:
+    """NaN and infinity become null. What JSON can't hold becomes text, so it is kept though refused."""
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real | Decimal):
+        number = float(value)
+        return number if math.isfinite(number) else None
+    if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
+        return plain(listed)
+    if hasattr(value, "items"):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, bytes):
+        return [plain(item) for item in value]
+    return None if type(value).__name__ == "NAType" else repr(value)
+
+
+def as_measurement(result: Any, point: Mapping[str, Any], suggestion_id: str) -> dict[str, Any]:
+    """The measurement that answers a suggestion, from what `measure` returned.
+
+    That is readings by name, which make a trajectory if `t` is a list, or else a whole measurement with
+    its own `values`. A point's variables that were not read are taken to be as suggested.
+    """
+    if not hasattr(result, "items"):
+        raise TypeError(f"measure must return readings by name, such as {{'x_t': 1.5}}, not {result!r}")
+    readings = {str(name): plain(value) for name, value in result.items()}
+    if isinstance(readings.get("values"), dict):
+        measurement = readings
+    elif isinstance(readings.get("t"), list):
+        measurement = {"t": readings.pop("t"), "values": readings}
+    else:
+        measurement = {"values": readings}
+    kind = "field" if "x" in measurement else "trajectory" if "t" in measurement else "point"
+    measurement = {"kind": kind, **measurement, "suggestion_id": suggestion_id}
+    if measurement["kind"] == "point":
+        measurement["values"] = {**point, **measurement["values"]}
+    return measurement
