@@ -1,0 +1,126 @@
+"""The priors, each a scale mixture of Gaussians: given its precision, a coefficient is normal."""
+
+import math
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from blade.core.arrays import Floats
+from blade.core.compilation import compiled
+from blade.core.sampling.triangular import span
+from blade.core.settings import InferenceSettings
+
+HORSESHOE, LAPLACE, SPIKE_AND_SLAB, GAUSSIAN = range(4)
+_KINDS = {"horseshoe": HORSESHOE, "laplace": LAPLACE, "spike_and_slab": SPIKE_AND_SLAB, "gaussian": GAUSSIAN}
+
+
+class Prior(NamedTuple):
+    kind: int
+    degrees_of_freedom: float
+    slab_scale: float
+    global_scale: float
+    scale: float
+    spike_scale: float
+    slab_probability: float
+
+
+def prepare_prior(inference: InferenceSettings) -> Prior:
+    values = (float(getattr(inference.prior_parameters, name)) for name in Prior._fields[1:])
+    return Prior(_KINDS[inference.prior], *values)
+
+
+@compiled
+def update_horseshoe(
+    prior: Prior, coefficients: Floats, precisions: Floats, scales: Floats, random: Generator
+) -> None:
+    """The regularised horseshoe: precision_j = 1/(tau lambda_j)^2 + 1/c^2.
+
+    lambda_j and tau/global_scale are half-Cauchy, and c^2 is inverse gamma (nu/2, nu slab_scale^2/2).
+    `scales` holds each 1/(tau lambda_j)^2, then tau^2, then 1/c^2. An exponential auxiliary variable for
+    each half-Cauchy makes all but the last a Gibbs step.
+    """
+    size = len(coefficients)
+    global_variance, slab = scales[size], scales[size + 1]
+    global_rate = random.standard_exponential() / (prior.global_scale**2 + global_variance)
+    squares = 0.0
+    for j in range(size):
+        auxiliary = random.standard_exponential() / (1.0 + global_variance * scales[j])
+        square = coefficients[j] * coefficients[j]
+        scales[j] = _draw_local_precision(auxiliary * global_variance + 0.5 * square, slab, random)
+        global_rate += auxiliary * scales[j]
+        squares += square
+    scales[size] = random.standard_gamma(0.5 * (size + 1)) / global_rate
+
+    shape = 0.5 * prior.degrees_of_freedom
+    jump = 2.0 * random.standard_normal() / math.sqrt(shape + 0.1 * size + 0.5)
+    proposal = slab * math.exp(jump)
+    log_ratio = shape * jump - (proposal - slab) * (shape * prior.slab_scale**2 + 0.5 * squares)
+    product = 1.0
+    for j in range(size):
+        product *= (scales[j] + proposal) / (scales[j] + slab)
+        if j % 32 == 31:
+            log_ratio, product = log_ratio + 0.5 * math.log(product), 1.0
+    if log_ratio + 0.5 * math.log(product) > -random.standard_exponential():
+        slab = scales[size + 1] = proposal
+    for j in span(0, size):
+        precisions[j] = scales[j] + slab
+
+
+@compiled
+def _draw_local_precision(rate: float, slab: float, random: Generator) -> float:
+    """From the density sqrt(1 + slab/p) exp(-rate p), by rejection under 1 + sqrt(slab/p): two gammas."""
+    odds = math.sqrt(math.pi * slab * rate)
+    while True:
+        if random.random() * (1.0 + odds) < 1.0:
+            precision = random.standard_exponential() / rate
+        else:
+            precision = 0.5 * random.standard_normal() ** 2 / rate
+        chance = random.random() ** 2
+        if chance < 0.5 or not chance * 2.0 * math.sqrt(precision * slab) > (1 - chance) * (precision + slab):
+            return precision
+
+
+@compiled
+def update_laplace(prior: Prior, coefficients: Floats, precisions: Floats, random: Generator) -> None:
+    """Each precision is inverse Gaussian, drawn in a form that stays finite at a coefficient of zero."""
+    for j in range(len(coefficients)):
+        size = abs(coefficients[j]) / prior.scale
+        half_square = 0.5 * random.standard_normal() ** 2
+        variance = size + half_square + math.sqrt(half_square * (half_square + 2.0 * size))
+        if random.random() * (variance + size) > variance:
+            variance = size * size / variance
+        precisions[j] = 1.0 / (variance * prior.scale**2)
+
+
+@compiled
+def update_spike_and_slab(
+    prior: Prior,
+    factor: Floats,
+    variance: float,
+    coefficients: Floats,
+    gradient: Floats,
+    precisions: Floats,
+    random: Generator,
+) -> None:
+    """Draw each component together with its coefficient: given the coefficient, a spike is rarely left.
+
+    `gradient` is that of the misfit, and is kept current.
+    """
+    size = len(coefficients)
+    spike, slab = prior.spike_scale**-2, prior.slab_scale**-2
+    prior_odds = prior.slab_probability / (1.0 - prior.slab_probability)
+    for j in range(size):
+        curvature = 0.0
+        for i in range(j + 1):
+            curvature += factor[i, j] * factor[i, j]
+        pull = (curvature * coefficients[j] - gradient[j]) / variance
+        in_spike, in_slab = curvature / variance + spike, curvature / variance + slab
+        odds = prior_odds * math.sqrt(slab * in_spike / (spike * in_slab))
+        odds *= math.exp(0.5 * (pull / in_slab) * (pull / in_spike) * (spike - slab))
+        precisions[j] = spike if random.random() * (1.0 + odds) < 1.0 else slab
+        precision = curvature / variance + precisions[j]
+        change = pull / precision + random.standard_normal() / math.sqrt(precision) - coefficients[j]
+        coefficients[j] += change
+        for i in range(j + 1):
+            for k in span(i, size):
+                gradient[k] += change * factor[i, j] * factor[i, k]
