@@ -1,0 +1,74 @@
+"""Runs the application on a socket, and stops it cleanly."""
+
+import contextlib
+import errno
+import signal
+import socket
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI
+
+from blade.app.cli.errors import CommandError
+from blade.core.errors import quoted
+
+_DRAIN_SECONDS = 8
+# Longer than clients and proxies keep an idle connection, so that none is closed under a request.
+_KEEP_ALIVE_SECONDS = 75
+
+
+def resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
+    try:
+        found = socket.getaddrinfo(host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
+    except (OSError, UnicodeError):
+        raise CommandError(f"--host: {quoted(host)} is no address; try 127.0.0.1") from None
+    family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    return family, address
+
+
+def bind(family: socket.AddressFamily, address: Any) -> socket.socket:
+    try:
+        listener = socket.create_server(address, family=family)
+    except OSError as error:
+        host, port = address[:2]
+        if error.errno == errno.EADDRINUSE:
+            raise CommandError(f"port {port} is taken; stop what uses it, or choose another --port") from None
+        raise CommandError(
+            f"can't listen on {host}:{port} ({error.strerror}); check --host and --port"
+        ) from None
+    # asyncio's own loop leaves Nagle's algorithm on for such a socket, which costs 40 ms a request.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def run(app: FastAPI, listener: socket.socket) -> None:
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        ws="none",
+        lifespan="on",
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+    )
+    # Once it has stopped, uvicorn raises the signal again. A clean stop is no failure.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt):
+        _Server(config, app, listener).run([listener])
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, app: FastAPI, listener: socket.socket) -> None:
+        super().__init__(config)
+        self._service = app.state.service
+        host, port = listener.getsockname()[:2]
+        self._url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        print(f"BLADE is serving on {self._url}", flush=True)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.release_waiters()
+        await super().shutdown(sockets)
