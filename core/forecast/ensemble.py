@@ -1,0 +1,114 @@
+"""Integrating the draws of a posterior, on a grid fine enough for their spread."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from blade.core.arrays import Floats
+from blade.core.forecast.bands import summarise
+from blade.core.forecast.checks import forecast_variables
+from blade.core.forecast.documents import ForecastRequest, ForecastResult
+from blade.core.forecast.equations import Equations, prepare_equations
+from blade.core.forecast.grid import make_grid
+from blade.core.forecast.integration import Failure, Integrator
+from blade.core.posterior import Posterior
+from blade.core.settings import CampaignSettings
+
+# The grid's error may be this share of the draws' spread, or else this share of the field itself.
+_GRID_ERROR_OF_SPREAD = 0.25
+_GRID_ERROR_OF_FIELD = 1e-5
+_MOST_REFINEMENT = 8
+_MOST_NODES = 4096
+_PILOT_DRAWS = 3
+
+
+def forecast(
+    settings: CampaignSettings, posterior: Posterior, request: ForecastRequest, seconds: float
+) -> ForecastResult:
+    deadline = time.monotonic() + seconds
+    names, times = forecast_variables(settings), np.array(request.times, dtype=np.float64)
+    equations = prepare_equations(settings, posterior, request.draw_count)
+    starts, inputs = _initial_states(request, names, settings.seed), _inputs(request, settings.system.inputs)
+
+    def integrator_at(refinement: int) -> Integrator:
+        return Integrator(equations, make_grid(request, refinement), times, inputs)
+
+    refinement, grid_error = 1, None
+    if len(equations.derivatives):
+        refinement, grid_error = _choose_refinement(integrator_at, starts, time.monotonic() + seconds / 2)
+    integrator = integrator_at(refinement)
+    paths = np.empty((len(times), len(starts), *starts.shape[1:]))
+    reached, failures = np.ones(len(starts), dtype=np.intp), Counter[Failure | None]()
+    paths[0] = starts
+    for draw, (start, coefficients) in enumerate(zip(starts, equations.coefficients, strict=True)):
+        if (now := time.monotonic()) >= deadline:
+            failures["stalled"] += 1
+            continue
+        # One slow draw must leave time for the others.
+        path = integrator.integrate(start, coefficients, min(deadline, now + seconds / 4))
+        reached[draw] = len(path.values)
+        paths[: reached[draw], draw] = path.values
+        failures[path.failure] += 1
+    return summarise(request, names, paths, reached, failures, grid_error)
+
+
+def warm_up() -> None:
+    equations = Equations(np.zeros((0, 2)), np.zeros((1, 0)), 1, np.zeros((0, 3), dtype=np.intp))
+    grid = make_grid(ForecastRequest(initial={}, duration=1.0), 1)
+    integrator = Integrator(equations, grid, np.arange(2.0), np.zeros((1, 0, 1)))
+    integrator.integrate(np.ones((1, 1)), equations.coefficients[0], np.inf)
+
+
+def _initial_states(request: ForecastRequest, names: list[str], seed: int) -> Floats:
+    """Shape (draws, states, positions)."""
+    positions = len(request.x or [0])
+    centre = np.array([np.broadcast_to(request.initial[name], positions) for name in names], dtype=np.float64)
+    spread = np.array([[request.initial_uncertainty.get(name, 0.0)] for name in names])
+    return centre + spread * np.random.default_rng(seed).standard_normal((request.draw_count, *centre.shape))
+
+
+def _inputs(request: ForecastRequest, names: list[str]) -> Floats:
+    """Shape (times or 1, inputs, positions or 1)."""
+    if not names:
+        return np.zeros((1, 0, 1))
+    columns = [np.atleast_1d(np.array(request.inputs[name], dtype=np.float64)) for name in names]
+    return np.stack(np.broadcast_arrays(*(column.reshape(len(column), -1) for column in columns)), axis=1)
+
+
+def _choose_refinement(
+    integrator_at: Callable[[int], Integrator], starts: Floats, deadline: float
+) -> tuple[int, float | None]:
+    """Halve the spacing until that changes a draw much less than the draws differ from each other.
+
+    Chaos amplifies both alike. If no grid is fine enough, also returns the last relative change.
+    """
+    refinement, integrator = 1, integrator_at(1)
+    coefficients = integrator.equations.coefficients
+    while True:
+        pilots = [
+            integrator.integrate(start, draw, deadline).values
+            for start, draw in zip(starts[:_PILOT_DRAWS], coefficients, strict=False)
+        ]
+        integrator = integrator_at(2 * refinement)
+        finer = integrator.integrate(starts[0], coefficients[0], deadline).values
+        common = min(map(len, [*pilots, finer]))
+        coarse = np.array([pilot[:common] for pilot in pilots])
+        error, size = _root_mean_square(finer[:common] - coarse[0]), _root_mean_square(finer[:common])
+        spread = _root_mean_square(coarse.std(axis=0, ddof=1))
+        within = error <= np.maximum(_GRID_ERROR_OF_SPREAD * spread, _GRID_ERROR_OF_FIELD * size)
+        # A coarse grid can itself make a draw blow up.
+        if within.all() and len(finer) <= len(pilots[0]):
+            return refinement, None
+        nodes = len(integrator.grid.nodes)
+        if refinement == _MOST_REFINEMENT or nodes > _MOST_NODES or time.monotonic() > deadline:
+            return refinement, None if within.all() else float(
+                (error / np.maximum(size, error))[~within].max()
+            )
+        refinement *= 2
+
+
+def _root_mean_square(path: Floats) -> Floats:
+    """For each state."""
+    return np.asarray(np.sqrt(np.square(path).mean(axis=(0, 2))))
