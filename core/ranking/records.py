@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 @dataclass(frozen=True)
 class RankedPoint:
     key: str
-    """Names the candidate in every ranking of its campaign."""
+    """Names the candidate by its content, so it outlasts changes to the pool or bounds."""
     point: dict[str, float | str]
     score: float = 0.0
     parts: dict[str, float] = field(default_factory=dict)
@@ -27,6 +27,8 @@ class DesignState:
     infeasible: Sequence[RankedPoint] = ()
     given_up: Sequence[RankedPoint] = ()
     """Failed, with no retries left."""
+    max_cost: float | None = None
+    """What is left of the cost budget. Points that still fit in it are ranked before all others."""
 
 
 @dataclass(frozen=True)
