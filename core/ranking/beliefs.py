@@ -10,8 +10,8 @@ import numpy as np
 from blade.core.arrays import Floats, Indices
 from blade.core.posterior import EquationPosterior
 
-# The weight of the whole library beside the plausible supports, so that a dropped term is still looked for.
-_DOUBT = 0.02
+# Where the data say nothing, a term may be this many times as large as the target has seemed.
+_VAGUE = 10.0
 
 
 class Belief:
@@ -62,11 +62,10 @@ def beliefs_about(equation: EquationPosterior, allowed: tuple[int, ...], sizes: 
     mean = probabilities @ means
     covariance += (means - mean).T * probabilities @ (means - mean)
 
-    # Where the data say nothing, a term could be as large as the target itself.
     target_size = max(float(np.linalg.norm(mean)), equation.noise) or 1.0
     precision = _scaled(equation.precision, 1 / sizes)
     strengths, directions = np.linalg.eigh(precision[np.ix_(allowed, allowed)])
-    floor = max(target_size**-2, 1e-13 * strengths.max(initial=0))
+    floor = max((_VAGUE * target_size) ** -2, 1e-13 * strengths.max(initial=0))
     whole_library = np.zeros((count, len(allowed)))
     whole_library[list(allowed)] = directions / np.sqrt(np.maximum(strengths, 0) + floor)
 
@@ -77,7 +76,7 @@ def beliefs_about(equation: EquationPosterior, allowed: tuple[int, ...], sizes: 
     magnitude[magnitude == 0] = 1.0
     return EquationBeliefs(
         mean=mean,
-        plausible=_root(covariance + _DOUBT * whole_library @ whole_library.T),
+        plausible=_root(covariance),
         whole_library=whole_library,
         selected=selected,
         relative=_root(_scaled(first.covariance, 1 / magnitude)),
@@ -96,4 +95,5 @@ def _root(covariance: Floats) -> Floats:
     spread = np.sqrt(np.abs(np.diag(covariance)))
     spread[spread == 0] = 1.0
     variances, directions = np.linalg.eigh(_scaled(covariance, 1 / spread))
-    return np.asarray(spread[:, None] * directions * np.sqrt(np.maximum(variances, 0)))
+    kept = variances > 1e-15
+    return np.asarray(spread[:, None] * directions[:, kept] * np.sqrt(variances[kept]))

@@ -84,6 +84,20 @@ class Variance:
         self._largest = self._total.max()
 
 
+class Blend:
+    """A weighted sum of criteria."""
+
+    def __init__(self, *shares: tuple[float, Criterion]) -> None:
+        self._shares = shares
+
+    def values(self) -> Floats:
+        return np.asarray(sum(share * criterion.values() for share, criterion in self._shares))
+
+    def take(self, chosen: Indices) -> None:
+        for _, criterion in self._shares:
+            criterion.take(chosen)
+
+
 class ErrorBarGain:
     """How far the Total Error Bar would fall if the candidate were measured."""
 

@@ -9,10 +9,13 @@ import numpy as np
 from blade.core.arrays import Columns, Floats
 from blade.core.ranking.beliefs import EquationBeliefs
 from blade.core.ranking.candidates import Candidates, is_defined
-from blade.core.ranking.criteria import Distance
+from blade.core.ranking.criteria import Blend, Criterion, Distance, ErrorBarGain, Variance
 from blade.core.ranking.history import History
 from blade.core.ranking.runs import PredictedRuns, predict_runs
 from blade.core.settings import CampaignSettings
+
+# The weight of the whole library beside the plausible supports, so that a dropped term is still looked for.
+_DOUBT = 0.02
 
 
 @dataclass
@@ -47,7 +50,18 @@ class Prospects:
         """For each equation, the standard deviation of each candidate's rows."""
         return [self._noise(equation) for equation in self.equations]
 
-    def distance(self) -> Distance:
+    def uncertainty(self) -> Criterion:
+        plausible = Variance(self.rows, [equation.plausible for equation in self.equations], self.noises)
+        return Blend((1 - _DOUBT, plausible), (_DOUBT, self.leverage()))
+
+    def leverage(self) -> Criterion:
+        """The predictive variance if every term of the library were in the model."""
+        return Variance(self.rows, [equation.whole_library for equation in self.equations], self.noises)
+
+    def gain(self) -> Criterion:
+        return ErrorBarGain(self.rows, self.equations, self.noises)
+
+    def distance(self) -> Criterion:
         """In library space, with each term in units of its spread over the candidates."""
         candidates = self.candidates
         spread = candidates.term_spread

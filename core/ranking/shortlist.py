@@ -6,7 +6,6 @@ import numpy as np
 
 from blade.core.arrays import Floats, Indices
 from blade.core.ranking.candidates import Candidates
-from blade.core.ranking.criteria import ErrorBarGain, Variance
 from blade.core.ranking.prospects import Prospects
 
 
@@ -46,13 +45,12 @@ def shortlist(
 
 def _merits(prospects: Prospects, rows: Indices) -> Floats:
     """What sets neighbours apart: lying farther out, and teaching more for the cost."""
-    candidates, equations = prospects.candidates, prospects.equations
+    candidates = prospects.candidates
     centred = prospects.rows[:, 0] - (candidates.term_mean / candidates.term_size)[:, None]
     outlying = value = np.einsum("ij,ij->j", centred, centred)
-    if equations and prospects.settings.acquisition.strategy == "information":
-        value = ErrorBarGain(prospects.rows, equations, prospects.noises).values()
-    elif equations:
-        value = Variance(prospects.rows, [one.plausible for one in equations], prospects.noises).values()
+    if prospects.equations:
+        informative = prospects.settings.acquisition.strategy == "information"
+        value = (prospects.gain() if informative else prospects.uncertainty()).values()
     if candidates.costs is not None:
         value = value / np.maximum(candidates.costs[rows], 1e-100)
     return np.array([outlying, value])

@@ -7,7 +7,7 @@ import numpy as np
 
 from blade.core.arrays import Floats, Mask
 from blade.core.ranking.beliefs import Belief
-from blade.core.ranking.criteria import Criterion, Distance, ErrorBarGain, Variance
+from blade.core.ranking.criteria import Criterion, Distance, Variance
 from blade.core.ranking.prospects import Prospects
 
 # For `information`: the share of the value that goes to terms outside the model.
@@ -56,8 +56,7 @@ def hybrid(prospects: Prospects, alpha: float, density: Floats | None) -> Strate
     """alpha * variance + (1 - alpha) * distance * density^lambda, each normalised first."""
     criteria: dict[str, Criterion] = {}
     if alpha > 0:
-        roots = [equation.plausible for equation in prospects.equations]
-        criteria["uncertainty"] = Variance(prospects.rows, roots, prospects.noises)
+        criteria["uncertainty"] = prospects.uncertainty()
     if alpha < 1:
         criteria["distance"] = prospects.distance()
 
@@ -75,9 +74,7 @@ def hybrid(prospects: Prospects, alpha: float, density: Floats | None) -> Strate
 
 def information(prospects: Prospects) -> Strategy:
     """The fall in the Total Error Bar, plus a share of leverage in the whole library."""
-    gain = ErrorBarGain(prospects.rows, prospects.equations, prospects.noises)
-    roots = [equation.whole_library for equation in prospects.equations]
-    leverage = Variance(prospects.rows, roots, prospects.noises)
+    gain, leverage = prospects.gain(), prospects.leverage()
 
     def assess(is_open: Mask) -> tuple[Floats, Parts]:
         learnt, explored = _share(gain.values(), is_open), _share(leverage.values(), is_open)
