@@ -1,0 +1,106 @@
+// The HTTP API, with the visitor's key. Addresses are relative, so a proxy may serve us under a prefix.
+
+import { h } from "./dom.js";
+
+const KEY = "blade.key";
+const ANSWER_MILLISECONDS = 75_000;
+
+class ApiError extends Error {
+  /** `status` is 0 if there was no answer. `fields` are the paths that the service found at fault. */
+  constructor(status, problem) {
+    super(problem.detail);
+    this.status = status;
+    this.fields = (problem.errors ?? []).map((error) => error.field);
+  }
+}
+
+export const storedKey = () => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
+
+export function storeKey(key, remember) {
+  sessionStorage.removeItem(KEY);
+  localStorage.removeItem(KEY);
+  if (key) (remember ? localStorage : sessionStorage).setItem(KEY, key);
+}
+
+export const campaignPath = (id) => `v1/campaigns/${encodeURIComponent(id)}`;
+
+// Unlike randomUUID, this also works on a page served over plain HTTP.
+export function randomId(bytes = 16) {
+  return [...crypto.getRandomValues(new Uint8Array(bytes))]
+    .map((byte) => byte.toString(16).padStart(2, "0"))
+    .join("");
+}
+
+async function send(
+  method,
+  path,
+  { query = {}, json, file, idempotencyKey, signal, key = storedKey() } = {},
+) {
+  const headers = {};
+  if (key) headers.Authorization = `Bearer ${key}`;
+  if (json) headers["Content-Type"] = "application/json";
+  if (idempotencyKey) headers["Idempotency-Key"] = idempotencyKey;
+  const given = Object.entries(query)
+    .flatMap(([name, values]) => [values].flat().map((value) => [name, value ?? ""]))
+    .filter(([, value]) => value !== "");
+  const address = given.length ? `${path}?${new URLSearchParams(given)}` : path;
+  const response = await fetch(address, {
+    method,
+    headers,
+    body: file ?? JSON.stringify(json),
+    signal,
+  }).catch(() => {
+    throw new ApiError(0, { detail: "The service can't be reached. Check that it is running." });
+  });
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({}));
+  throw new ApiError(response.status, { detail: `The service answered ${response.status}.`, ...problem });
+}
+
+export async function request(method, path, options) {
+  const response = await send(method, path, options);
+  return response.status === 204 ? null : response.json();
+}
+
+// An upload or a download may take any time, but a poll that hangs must end.
+export const get = (path, query) =>
+  request("GET", path, { query, signal: AbortSignal.timeout(ANSWER_MILLISECONDS) });
+
+/** Items of a paged list, until there are `most` or `enough(item)` holds for the last one. */
+export async function getItems(path, query, { most = Infinity, enough = () => false } = {}) {
+  const items = [];
+  let cursor = null;
+  do {
+    const page = await get(path, { ...query, cursor });
+    items.push(...page.items);
+    cursor = page.next;
+  } while (cursor && items.length < most && !enough(items.at(-1)));
+  return items;
+}
+
+/** A plain link can't carry the key, so the file is fetched first. */
+export async function download(path, filename) {
+  const address = URL.createObjectURL(await (await send("GET", path)).blob());
+  h("a", { href: address, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(address), 60_000);
+}
+
+/** Run `step` now and then every so often while the tab is visible, until `signal` aborts. */
+export function poll(step, milliseconds, signal) {
+  let wake = () => {};
+  let wanted = true;
+  const now = () => {
+    wanted = true;
+    wake();
+  };
+  document.addEventListener("visibilitychange", now, { signal });
+  (async () => {
+    while (!signal.aborted) {
+      const due = wanted || !document.hidden;
+      wanted = false;
+      if (due) await step();
+      if (!wanted) await new Promise((resolve) => setTimeout((wake = resolve), milliseconds));
+    }
+  })();
+  return now;
+}

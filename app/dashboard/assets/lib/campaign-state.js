@@ -1,0 +1,64 @@
+// All that a campaign's page shows, fetched again only where it has changed.
+
+import { campaignPath, get, getItems } from "./api.js";
+
+const DRAWS = 2000;
+const MOST_POINTS = 1000;
+// The list needs only each run's start and end; a run that is plotted is fetched on its own.
+const OUTLINE_SAMPLES = 2;
+
+export function campaignState(id) {
+  const path = campaignPath(id);
+  let state = { history: [] };
+
+  /** The new state, or null if nothing has changed. */
+  return async function refresh() {
+    const campaign = await get(path);
+    const changed = (...names) =>
+      names.some((name) => JSON.stringify(campaign[name]) !== JSON.stringify(state.campaign?.[name]));
+    if (!changed(...Object.keys(campaign))) return null;
+    const parts = await Promise.all([
+      changed("model_version", "up_to_date", "measurement_count") && modelState(),
+      changed("model_version") && historyState(),
+      changed("model_version", "up_to_date", "measurement_count") && measurementState(),
+      campaign.design ? designState() : { ranking: null, pending: [] },
+    ]);
+    state = Object.assign({}, state, ...parts, { campaign, system: campaign.system });
+    return state;
+  };
+
+  async function modelState() {
+    const model = await get(`${path}/model`);
+    if (model.version === state.model?.version) return { model };
+    if (!model.equations.length) return { model, math: {}, draws: {}, comparisons: [] };
+    const version = model.status === "ready" ? model.version : model.last_ready_version;
+    // Old and imported versions keep their equations but not their draws.
+    const optional = (error) => ([404, 409, 410].includes(error.status) ? {} : Promise.reject(error));
+    const [math, { draws = {} }, { comparisons = [] }] = await Promise.all([
+      get(`dashboard/campaigns/${encodeURIComponent(id)}/models/${version}/mathml`).catch(optional),
+      get(`${path}/models/${version}/draws`, { limit: DRAWS }).catch(optional),
+      get(`${path}/models/${version}/fit`).catch(optional),
+    ]);
+    return { model, math, draws, comparisons };
+  }
+
+  async function historyState() {
+    const known = state.history.at(-1)?.version ?? 0;
+    const query = { order: "newest", limit: known ? 20 : 1000 };
+    const newest = await getItems(`${path}/models`, query, { enough: ({ version }) => version <= known + 1 });
+    return { history: [...state.history, ...newest.filter(({ version }) => version > known).reverse()] };
+  }
+
+  async function measurementState() {
+    const query = { order: "newest", limit: MOST_POINTS, max_samples: OUTLINE_SAMPLES };
+    return { measurements: await getItems(`${path}/measurements`, query, { most: MOST_POINTS }) };
+  }
+
+  async function designState() {
+    const [ranking, { items }] = await Promise.all([
+      get(`${path}/ranking`),
+      get(`${path}/suggestions`, { status: "pending", limit: MOST_POINTS }),
+    ]);
+    return { ranking, pending: items };
+  }
+}

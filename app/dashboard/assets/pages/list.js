@@ -1,0 +1,96 @@
+// All campaigns, and the ways to start one.
+
+import { get, poll, request } from "../lib/api.js";
+import { card, code, emptyState, h, refill, table } from "../lib/dom.js";
+import { moment } from "../lib/format.js";
+import { actions, button, dropZone, feedback } from "../lib/forms.js";
+import { describeSystem } from "../lib/system.js";
+import { startFromFile } from "../panels/upload.js";
+import { connectionBanner, nameOf, pageOf, progress, statusBadge } from "../views/status.js";
+
+const PAGE_SIZE = 50;
+const REFRESH_MILLISECONDS = 3000;
+
+export async function listPage({ may, signal, reload }) {
+  const list = h("section", { class: "card", "aria-label": "Campaigns" });
+  const connection = connectionBanner(reload);
+  const cursors = [null];
+  let shown = "";
+
+  async function refresh() {
+    const page = await get("v1/campaigns", { order: "newest", limit: PAGE_SIZE, cursor: cursors.at(-1) });
+    if (shown === JSON.stringify(page)) return;
+    shown = JSON.stringify(page);
+    const turn = (text, move) =>
+      button(
+        text,
+        () => {
+          move();
+          refreshNow();
+        },
+        { "data-key": text },
+      );
+    const paging = [
+      cursors.length > 1 && turn("Newer", () => cursors.pop()),
+      page.next && turn("Older", () => cursors.push(page.next)),
+    ];
+    refill(
+      list,
+      page.items.length ? campaignTable(page.items) : noCampaigns(may),
+      paging.some(Boolean) && actions(paging),
+    );
+  }
+
+  await refresh();
+  const refreshNow = poll(connection.guard(refresh), REFRESH_MILLISECONDS, signal);
+  const create =
+    may.administer && actions(h("a", { class: "button primary", href: "#/new" }, "New campaign"));
+  return [
+    connection.element,
+    h("header", { class: "page-head" }, h("h1", { tabindex: -1 }, "Campaigns"), create),
+    h("div", { class: "cards" }, may.administer && fileCard(), list),
+  ];
+}
+
+function campaignTable(campaigns) {
+  const rows = campaigns.map((campaign) => [
+    h("a", { href: pageOf(campaign), "data-key": campaign.id }, nameOf(campaign)),
+    h("span", { class: "muted" }, describeSystem(campaign.system)),
+    statusBadge(campaign),
+    progress(campaign),
+    moment(campaign.updated_at),
+  ]);
+  return table(["Name", "System", "Status", "Progress", "Last change"], rows);
+}
+
+function noCampaigns(may) {
+  if (!may.administer)
+    return emptyState(
+      "No campaigns for this key",
+      "The campaigns that it was made for are not on this service.",
+    );
+  return emptyState(
+    "No campaigns yet",
+    "Drop a file of measurements above to find its equations, or set up a new campaign for an instrument.",
+    ["To watch a simulated one first, run ", code("blade demo --keep-serving"), "."],
+  );
+}
+
+function fileCard() {
+  const outcome = feedback();
+
+  async function restore(file) {
+    outcome.say("", `Importing ${file.name}…`);
+    location.hash = pageOf(await request("POST", "v1/campaigns/import", { file }));
+  }
+
+  const zone = dropZone(
+    "Drop a data file here, or choose one",
+    "CSV or text, Excel, LabVIEW, .npz or .mat, or an exported campaign. You see how it was read before anything is stored.",
+    (file) =>
+      outcome.attempt(async () =>
+        file.name.toLowerCase().endsWith(".json") ? restore(file) : startFromFile(file),
+      ),
+  );
+  return card({ title: "Start from a file" }, zone, outcome.element);
+}

@@ -1,0 +1,173 @@
+// Measuring by hand. The batch and all that is typed stay in the browser's storage until they are saved.
+
+import { campaignPath, randomId, request } from "../lib/api.js";
+import { card, h, hint, refill, table } from "../lib/dom.js";
+import { capitalized, count, number } from "../lib/format.js";
+import { actions, button, feedback, form, submitButton } from "../lib/forms.js";
+import { TypingError } from "../lib/typed.js";
+import { whyChosen } from "../plots/design.js";
+import { whyStopped } from "../views/status.js";
+import { batchLayout, batchRow } from "./batch-row.js";
+
+const WAIT_SECONDS = 30;
+const NO_POINTS = {
+  computing: "The next points are still being chosen. Try again in a moment.",
+  waiting: "No point is free just now: the rest are out with instruments.",
+  paused: "The campaign is paused. Resume it to get more points.",
+};
+
+function instrumentName() {
+  if (!localStorage.getItem("blade.instrument"))
+    localStorage.setItem("blade.instrument", `by-hand-${randomId(3)}`);
+  return localStorage.getItem("blade.instrument");
+}
+
+export function batchCard({ id, may, signal, refresh }) {
+  const [path, storageKey] = [campaignPath(id), `blade.batch.${id}`];
+  const stored = () => JSON.parse(localStorage.getItem(storageKey)) ?? [];
+  const [body, outcome] = [h("div"), feedback()];
+  const sheet = form(outcome, save, body, outcome.element);
+  const element = card({ title: "Measure by hand" }, sheet);
+  let [entries, rows, campaign, renewal] = [stored(), [], null, null];
+
+  const remember = () =>
+    entries.length
+      ? localStorage.setItem(storageKey, JSON.stringify(entries))
+      : localStorage.removeItem(storageKey);
+  const mark = ({ suggestion }, status) =>
+    request("PATCH", `${path}/suggestions/${encodeURIComponent(suggestion.id)}`, { json: { status } });
+  const isTyped = ({ typed }) => Object.values(typed).some((text) => text.trim());
+
+  function hold(remaining) {
+    entries = remaining;
+    remember();
+    draw();
+    (body.querySelector(".reading") ?? body.querySelector("button")).focus();
+    refresh();
+  }
+
+  async function take() {
+    const batch = await request("POST", `${path}/next-batch`, {
+      query: { wait: WAIT_SECONDS },
+      json: { instrument: instrumentName() },
+    });
+    if (batch.status === "ready")
+      return hold(
+        batch.suggestions.map((suggestion, index) => ({ suggestion, number: index + 1, typed: {} })),
+      );
+    const finished =
+      batch.status === "finished" && `The campaign is finished: ${whyStopped(batch.stop_reason)}.`;
+    outcome.say("", finished || (batch.message ? capitalized(batch.message) : NO_POINTS[batch.status]));
+  }
+
+  async function save() {
+    const measurements = rows.map((row) => row.measurement()).filter(Boolean);
+    if (!measurements.length)
+      throw new TypingError("Type at least one result first.", body.querySelector(".reading"));
+    // The service stores an identical answer to a suggestion once, so saving again after an error is safe.
+    await request("POST", `${path}/measurements`, { json: { measurements } });
+    hold(
+      entries.filter(({ suggestion }) => !measurements.some((one) => one.suggestion_id === suggestion.id)),
+    );
+    outcome.say("good", `Saved ${count(measurements.length, "result")}.`);
+  }
+
+  async function giveUp(chosen, status) {
+    if (chosen.some(isTyped) && !confirm("Discard what you typed there?")) return;
+    for (const entry of chosen)
+      await mark(entry, status).catch((error) => [404, 409].includes(error.status) || Promise.reject(error));
+    hold(entries.filter((entry) => !chosen.includes(entry)));
+  }
+
+  function draw() {
+    const act = (text, action, attributes) => button(text, () => outcome.attempt(action, sheet), attributes);
+    if (!entries.length) {
+      const explanation = h(
+        "p",
+        { class: "muted" },
+        "Reserve the next points, measure them, and type in the results.",
+      );
+      return refill(
+        body,
+        explanation,
+        actions(act("Take a batch", take, { class: "primary", "data-key": "take" })),
+      );
+    }
+    const layout = batchLayout(campaign, entries[0].suggestion.point);
+    rows = entries.map((entry) => batchRow(entry, layout, campaign.design.bounds, remember));
+    const report = (entry, text, status, title) =>
+      act(text, () => giveUp([entry], status), {
+        class: "quiet",
+        title,
+        "aria-label": `${text}: point ${entry.number}`,
+      });
+    const cells = entries.map((entry, index) => [
+      entry.number,
+      ...rows[index].cells,
+      h("small", { class: "muted" }, whyChosen(entry.suggestion)),
+      [
+        report(entry, "Failed", "failed", "This try failed; it may be offered again"),
+        report(entry, "Infeasible", "infeasible", "Never offer it again"),
+      ],
+    ]);
+    const { burst } = campaign.design;
+    const guide = burst
+      ? `From each start, record about ${burst.samples} samples over a time of ${number(burst.duration)}, and paste them in.`
+      : "Type what you read. If you missed a setting, correct it too. Enter moves to the next reading.";
+    refill(
+      body,
+      table(["Point", ...layout.columns, "Why", { title: "Report", numeric: true, hidden: true }], cells),
+      hint(guide, " Rows left empty stay yours."),
+      actions(
+        submitButton("Save results"),
+        act("Hand the rest back", () => giveUp(entries, "released")),
+      ),
+    );
+  }
+
+  // A lease that is lost anyway does no harm: a late result is still taken.
+  function renewLeases() {
+    for (const entry of signal.aborted ? [] : entries) mark(entry, "pending").catch(() => {});
+  }
+
+  sheet.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.target.tagName !== "INPUT") return;
+    event.preventDefault();
+    const stops = [...sheet.querySelectorAll("input, .reading, [type=submit]")];
+    stops
+      .slice(stops.indexOf(event.target) + 1)
+      .find((stop) => !stop.matches(".preset"))
+      .focus();
+  });
+  // Another tab shares the batch, and must not overwrite it with an older copy.
+  addEventListener(
+    "storage",
+    ({ key }) => {
+      if (key !== storageKey || !renewal) return;
+      entries = stored();
+      draw();
+    },
+    { signal },
+  );
+  signal.addEventListener("abort", () => clearInterval(renewal));
+
+  function update(state) {
+    campaign = state.campaign;
+    const usable = may.measure && Boolean(campaign.design);
+    element.hidden =
+      !usable || (campaign.status === "finished" && !entries.length && !outcome.element.hasChildNodes());
+    if (!usable || renewal) return;
+    renewal = setInterval(
+      renewLeases,
+      1000 * Math.min(Math.max(campaign.acquisition.lease_seconds / 3, 1), 600),
+    );
+    draw();
+  }
+
+  function begin() {
+    element.scrollIntoView();
+    if (entries.length) body.querySelector(".reading").focus();
+    else outcome.attempt(take, sheet);
+  }
+  return { element, update, begin };
+}

@@ -1,0 +1,158 @@
+// Where a forecast starts: typed values or a recorded run for an ODE, a shape or a snapshot for a PDE.
+
+import { h } from "../lib/dom.js";
+import { own, withUnit } from "../lib/format.js";
+import { field, numberInput, select } from "../lib/forms.js";
+import { velocities } from "../lib/system.js";
+import { read, readRequired, TypingError } from "../lib/typed.js";
+
+const [ODE_TIMES, PDE_TIMES, POSITIONS] = [401, 81, 128];
+const SHAPES = {
+  pulse: (share) => Math.exp(-(((share - 0.5) * 12) ** 2)),
+  wave: (share) => Math.sin(2 * Math.PI * share),
+};
+
+const spaced = (start, length, points) =>
+  Array.from({ length: points }, (_, index) => start + (length * index) / (points - 1));
+const short = (value) => (Number.isFinite(value) ? String(Number(value.toPrecision(7))) : "");
+const byName = (names, value) => Object.fromEntries(names.map((name, index) => [name, value(name, index)]));
+const span = (values) => Math.max(...values) - Math.min(...values);
+
+/** The known samples of a series, as `[position, value]` in rising order. */
+const samples = (axis, values) =>
+  axis
+    .map((at, index) => [at, values[index]])
+    .filter(([, value]) => value !== null)
+    .sort((a, b) => a[0] - b[0]);
+
+/** Linear between samples, and constant beyond them. */
+function valueAt(known, at) {
+  const next = known.findIndex(([position]) => position > at);
+  if (next <= 0) return known.at(next)?.[1];
+  const [[left, low], [right, high]] = [known[next - 1], known[next]];
+  return low + ((high - low) * (at - left)) / (right - left);
+}
+
+export function odeStart(system) {
+  const moving = [...system.states, ...velocities(system)];
+  const boxes = byName([...moving, ...system.inputs], (name) =>
+    numberInput({ name: `${moving.includes(name) ? "initial" : "inputs"}.${name}` }),
+  );
+  const duration = numberInput({ name: "duration", value: 10 });
+  const label = (name) => `${moving.includes(name) ? "Initial" : "Input"} ${withUnit(name, system)}`;
+  let run = null;
+  const recorded = (name) => Array.isArray(own(run?.values, name)) && samples(run.t, run.values[name]);
+
+  function firstValue(name) {
+    if (recorded(name)) return recorded(name)[0]?.[1];
+    if (!velocities(system).includes(name)) return own(run.values, name);
+    const [first, second] = recorded(name.slice(0, -"_t".length));
+    return second && (second[1] - first[1]) / (second[0] - first[0]);
+  }
+
+  return {
+    sources: [["typed", "Typed values"]],
+    fields: [
+      ...Object.entries(boxes).map(([name, box]) => field(label(name), box)),
+      field("Duration", duration),
+    ],
+    /** Fill the inputs from a run, or the empty ones from an example point. */
+    prefill(chosen, example) {
+      run = chosen;
+      if (run) duration.value = short(span(run.t));
+      for (const [name, box] of Object.entries(boxes)) {
+        box.placeholder = system.inputs.includes(name) && recorded(name) ? "as recorded" : "";
+        if (run) box.value = box.placeholder ? "" : short(firstValue(name));
+        else box.value ||= short(own(example, name));
+      }
+    },
+    request() {
+      const t = spaced(run ? Math.min(...run.t) : 0, positive(duration), ODE_TIMES);
+      const input = (name) => {
+        const known = recorded(name);
+        return known
+          ? (read(boxes[name]) ?? t.map((time) => valueAt(known, time)))
+          : readRequired(boxes[name]);
+      };
+      return {
+        t,
+        initial: byName(moving, (name) => readRequired(boxes[name])),
+        inputs: byName(system.inputs, input),
+      };
+    },
+  };
+}
+
+export function pdeStart(system) {
+  const [left, right, height] = [-8, 8, 1].map((value) => numberInput({ value }));
+  const duration = numberInput({ name: "duration", value: 5 });
+  const boundary = select({ name: "boundary" }, [
+    ["periodic", "Periodic"],
+    ["fixed", "Fixed"],
+  ]);
+  const boxes = byName(system.inputs, (name) => numberInput({ name: `inputs.${name}` }));
+  const [axis] = system.space;
+  const shape = h(
+    "div",
+    { class: "contents" },
+    field(`From ${axis}`, left),
+    field(`To ${axis}`, right),
+    field("Height", height),
+  );
+  let run = null;
+
+  function fromSnapshot() {
+    const first = run.t.indexOf(Math.min(...run.t));
+    const x = run.x.toSorted((a, b) => a - b);
+    const profile = (name) => {
+      const known = samples(run.x, run.values[name][first]);
+      return x.map((at) => valueAt(known, at));
+    };
+    return { start: run.t[first], x, initial: byName(system.states, profile) };
+  }
+
+  function fromShape(name) {
+    const [from, to, peak] = [left, right, height].map(readRequired);
+    if (to <= from)
+      throw new TypingError(`To ${axis}: it must be greater than where the range starts.`, right);
+    const shares = spaced(0, 1, POSITIONS + 1).slice(0, boundary.value === "periodic" ? -1 : undefined);
+    const initial = byName(system.states, () => shares.map((share) => peak * SHAPES[name](share)));
+    return { start: 0, x: shares.map((share) => from + share * (to - from)), initial };
+  }
+
+  return {
+    sources: [
+      ["pulse", "A pulse"],
+      ["wave", "A sine wave"],
+    ],
+    fields: [
+      shape,
+      ...system.inputs.map((name) => field(`Input ${withUnit(name, system)}`, boxes[name])),
+      field("Boundary", boundary),
+      field("Duration", duration),
+    ],
+    prefill(chosen) {
+      run = chosen;
+      shape.hidden = Boolean(run);
+      if (run && run.t.length > 1) duration.value = short(span(run.t));
+      for (const [name, box] of Object.entries(boxes)) box.value ||= short(own(run?.values, name));
+    },
+    request(source) {
+      const { start, x, initial } = run ? fromSnapshot() : fromShape(source);
+      const inputs = byName(system.inputs, (name) => readRequired(boxes[name]));
+      return {
+        t: spaced(start, positive(duration), PDE_TIMES),
+        x,
+        initial,
+        inputs,
+        boundary: boundary.value,
+      };
+    },
+  };
+}
+
+function positive(input) {
+  const value = readRequired(input);
+  if (value <= 0) throw new TypingError("Duration: it must be greater than 0.", input);
+  return value;
+}

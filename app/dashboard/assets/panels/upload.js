@@ -1,0 +1,149 @@
+// A dropped file: a preview of how it was read, options to read it otherwise, and only then storing it.
+
+import { campaignPath, randomId, request } from "../lib/api.js";
+import { disclosure, fill, h, hint, notice } from "../lib/dom.js";
+import { actions, button, field, fields, numberInput, openDialog, select, textInput } from "../lib/forms.js";
+import { parseList, read } from "../lib/typed.js";
+import { readingReport, withCode } from "../views/reading.js";
+import { pageOf } from "../views/status.js";
+
+// The reader's options: name, label, and an example or the choices.
+const OPTIONS = [
+  ["states", "States", "x, y"],
+  ["inputs", "Inputs", "voltage"],
+  ["time", "Time column", "a header, or #1"],
+  ["order", "Order", ["1", "2"]],
+  ["run", "Run column", "trial"],
+  ["step", "Time step", "0.01"],
+  ["space", "Position column, for a PDE", "x"],
+  ["columns", "Name columns", "x=Position; v=#3"],
+  ["select", "Keep only rows with", "Ball=Golf"],
+  ["sheet", "Sheet", "a name"],
+  ["header", "Header line", "1"],
+  ["missing", "Marks of a missing value", "-999"],
+  ["encoding", "Encoding", "cp1252"],
+  ["delimiter", "Delimiter", ["comma", "semicolon", "tab", "pipe", "space"]],
+  ["decimal", "Decimal mark", ["point", "comma"]],
+  ["time_format", "Time format", ["day_first", "month_first", "hours_minutes", "minutes_seconds"]],
+  ["groups", "Repeated columns are", ["runs", "variables"]],
+  ["axes", "Axes of a field", ["tx", "xt"]],
+];
+const REPEATED = ["columns", "select", "sheet", "missing"];
+
+export function startFromFile(file) {
+  const name = textInput({ name: "name", value: file.name.replace(/\.[^.]*$/, "") });
+  const degree = numberInput({ name: "library.degree", value: 2 });
+  const terms = textInput({ name: "library.terms", placeholder: "sin(x), x/(1+x)" });
+  const spatialOrder = field(
+    "Highest derivative in space",
+    numberInput({ name: "library.spatial_order", value: 2 }),
+  );
+  spatialOrder.hidden = true;
+
+  async function store(query) {
+    const library = { degree: read(degree), term: parseList(terms.value) };
+    if (!spatialOrder.hidden) library.spatial_order = read(spatialOrder.querySelector("input"));
+    const { campaign } = await request("POST", "v1/campaigns/from-file", {
+      file,
+      query: { ...query, ...library, name: name.value },
+    });
+    location.hash = pageOf(campaign);
+  }
+
+  async function preview(query) {
+    const reading = await request("POST", "v1/files/preview", { file, query });
+    spatialOrder.hidden = !reading.system.space.length;
+    return reading;
+  }
+
+  const settings = fields(
+    field("Campaign name", name),
+    field("Polynomial degree", degree),
+    field("More terms", terms),
+    spatialOrder,
+  );
+  fileDialog(file, { confirm: "Find the equations", preview, store }, settings);
+}
+
+export function addFile(file, campaign, onstored) {
+  const path = `${campaignPath(campaign.id)}/files`;
+  // One key for each way of reading, so that trying again after a lost answer stores the file once.
+  const keys = new Map();
+  const keyFor = (query) => keys.get(query) ?? keys.set(query, randomId()).get(query);
+  fileDialog(file, {
+    confirm: "Add to the campaign",
+    preview: (query) => request("POST", path, { file, query: { ...query, dry_run: true } }),
+    store: (query) =>
+      request("POST", path, { file, query, idempotencyKey: keyFor(JSON.stringify(query)) }).then(onstored),
+  });
+}
+
+export function readPool(file, onread) {
+  const preview = (query) => request("POST", "v1/files/pool", { file, query });
+  fileDialog(file, {
+    confirm: "Use these candidates",
+    preview,
+    store: (query) => preview(query).then(onread),
+  });
+}
+
+function fileDialog(file, { confirm, preview, store }, settings = null) {
+  const inputs = OPTIONS.map(([name, , values]) =>
+    Array.isArray(values)
+      ? select({ name }, [["", "Detect"], ...values.map((value) => [value, value.replaceAll("_", " ")])])
+      : textInput({ name, placeholder: values }),
+  );
+  const options = disclosure(
+    "options",
+    "Read it differently",
+    fields(inputs.map((input, index) => field(OPTIONS[index][1], input))),
+    actions(button("Read again", () => look())),
+  );
+  const report = h("div", { "aria-live": "polite" });
+  const query = () => {
+    const given = inputs.map(({ name, value }) => [
+      name,
+      REPEATED.includes(name) ? value.split(";").map((item) => item.trim()) : value.trim(),
+    ]);
+    return { filename: file.name, ...Object.fromEntries(given) };
+  };
+  let [asked, previewed] = [null, null];
+
+  async function look() {
+    const reading = JSON.stringify(query());
+    [asked, previewed, accept.disabled] = [reading, null, true];
+    for (const input of inputs) input.removeAttribute("aria-invalid");
+    fill(report, hint("Reading…"));
+    try {
+      const answer = await preview(query());
+      if (asked !== reading) return;
+      fill(report, readingReport(answer.report));
+      [previewed, accept.disabled] = [reading, false];
+      if (!options.contains(document.activeElement)) accept.focus({ preventScroll: true });
+    } catch (error) {
+      if (asked !== reading) return;
+      fill(report, notice("error", h("strong", {}, "Nothing was stored. "), withCode(error.message)));
+      const cure = inputs.find(({ name }) => error.fields?.includes(name));
+      options.open ||= Boolean(cure) || error.status !== 422;
+      cure?.setAttribute("aria-invalid", "true");
+      cure?.focus();
+    }
+  }
+
+  // What is stored is always what was shown.
+  async function submit() {
+    if (previewed !== JSON.stringify(query()))
+      throw new Error("The options have changed. Choose “Read again” first.");
+    await store(query());
+  }
+
+  const dialog = openDialog({ title: file.name, confirm, submit }, report, options, settings);
+  const accept = dialog.querySelector("[type=submit]");
+  options.addEventListener("change", look);
+  options.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.target.tagName !== "INPUT") return;
+    event.preventDefault();
+    look();
+  });
+  look();
+}

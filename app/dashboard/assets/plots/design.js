@@ -1,0 +1,151 @@
+// Measured, pending and suggested points over the acquisition score.
+
+import { card, chooser, fill, hint } from "../lib/dom.js";
+import { capitalized, number, own, withUnit } from "../lib/format.js";
+import { isPde, settable } from "../lib/system.js";
+import { axis, colour, colourBar, plain, plot, scale } from "./plot.js";
+
+const SCORE = "acquisition score";
+
+export function whyChosen({ parts }) {
+  if (parts.initial) return "spread-out start";
+  return (
+    Object.entries(parts)
+      .map(([name, value]) => `${name} ${number(value, 2)}`)
+      .join(", ") || "at random"
+  );
+}
+
+export function designCard() {
+  const figure = plot("Measured, pending and suggested points over the acquisition score");
+  const [across, up] = ["Across", "Up"].map((label) => chooser(label, () => redraw()));
+  const caption = hint();
+  const element = card(
+    { title: "Where to measure", size: "half", tools: [across.element, up.element] },
+    figure.element,
+    caption,
+  );
+  let latest;
+
+  function redraw() {
+    const { campaign, ranking, pending, measurements } = latest;
+    const [x, y] = [across.value, up.value];
+    const next =
+      campaign.status === "finished" ? [] : ranking.points.slice(0, campaign.acquisition.batch_size);
+    const place = (points, height) => ({
+      mode: "markers",
+      x: points.map((point) => own(point, x)),
+      y: y === SCORE ? height : points.map((point) => own(point, y)),
+    });
+    const offered = (name, suggestions, marker) => ({
+      name,
+      ...place(
+        suggestions.map(({ point }) => point),
+        suggestions.map(({ score }) => score),
+      ),
+      marker,
+      text: suggestions.map((one) => plain([one.instrument, whyChosen(one)].filter(Boolean).join(": "))),
+      hoverinfo: "x+y+text",
+    });
+    const measured = measurements.filter((one) => !one.retracted && one.kind !== "field").map(startOf);
+    const outline = { color: colour("surface"), width: 1 };
+    figure.draw(() => ({
+      traces: [
+        ...landscape(ranking.landscape, x, y),
+        {
+          name: "Measured",
+          ...place(
+            measured,
+            measured.map(() => 0),
+          ),
+          marker: { color: colour("text"), size: 7, line: outline },
+        },
+        offered("Pending", pending, { color: colour("model"), size: 10, symbol: "diamond", line: outline }),
+        offered("Suggested", next, {
+          color: colour("model"),
+          size: 10,
+          symbol: "circle-open",
+          line: { width: 2 },
+        }),
+      ],
+      layout: {
+        height: 320,
+        showlegend: true,
+        uirevision: `${x} ${y}`,
+        xaxis: axis(withUnit(x, campaign.system), { showgrid: false }),
+        yaxis: axis(y === SCORE ? capitalized(SCORE) : withUnit(y, campaign.system), { showgrid: false }),
+      },
+    }));
+  }
+
+  function update(results) {
+    latest = results;
+    const { campaign, ranking, pending, measurements } = results;
+    const example =
+      ranking?.points[0]?.point ??
+      pending[0]?.point ??
+      measurements.find((one) => one.kind === "point")?.values;
+    const names = coordinates(campaign.system, Object.keys(ranking?.landscape?.columns ?? {}), example ?? {});
+    element.hidden = !campaign.design || !ranking || !names.length;
+    if (element.hidden) return;
+    const options = names.map((name) => [name, name]);
+    across.offer(options);
+    up.offer(names.length > 1 ? options : [[SCORE, SCORE]], names[1] ?? SCORE);
+    across.element.hidden = up.element.hidden = names.length <= 2;
+    fill(
+      caption,
+      ranking.message ??
+        "Stronger colour marks where one more measurement is worth most. Pending points are out with instruments.",
+    );
+    redraw();
+  }
+  return { element, update };
+}
+
+/** The columns that can be plotted, with the most telling two first. */
+function coordinates(system, scored, example) {
+  const known = scored.length
+    ? scored
+    : Object.keys(example).filter((name) => typeof example[name] === "number");
+  const preferred = isPde(system) ? [...system.space, "t"] : settable(system);
+  return [
+    ...new Set([
+      ...preferred.filter((name) => known.includes(name)),
+      ...(scored.length || isPde(system) ? known : []),
+    ]),
+  ];
+}
+
+/** A point's values, or where a run began. */
+function startOf({ t, values }) {
+  const first = t ? t.indexOf(Math.min(...t)) : 0;
+  return Object.fromEntries(
+    Object.entries(values).map(([name, value]) => [name, Array.isArray(value) ? value[first] : value]),
+  );
+}
+
+function landscape(candidates, x, y) {
+  if (!candidates?.scores.length) return [];
+  const { columns, scores } = candidates;
+  // The best candidates are drawn last, so that they show where a projection overlaps.
+  const order = scores.map((_, index) => index).sort((a, b) => scores[a] - scores[b]);
+  const sorted = (values) => order.map((index) => values[index]);
+  const marker = {
+    color: sorted(scores),
+    colorscale: scale("low", "middle"),
+    size: 11,
+    colorbar: colourBar("Score"),
+  };
+  const heights = y === SCORE ? scores : columns[y];
+  return [
+    {
+      name: "Score",
+      x: sorted(columns[x]),
+      y: sorted(heights),
+      mode: "markers",
+      marker,
+      showlegend: false,
+      hoverinfo: "skip",
+    },
+  ];
+}

@@ -1,0 +1,76 @@
+// A forecast: bands for an ODE, heat maps for a PDE.
+
+import { h } from "../lib/dom.js";
+import { own, percent, withUnit } from "../lib/format.js";
+import { axis, colour, pager, plot, smallMultiples, translucent } from "./plot.js";
+import { heatMap } from "./recording.js";
+
+export function forecastPlot() {
+  const [main, spread] = [plot("The forecast"), plot("The width of the forecast's band")];
+  let latest;
+  const [lines, maps] = [4, 1].map((size) =>
+    pager(
+      size,
+      (name) => name,
+      () => draw(...latest),
+    ),
+  );
+
+  /** `run` is the recording that it started from, if any, to draw over the bands. */
+  function draw(result, system, run) {
+    latest = [result, system, run];
+    const { t, x, mean, lower, upper, level } = result;
+    spread.element.hidden = !x;
+    if (x) {
+      const [name] = maps.visible(Object.keys(mean));
+      const widths = upper[name].map((row, time) =>
+        row.map((high, place) => (high === null ? null : high - lower[name][time][place])),
+      );
+      main.draw(() => heatMap({ t, x, values: mean[name], title: `Mean ${withUnit(name, system)}` }, system));
+      spread.draw(() =>
+        heatMap({ t, x, values: widths, title: `Width of the ${percent(level)} band` }, system),
+      );
+    } else {
+      const panels = () => lines.visible(Object.keys(mean)).map((name) => bands(result, name, system, run));
+      main.draw((width) =>
+        smallMultiples(panels(), {
+          columns: width < 800 ? 1 : Math.min(2, panels().length),
+          rowHeight: 240,
+          legend: true,
+          xgap: 0.12,
+        }),
+      );
+    }
+  }
+  return {
+    element: h("div", { class: "side-by-side" }, main.element, spread.element),
+    tools: [lines.element, maps.element],
+    draw,
+  };
+}
+
+function bands({ t, mean, lower, upper, level }, name, system, run) {
+  const edge = { x: t, name: `${percent(level)} band`, mode: "lines", line: { width: 0 }, hoverinfo: "x+y" };
+  const traces = [
+    { ...edge, y: lower[name], showlegend: false },
+    { ...edge, y: upper[name], fill: "tonexty", fillcolor: translucent("model", 0.22) },
+    {
+      x: t,
+      y: mean[name],
+      name: "Mean",
+      mode: "lines",
+      line: { color: colour("model"), width: 1.5 },
+      hoverinfo: "x+y",
+    },
+  ];
+  const recorded = own(run?.values, name);
+  if (recorded) {
+    const marker = { color: translucent("accent", 0.8), size: run.t.length > 200 ? 2.5 : 6 };
+    traces.push({ x: run.t, y: recorded, name: "Recorded", mode: "markers", marker, hoverinfo: "x+y" });
+  }
+  return {
+    traces,
+    x: axis(withUnit("t", system), { range: [t[0], t.at(-1)] }),
+    y: axis(withUnit(name, system)),
+  };
+}

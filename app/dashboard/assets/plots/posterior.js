@@ -1,0 +1,75 @@
+// Each coefficient's posterior, with its 95% interval picked out.
+
+import { card, hint } from "../lib/dom.js";
+import { own } from "../lib/format.js";
+import { axis, colour, pager, plot, smallMultiples, translucent } from "./plot.js";
+
+const BINS = 28;
+
+export function posteriorCard() {
+  const figure = plot("Histograms of the posterior draws of each coefficient");
+  const pages = pager(
+    12,
+    ({ label }) => label,
+    () => redraw(),
+  );
+  const element = card(
+    { title: "Posterior", size: "half", tools: pages.element },
+    figure.element,
+    hint("Draws of each coefficient. The darker bars lie in its 95% interval."),
+  );
+  let coefficients = [];
+
+  function redraw() {
+    const shown = pages.visible(coefficients);
+    figure.draw((width) => {
+      const columns = Math.min(shown.length, shown.length <= 4 || width < 480 ? 2 : 3);
+      const rowHeight = Math.max(115, 320 / Math.ceil(shown.length / columns));
+      return smallMultiples(shown.map(histogram), { columns, rowHeight, xgap: 0.12 });
+    });
+  }
+
+  function update({ model, draws }) {
+    coefficients = model.equations
+      .flatMap(({ target, terms }) =>
+        terms.map(({ name, interval }) => ({
+          label: `${name} in ${target}`,
+          interval,
+          values: own(own(draws, target), name),
+        })),
+      )
+      .filter(({ values }) => values?.length);
+    element.hidden = !coefficients.length;
+    if (coefficients.length) redraw();
+  }
+  return { element, update };
+}
+
+function histogram({ label, interval: [low, high], values }) {
+  // Bins follow the interval, since a heavy tail would otherwise squeeze all the draws into one.
+  const span = high - low || Math.abs(low) * 1e-9 || 1;
+  const [start, width] = [low - span / 2, (2 * span) / BINS];
+  const counts = new Array(BINS).fill(0);
+  for (const value of values) {
+    const bin = Math.floor((value - start) / width);
+    if (bin >= 0 && bin < BINS) counts[bin] += 1;
+  }
+  const x = counts.map((_, bin) => start + (bin + 0.5) * width);
+  const color = x.map((centre) =>
+    centre > low && centre < high ? colour("accent") : translucent("accent", 0.3),
+  );
+  return {
+    traces: [
+      {
+        type: "bar",
+        x,
+        y: counts,
+        width: 0.88 * width,
+        marker: { color, line: { width: 0 } },
+        hoverinfo: "x",
+      },
+    ],
+    x: axis(label, { showgrid: false, nticks: 4, tickangle: 0, ticks: "outside", tickcolor: colour("line") }),
+    y: { visible: false },
+  };
+}

@@ -1,0 +1,103 @@
+"""A fit as one HTML file, drawn by the dashboard's own scripts and readable without them."""
+
+import base64
+import posixpath
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader
+from jinja2.utils import htmlsafe_json_dumps
+from markupsafe import Markup
+
+from blade.app.dashboard.resources import ASSETS, content_policy, plotly_script, source_hash
+from blade.app.dashboard.typesetting import typeset
+from blade.core.measurements import Field, Measurement, Trajectory
+from blade.core.posterior import Discovery, Posterior
+from blade.core.settings import CampaignSettings
+
+_DRAWS, _RUNS, _RUN_SAMPLES, _FIELD_SAMPLES = 2000, 20, 2000, 200
+_STYLE_SHEETS = ("base.css", "results.css")
+_IMPORT = re.compile(r'(?<=from ")\.[^"]+')
+_START = 'import "report.js";'
+
+
+def render_report(
+    settings: CampaignSettings,
+    measurements: Sequence[Measurement],
+    discovery: Discovery,
+    *,
+    title: str,
+    notes: Sequence[str] = (),
+) -> str:
+    """One page that loads nothing else. `notes` say how the data were read."""
+    runs = [measurement for measurement in measurements if isinstance(measurement, Trajectory | Field)]
+    results = {
+        "system": settings.system.model_dump(),
+        "model": discovery.model.model_dump(mode="json"),
+        "math": typeset(discovery.model),
+        "draws": _draws(discovery.posterior) if discovery.posterior else {},
+        "comparisons": [comparison.model_dump(mode="json") for comparison in discovery.comparisons],
+        "runs": [_thinned(run) for run in runs[:_RUNS]],
+        "run_count": len(runs),
+    }
+    import_map = htmlsafe_json_dumps({"imports": _modules("report.js", {})})
+    styles = "".join((ASSETS / "styles" / name).read_text(encoding="utf-8") for name in _STYLE_SHEETS)
+    # Inside a script element, these two would end or confuse it. In code, they occur only in literals.
+    plotly = re.sub(r"<(?=/script|!--)", r"\\x3c", plotly_script(), flags=re.IGNORECASE)
+    scripts = " ".join(source_hash(script) for script in (plotly, import_map, _START))
+    templates = Environment(loader=FileSystemLoader(Path(__file__).parent / "templates"), autoescape=True)
+    page = templates.get_template("report.html").render(
+        title=title,
+        notes=notes,
+        model=discovery.model,
+        settings=settings.model_dump_json(indent=2, include={"system", "library", "inference", "seed"}),
+        version=version("blade-discovery"),
+        policy=content_policy(scripts=f"{scripts} data:", styles=source_hash(styles)),
+        styles=Markup(styles),
+        results=htmlsafe_json_dumps(results),
+        plotly=Markup(plotly),
+        import_map=import_map,
+        start=Markup(_START),
+    )
+    # A file's name may hold bytes that are no text.
+    return page.encode(errors="replace").decode()
+
+
+def _modules(name: str, found: dict[str, str]) -> dict[str, str]:
+    """A module and all that it imports as data URLs, each under its path, since those have no folder."""
+    if name not in found:
+        found[name] = ""
+
+        def resolve(match: re.Match[str]) -> str:
+            path = posixpath.normpath(posixpath.join(posixpath.dirname(name), match[0]))
+            _modules(path, found)
+            return path
+
+        source = _IMPORT.sub(resolve, (ASSETS / name).read_text(encoding="utf-8"))
+        found[name] = "data:text/javascript;base64," + base64.b64encode(source.encode()).decode()
+    return found
+
+
+def _draws(posterior: Posterior) -> dict[str, dict[str, list[float]]]:
+    return {
+        equation.target: {
+            posterior.term_names[term]: equation.draws[:_DRAWS, column].tolist()
+            for column, term in enumerate(equation.terms)
+        }
+        for equation in posterior.equations
+    }
+
+
+def _thinned(run: Trajectory | Field) -> dict[str, Any]:
+    def thin(values: Any, most: int) -> Any:
+        if not isinstance(values, list):
+            return values
+        return [thin(item, most) for item in values[:: -(-len(values) // most)]]
+
+    most = _FIELD_SAMPLES if isinstance(run, Field) else _RUN_SAMPLES
+    axes = {"t": run.t, "x": run.x} if isinstance(run, Field) else {"t": run.t}
+    values = {name: thin(series, most) for name, series in run.values.items()}
+    return {"kind": run.kind, "values": values} | {name: thin(axis, most) for name, axis in axes.items()}
