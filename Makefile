@@ -34,4 +34,4 @@ lint: .venv/.installed-lint links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd .links && ../$(BIN)/mypy --config-file ../pyproject.toml --package blade
-	cd .links && ../$(BIN)/lint-imports --config ../pyproject.toml
+	cd .links && ../$(BIN)/lint-imports --no-logo ../pyproject.toml

@@ -1,5 +1,6 @@
 """Users' expressions: library terms, constraints and costs. They are parsed, never run as code."""
 
+from blade.core.expressions.calculus import differentiate
 from blade.core.expressions.parser import parse_constraint, parse_expression
 from blade.core.expressions.printing import name_to_latex, to_latex, to_python, to_text
 from blade.core.expressions.tree import Constraint, Expression, evaluate, names_in, satisfies
@@ -7,6 +8,7 @@ from blade.core.expressions.tree import Constraint, Expression, evaluate, names_
 __all__ = [
     "Constraint",
     "Expression",
+    "differentiate",
     "evaluate",
     "name_to_latex",
     "names_in",

@@ -1,0 +1,1 @@
+"""Rows from fields, by the weak form."""

@@ -1,0 +1,202 @@
+"""Rows from points, where the time derivative is given."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blade.core.arrays import Floats, Mask
+from blade.core.expressions import differentiate, names_in
+from blade.core.library import Library
+from blade.core.rows.noise import MEDIAN_TO_STD, estimate_growth, outlier_threshold
+from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, spread, thinned
+from blade.core.rows.term_values import finite_value, require_defined, slopes, term_values
+
+
+@dataclass(frozen=True)
+class PointTable:
+    """Columns by variable and target, with NaN where a value or its uncertainty is not given."""
+
+    values: dict[str, Floats]
+    uncertainty: dict[str, Floats]
+    time: Floats
+
+
+@dataclass(frozen=True)
+class _Errors:
+    """One target's errors, at every point."""
+
+    unexplained: Floats
+    """The variance beyond what the given uncertainties account for."""
+    kept: Mask
+    noise: float
+    relative_noise: float = 0.0
+
+
+class PointSource:
+    def __init__(self, library: Library, table: PointTable, adaptive: bool = True) -> None:
+        """Without `adaptive`, all rows keep equal weights, as in the paper."""
+        self.library, self.adaptive = library, adaptive
+        complete = np.logical_and.reduce([np.isfinite(table.values[name]) for name in library.variables])
+        self.variables = {name: table.values[name][complete] for name in library.variables}
+        require_defined(library, self.variables)
+        self.targets = np.array([table.values[target][complete] for target in library.targets])
+        self.given = {name: np.nan_to_num(std[complete]) ** 2 for name, std in table.uncertainty.items()}
+        self.noisy = [name for name in library.variables if name in self.given]
+        self.terms = self._unbiased_terms()
+        self.floors = NOISE_FLOOR * np.array([float(root_mean_square(row)) or 1.0 for row in self.targets])
+        count = self.targets.shape[1]
+        self.errors = [
+            _Errors(np.full(count, (floor / NOISE_FLOOR) ** 2), np.isfinite(target), floor / NOISE_FLOOR)
+            for target, floor in zip(self.targets, self.floors, strict=True)
+        ]
+        self.residuals = self.targets
+        shown = thinned(count)
+        variables = {name: values[shown] for name, values in self.variables.items()}
+        self.overview = Overview(variables, self.targets.T[shown], table.time[complete][shown], count)
+
+    def rows(self, coefficients: Floats, active: Mask) -> list[Rows]:
+        gradients, known = self._known_variance(coefficients)
+        predicted = coefficients @ self.terms
+        blocks = []
+        for target, errors in enumerate(self.errors):
+            kept, terms = errors.kept, np.flatnonzero(active[target])
+            residual = (self.targets[target] - predicted[target])[kept]
+            variance = (known[target] + errors.unexplained)[kept]
+            design = self.terms[terms][:, kept]
+            if self.noisy and coefficients[target].any():
+                # At the likeliest true variables, the terms share no noise with the residual.
+                moved = {name: values[kept] for name, values in self.variables.items()}
+                for name, gradient in gradients.items():
+                    moved[name] = moved[name] + (self.given[name] * gradient[target])[kept] * residual / variance
+                design = term_values(self.library, terms, moved)
+            response = residual + coefficients[target, terms] @ design
+            matrix = np.vstack([design, response]).T / np.sqrt(variance)[:, None]
+            least = np.maximum(known[target][kept], self.floors[target] ** 2 * self._share(errors)[kept])
+            floor = min(1.0, math.sqrt(np.mean(least / variance))) if len(matrix) else 1.0
+            blocks.append(Rows((target,), matrix, len(matrix), floor))
+        return blocks
+
+    def follow(self, coefficients: Floats) -> None:
+        self.residuals = self.targets - coefficients @ self.terms
+
+    def reweigh(self, coefficients: Floats, sizes: Floats) -> float:
+        _, known = self._known_variance(coefficients)
+        predicted = coefficients @ self.terms
+        before = self.errors
+        self.errors = [
+            self._estimate(target, predicted[target], known[target], int(np.count_nonzero(row)))
+            for target, row in enumerate(coefficients)
+        ]
+        movement = 0.0
+        for target, (old, new) in enumerate(zip(before, self.errors, strict=True)):
+            if new.kept.any():
+                ratios = np.log((known[target] + new.unexplained) / (known[target] + old.unexplained))
+                movement = max(movement, float(np.abs(ratios).max()), float((old.kept != new.kept).any()))
+        return movement
+
+    def remainder(self, coefficients: Floats, active: Mask) -> list[Rows]:
+        return []
+
+    def findings(self) -> Findings:
+        left_out = {
+            name: int(np.sum(np.isfinite(values) & ~errors.kept))
+            for name, values, errors in zip(self.library.targets, self.targets, self.errors, strict=True)
+        }
+        return Findings(
+            model_error=np.array([self._smooth_residual(target) for target in range(len(self.errors))]),
+            noise=np.array([errors.noise for errors in self.errors]),
+            relative_noise=np.array([errors.relative_noise for errors in self.errors]),
+            variable_noise={name: math.sqrt(self.given[name].mean()) for name in self.noisy},
+            outliers={name: count for name, count in left_out.items() if count},
+        )
+
+    @staticmethod
+    def _share(errors: _Errors) -> Floats:
+        return errors.unexplained / max(float(errors.unexplained.mean()), np.finfo(float).tiny)
+
+    def _unbiased_terms(self) -> Floats:
+        """Noise of variance v raises a term's mean by v/2 times its curvature: E[(x+e)^2] = x^2 + v."""
+        terms = term_values(self.library, np.arange(len(self.library.terms)), self.variables)
+        for index, term in enumerate(self.library.terms):
+            for name in names_in(term.expression).intersection(self.noisy) if term.powers else ():
+                slope = differentiate(term.expression, name)
+                if slope is not None and (curvature := differentiate(slope, name)) is not None:
+                    terms[index] -= self.given[name] / 2 * finite_value(curvature, self.variables)
+        return terms
+
+    def _known_variance(self, coefficients: Floats) -> tuple[dict[str, Floats], Floats]:
+        known = np.zeros_like(self.targets)
+        for target, name in enumerate(self.library.targets):
+            known[target] += self.given.get(name, 0.0)
+        gradients = {name: slopes(self.library, coefficients, name, self.variables) for name in self.noisy}
+        for name, gradient in gradients.items():
+            known += gradient**2 * self.given[name]
+        return gradients, known
+
+    def _estimate(self, target: int, predicted: Floats, known: Floats, fitted: int) -> _Errors:
+        errors, residuals = self.errors[target], self.targets[target] - predicted
+        if not errors.kept.any():
+            return errors
+        if self.adaptive:
+            errors = replace(errors, kept=self._inliers(target, residuals, predicted, known, fitted))
+        kept, floor = errors.kept, self.floors[target]
+        squares = residuals**2 * kept.sum() / max(kept.sum() - fitted, 1)
+        stated = self.given.get(self.library.targets[target], np.zeros_like(known)) > 0
+        if known.any():
+            unexplained = np.zeros_like(known)
+            for group in (stated, ~stated):
+                unexplained[group] = _excess_variance(squares[group & kept], known[group & kept])
+            unexplained = np.maximum(unexplained, floor**2 - known)
+            return _Errors(unexplained, kept, math.sqrt(np.mean((known + unexplained)[kept])))
+        growth = estimate_growth(residuals[kept], predicted[kept] * self.adaptive)
+        shape = growth.shape(predicted)
+        level = max(float(np.mean(squares[kept] / shape[kept])), floor**2 / float(shape.mean()))
+        if growth.crossover is None:
+            return _Errors(level * shape, kept, math.sqrt(level))
+        return _Errors(level * shape, kept, math.sqrt(level) * growth.crossover, math.sqrt(level))
+
+    def _inliers(self, target: int, residuals: Floats, predicted: Floats, known: Floats, fitted: int) -> Mask:
+        measured = np.isfinite(residuals)
+        count = int(measured.sum())
+        if count < 15 + fitted or not fitted:
+            return measured
+        sizes = np.abs(residuals[measured])
+        # With few rows their median is itself uncertain, so the bar is higher.
+        bar = outlier_threshold(count) * (1 + 12 / (count - fitted)) * MEDIAN_TO_STD
+        extreme = sizes > np.maximum(bar * np.sqrt(known[measured]), 10 * self.floors[target])
+        # A spike stands out whether the noise is steady or grows with the signal.
+        signal = predicted[measured]
+        for shape in (np.ones(count), np.hypot(0.1 * root_mean_square(signal), signal)):
+            extreme &= sizes > bar * np.median(sizes / shape) * shape if shape.all() else False
+        kept = measured.copy()
+        if extreme.mean() <= 0.1:
+            kept[np.flatnonzero(measured)[extreme]] = False
+        return kept
+
+    def _smooth_residual(self, target: int) -> float:
+        """Noise differs between neighbouring points, but what a model misses is shared by them."""
+        rows = np.flatnonzero(self.errors[target].kept)
+        rows = rows[thinned(len(rows), 500)]
+        if len(rows) < 15:
+            return 0.0
+        places = np.array([(v[rows] - v[rows].mean()) / spread(v[rows]) for v in self.variables.values()]).T
+        lengths = np.sum(places**2, axis=1)
+        distances = lengths[:, None] + lengths - 2 * places @ places.T
+        np.fill_diagonal(distances, np.inf)
+        residuals = self.residuals[target][rows]
+        signs = np.sign(residuals)
+        agreement = float(np.mean(signs * signs[distances.argmin(axis=1)]))
+        size = float(root_mean_square(residuals))
+        if agreement * math.sqrt(len(rows) / 1.6) < 3.3 or size < self.floors[target]:
+            return 0.0
+        return size * math.sqrt(math.sin(math.pi / 2 * agreement))
+
+
+def _excess_variance(squares: Floats, known: Floats) -> float:
+    """The variance to add to the known one for the residuals to be plausible; zero if they already are."""
+    count = len(squares)
+    if count == 0 or (known.all() and np.mean(squares / known) < 1 + 2 * math.sqrt(2 / count)):
+        return 0.0
+    candidates = max(float(squares.mean()), np.finfo(float).tiny) * np.logspace(-6, 0, 61)
+    return float(next((c for c in candidates if np.mean(squares / (known + c)) <= 1), candidates[-1]))

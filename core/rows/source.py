@@ -1,0 +1,103 @@
+"""What every source of rows offers the fit.
+
+Noise in a variable enters both sides of an equation, so the right weights depend on the coefficients. The
+fit therefore alternates: a source gives rows at the current coefficients, and then follows the new ones.
+`coefficients` and `active` are always indexed [target, term].
+"""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from blade.core.arrays import Floats, Mask
+
+NOISE_FLOOR = 1e-4
+"""No signal is trusted beyond this share of its spread, or clean data would have its rounding fitted."""
+OVERVIEW_ROWS = 4000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows whose errors are independent, with a standard deviation near one."""
+
+    targets: tuple[int, ...]
+    matrix: Floats
+    """A column for each active term of each target, then the response."""
+    count: float
+    """The number of independent rows. Where the matrix has fewer, it is their triangular factor."""
+    floor: float
+    """The least standard deviation that the errors can have."""
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The variables and targets at some places in the data, in the user's units and free of any model."""
+
+    variables: dict[str, Floats]
+    targets: Floats
+    """Shape (places, targets); NaN where one was not measured."""
+    time: Floats
+    """NaN for a point."""
+    count: int
+    """The number of samples that these places stand for."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a source learnt about its errors."""
+
+    model_error: Floats
+    """By target: the size of what is neither noise nor explained, or zero if none can be detected."""
+    noise: Floats
+    """By target: the standard deviation of a point's error; NaN where there are no points."""
+    relative_noise: Floats
+    variable_noise: dict[str, float] = field(default_factory=dict)
+    outliers: dict[str, int] = field(default_factory=dict)
+    """How many values were left out, by name."""
+
+
+class Source(Protocol):
+    """A shallow copy of a source is independent of it: methods replace arrays and never alter them."""
+
+    overview: Overview
+
+    def rows(self, coefficients: Floats, active: Mask) -> list[Rows]:
+        """Rows linearised at `coefficients`, which are zero outside `active`."""
+
+    def follow(self, coefficients: Floats) -> None:
+        """Move the estimate of the noise-free data to suit coefficients fitted to the last rows."""
+
+    def reweigh(self, coefficients: Floats, sizes: Floats) -> float:
+        """Re-estimate the errors from the last rows, and return how far the weights moved, as a log ratio.
+
+        `sizes` holds the size at which each coefficient's term would match its target.
+        """
+
+    def remainder(self, coefficients: Floats, active: Mask) -> list[Rows]:
+        """Rows of whatever data was too much for `rows` to revisit in every round."""
+
+    def findings(self) -> Findings: ...
+
+
+def thinned(count: int, most: int = OVERVIEW_ROWS) -> np.ndarray:
+    """Up to `most` positions below `count`, in order, picked so that they can't resonate with a period."""
+    if count <= most:
+        return np.arange(count)
+    golden_steps = np.arange(most) * (np.sqrt(5) - 1) / 2 % 1
+    return np.unique(((np.arange(most) + golden_steps) * count / most).astype(np.intp))
+
+
+def root_mean_square(values: Floats, axis: int | None = None) -> Floats:
+    """Of the finite values; zero if there are none."""
+    known = np.isfinite(values)
+    total = np.sum(np.square(values, where=known, out=np.zeros(np.shape(values))), axis=axis)
+    return np.asarray(np.sqrt(total / np.maximum(known.sum(axis=axis), 1)))
+
+
+def spread(values: Floats) -> float:
+    """A positive scale for a signal: its standard deviation, unless it is constant."""
+    known = values[np.isfinite(values)]
+    if known.size == 0:
+        return 1.0
+    return max(float(known.std()), 1e-6 * float(np.abs(known).max())) or 1.0

@@ -1,0 +1,29 @@
+"""Which sources of rows a campaign's measurements make."""
+
+from collections.abc import Sequence
+
+from blade.core.library import Library
+from blade.core.measurements import Field, Measurement, Point, Trajectory
+from blade.core.rows.path.batches import path_source
+from blade.core.rows.points import PointSource
+from blade.core.rows.source import Source
+from blade.core.rows.tables import differenced_field, differenced_trajectory, joined, point_table
+from blade.core.settings import CampaignSettings
+
+
+def build_sources(
+    settings: CampaignSettings, library: Library, measurements: Sequence[Measurement]
+) -> list[Source]:
+    points = [item for item in measurements if isinstance(item, Point)]
+    trajectories = [item for item in measurements if isinstance(item, Trajectory)]
+    fields = [item for item in measurements if isinstance(item, Field)]
+    weak = settings.inference.derivatives == "weak"
+    sources: list[Source | None] = [PointSource(library, point_table(library, points))] if points else []
+    if weak:
+        sources.append(path_source(settings.system, library, trajectories))
+    else:
+        tables = [table for run in trajectories for table in differenced_trajectory(settings.system, library, run)]
+        tables += [differenced_field(settings, field) for field in fields]
+        if tables:
+            sources.append(PointSource(library, joined(tables), adaptive=False))
+    return [source for source in sources if source is not None and source.overview.count]
