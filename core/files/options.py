@@ -1,0 +1,79 @@
+"""What a user can say about a file, where it doesn't say so itself."""
+
+import codecs
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from blade.core.errors import quoted
+from blade.core.schema import Schema, Text
+
+Texts = Annotated[list[Text], Field(max_length=500)]
+
+
+class ReadOptions(Schema):
+    """A column is given by its header, its name, or its position as in `#3`."""
+
+    states: Texts = []
+    """The columns whose equations are sought. By default, every measured one."""
+    inputs: Texts = []
+    """The columns that are controls or parameters."""
+    time: Text | None = None
+    """The time column."""
+    space: Text | None = None
+    """The column or array of positions, for a PDE."""
+    order: Annotated[int, Field(ge=1, le=2)] | None = None
+    """1 for `x_t = f(x)`, 2 for `x_tt = f(x, x_t)`."""
+    run: Texts = []
+    """The columns that tell runs apart."""
+    columns: Texts = []
+    """Names for columns, each as `NAME=COLUMN`."""
+    select: Texts = []
+    """Read only the rows that match, each as `COLUMN=VALUE`."""
+    sheet: Texts = []
+    """The sheets of a workbook, or files of an archive, by name or as in `#1`."""
+    step: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """The time between rows, in place of a time column."""
+    header: Annotated[int, Field(ge=0, le=1_000_000_000)] | None = None
+    """The line that holds the column names; 0 if there is none."""
+    missing: Texts = []
+    """More marks of a missing value, such as `-1`."""
+    encoding: Text | None = None
+    """The text encoding, such as `cp1251`."""
+    delimiter: Literal["comma", "semicolon", "tab", "pipe", "space"] | None = None
+    """What separates cells."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark."""
+    time_format: Literal["day_first", "month_first", "hours_minutes", "minutes_seconds"] | None = None
+    """How to read `01/02/2024` or `12:30`."""
+    groups: Literal["runs", "variables"] | None = None
+    """Whether repeated columns, or labelled rows of one value column, are runs or different variables."""
+    axes: Literal["tx", "xt"] | None = None
+    """Whether a field's rows are times (`tx`) or positions (`xt`)."""
+
+    @field_validator("columns", "select")
+    @classmethod
+    def _check_pairs(cls, pairs: list[str]) -> list[str]:
+        for pair in pairs:
+            if not all(side.strip() for side in pair.partition("=")):
+                raise ValueError(f"{quoted(pair)} needs two sides, as in a=b")
+        return pairs
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "".encode(encoding)
+            name = codecs.lookup(encoding).name
+        except (LookupError, ValueError):
+            name = None
+        # These are codecs for programs and host names, and some take quadratic time.
+        if name in (None, "idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7"):
+            raise ValueError(f"{quoted(encoding)} is no known encoding; try utf-8, utf-16 or cp1252")
+        return name
+
+
+def pairs(texts: list[str]) -> list[tuple[str, str]]:
+    return [(left.strip(), right.strip()) for left, _, right in (text.partition("=") for text in texts)]

@@ -1,0 +1,119 @@
+"""The stages of reading, in order: format, tables, one table, then measurements or a pool."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.files.formats import open_file
+from blade.core.files.headers import folded, tidy
+from blade.core.files.interpreting import interpret
+from blade.core.files.joining import join_tables
+from blade.core.files.limits import DEFAULT_MAX_BYTES, Allowance
+from blade.core.files.named_arrays import Arrays, tables_from_arrays
+from blade.core.files.numbers import parse_number
+from blade.core.files.options import ReadOptions, pairs
+from blade.core.files.pool import interpret_pool
+from blade.core.files.reading import PoolReading, Reading
+from blade.core.files.report import Account
+from blade.core.files.reshaping import melt_matrix
+from blade.core.files.runs import filled_down
+from blade.core.files.side_by_side import separate
+from blade.core.files.table import Table
+from blade.core.files.wanted import Wanted
+from blade.core.settings import CampaignSettings
+
+_NO_OPTIONS = ReadOptions()
+
+
+def read_file(
+    content: bytes,
+    name: str = "",
+    options: ReadOptions = _NO_OPTIONS,
+    settings: CampaignSettings | None = None,
+    max_bytes: int = DEFAULT_MAX_BYTES,
+) -> Reading:
+    """The measurements in a file: for the system of `settings`, or else for the one that the file suggests.
+
+    A refusal is an `InputError` whose field is the option that settles it, or `file`.
+    """
+    account = Account(tidy(name), allowance=Allowance(max_bytes))
+    wanted = Wanted.of(options, settings)
+    return _measurements(_tables_in(content, wanted, options, account), wanted, options, account)
+
+
+def read_arrays(runs: Sequence[Arrays], options: ReadOptions = _NO_OPTIONS) -> Reading:
+    """The same for named arrays in memory, with one mapping for each run."""
+    account = Account(allowance=Allowance(max_bytes=2**50))
+    tables = [table for arrays in runs for table in tables_from_arrays(arrays, options, account)]
+    return _measurements(tables, Wanted.of(options, None), options, account)
+
+
+def read_pool(
+    content: bytes,
+    name: str = "",
+    options: ReadOptions = _NO_OPTIONS,
+    settings: CampaignSettings | None = None,
+    max_bytes: int = DEFAULT_MAX_BYTES,
+) -> PoolReading:
+    """The candidates in a file. If `settings` have a pool, the file must have its columns."""
+    account = Account(tidy(name), allowance=Allowance(max_bytes))
+    wanted = Wanted.of(options, settings)
+    with np.errstate(all="ignore"):
+        table = _one_table(_tables_in(content, wanted, options, account), wanted, options, account)
+        return interpret_pool(table, wanted, account)
+
+
+def _tables_in(content: bytes, wanted: Wanted, options: ReadOptions, account: Account) -> list[Table]:
+    found = open_file(content, options, account)
+    if isinstance(found, Mapping):
+        return tables_from_arrays(found, options.model_copy(update={"inputs": wanted.inputs}), account)
+    return found
+
+
+def _measurements(tables: list[Table], wanted: Wanted, options: ReadOptions, account: Account) -> Reading:
+    with np.errstate(all="ignore"):
+        table = melt_matrix(_one_table(tables, wanted, options, account), wanted, options, account)
+        return interpret(table, wanted, options, account)
+
+
+def _one_table(tables: list[Table], wanted: Wanted, options: ReadOptions, account: Account) -> Table:
+    _rename(tables, options)
+    separated = [run for table in tables for run in separate(table, options, account)]
+    table = join_tables(separated, wanted.names, options, account)
+    _select(table, options, account)
+    return table
+
+
+def _rename(tables: list[Table], options: ReadOptions) -> None:
+    # All are looked up before any is renamed, so that two names can be swapped.
+    renamed = []
+    for name, source in pairs(options.columns):
+        found = [column for table in tables for column in table.matching(source)]
+        if not found:
+            hint = nearest_hint(source, [column.title for table in tables[:1] for column in table.columns])
+            raise InputError("columns", f"no column is named {quoted(source)}; {hint}")
+        renamed += [(column, tidy(name)) for column in found]
+    for column, name in renamed:
+        column.label, column.header = name, column.title
+
+
+def _select(table: Table, options: ReadOptions, account: Account) -> None:
+    accepted: dict[str, list[str]] = {}
+    for name, value in pairs(options.select):
+        accepted.setdefault(name, []).append(value)
+    for name, texts in accepted.items():
+        column = table.find(name, "select")
+        levels = {text: float(code) for code, text in enumerate(column.texts)}
+        values = filled_down(column.values)
+        chosen = np.zeros(len(table), dtype=bool)
+        for text in texts:
+            codes = [code for own, code in levels.items() if folded(own) == folded(text)]
+            matches = np.isin(values, codes) if levels else values == parse_number(text)
+            if not matches.any():
+                hint = f"; {nearest_hint(text, levels)}" if levels else ""
+                raise InputError("select", f"no row has {quoted(text)} in {quoted(column.title)}{hint}")
+            chosen |= matches
+        table.report_skipped(~chosen, "not selected", account)
+        column.values = values
+        table.keep(chosen)

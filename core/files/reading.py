@@ -1,0 +1,58 @@
+"""What a file was read as."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from blade.core.errors import from_validation
+from blade.core.files.report import ReadingReport
+from blade.core.measurements import Measurement
+from blade.core.settings import CampaignSettings, SystemSettings
+
+
+@dataclass(frozen=True, repr=False)
+class Reading:
+    system: SystemSettings
+    measurements: list[Measurement]
+    report: ReadingReport
+    spatial_order: int | None = None
+    """For points of a PDE: the highest derivative in space that they carry."""
+
+    def __repr__(self) -> str:
+        return "\n".join(self.report.summary())
+
+    def settings(self, **sections: Any) -> CampaignSettings:
+        """A campaign for these measurements. Sections, and entries of `library`, that are None take defaults."""
+        library = {"spatial_order": self.spatial_order} | _given(sections.get("library") or {})
+        try:
+            return CampaignSettings.model_validate(
+                _given(sections) | {"system": self.system, "library": _given(library)}
+            )
+        except ValidationError as error:
+            raise from_validation(error.errors())[0] from None
+
+    def measurements_for(self, settings: CampaignSettings) -> list[Measurement]:
+        """Without the derivatives in space that a library of lower order has no use for."""
+        if self.spatial_order is None or settings.library.spatial_order >= self.spatial_order:
+            return self.measurements
+        known = {*settings.variables, *settings.system.targets, *settings.system.space, "t"}
+        return [
+            point.model_copy(
+                update={
+                    field: {name: value for name, value in getattr(point, field).items() if name in known}
+                    for field in ("values", "uncertainty")
+                }
+            )
+            for point in self.measurements
+        ]
+
+
+@dataclass(frozen=True)
+class PoolReading:
+    pool: dict[str, list[float] | list[str]]
+    report: ReadingReport
+
+
+def _given(entries: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in entries.items() if value is not None}

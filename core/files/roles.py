@@ -1,0 +1,127 @@
+"""What each column of a table is, and what kind of measurement its rows are."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from blade.core.errors import InputError, quoted
+from blade.core.files.clock import assume_clock, elapsed, find_clock, setting
+from blade.core.files.fields import find_space
+from blade.core.files.headers import valid_name
+from blade.core.files.joining import in_unit
+from blade.core.files.options import ReadOptions
+from blade.core.files.report import Account
+from blade.core.files.reshaping import spread_long_form
+from blade.core.files.table import Column, Table
+from blade.core.files.variables import Variables, derived_columns, named_variables
+from blade.core.files.wanted import Wanted
+
+
+@dataclass
+class Roles:
+    variables: Variables
+    derived: dict[Column, tuple[Column, str]]
+    clock: Column | None
+    space: Column | None
+    space_name: str | None
+    order: int
+    has_points: bool
+
+
+def assign_roles(table: Table, wanted: Wanted, options: ReadOptions, account: Account) -> Roles:
+    claimed = {found[0] for name in wanted.names if len(found := table.matching(name)) == 1}
+    clock = table.columns[0] if table.is_field else find_clock(table, claimed, options, account)
+    if table.is_field and options.step and clock is not None:
+        clock.values = clock.values * options.step
+    if clock is None and not derived_columns(table, Variables()) and not _names_targets(table, wanted):
+        clock = assume_clock(table, claimed, options, account)
+    if clock is not None:
+        spread_long_form(table, clock, wanted, options, account)
+    space = find_space(table, clock, claimed, wanted, options)
+    _name_anonymous_columns(table, [clock, space], wanted, account)
+    variables = named_variables(table, wanted)
+    derived = derived_columns(table, variables)
+    order, has_points = _order_and_kind(table, variables, derived, clock, space, wanted, account)
+    if clock is None and not has_points:
+        clock = assume_clock(table, variables.taken | set(derived), options, account)
+    axis = (
+        next((suffix[0] for _, suffix in derived.values() if suffix[0] not in "te"), None)
+        if has_points
+        else None
+    )
+    if wanted.space is not None:
+        axis = next(iter(wanted.space), None)
+    elif axis is None and space is not None:
+        axis = valid_name(space.label) if len(space.label) == 1 and space.label != "t" else "x"
+    if axis and space is None and has_points:
+        space = next((c for c in table.columns if c.label == axis and c.kind == "number"), None)
+    if axis and space is None and not has_points:
+        raise InputError(
+            "space", f"the campaign is a PDE, but no column holds {axis}; name it with `space=COLUMN`"
+        )
+    for column, role, name in ((clock, "time", "t"), (space, "space", axis)):
+        if column is not None and name is not None:
+            if column in variables.taken or (role == "space" and column.kind != "number"):
+                raise InputError(role, f"{quoted(column.title)} can't serve as {role}; choose another column")
+            elapsed(column, wanted.units.get(name), account)
+            column.values = in_unit(column, column.values, wanted.units.get(name), account)
+            variables.others[column] = ("time" if column is clock else "space", name)
+    return Roles(variables, derived, clock, space, axis, order, has_points)
+
+
+def _names_targets(table: Table, wanted: Wanted) -> bool:
+    return any(table.matching(f"{state}_t") for state in wanted.states)
+
+
+def _name_anonymous_columns(
+    table: Table, axes: list[Column | None], wanted: Wanted, account: Account
+) -> None:
+    """Columns with no header take the wanted names in order, or a lone one its name from the settings."""
+    anonymous = [
+        c for c in table.columns if not c.header and c not in axes and c.kind == "number" and c.present.any()
+    ]
+    unmatched = [name for name in wanted.names if not table.matching(name)]
+    is_headerless = not any(column.header for column in table.columns if column not in axes)
+    if len(anonymous) == 1 and is_headerless:
+        anonymous[0].unit = setting(table.settings, re.compile(r"(vertical|y) units?"))[1] or None
+        if not wanted.names and not anonymous[0].label:
+            anonymous[0].label = setting(table.settings, re.compile(r"source|channel"))[1]
+    if is_headerless and unmatched and len(unmatched) == len(anonymous):
+        for name, column in zip(unmatched, anonymous, strict=True):
+            column.label = name
+        if account.format != "arrays":
+            account.note(f"The columns have no names, and were taken in order as {', '.join(unmatched)}.")
+    elif is_headerless and not wanted.names:
+        for column in anonymous:
+            column.label = column.label or f"c{column.position}"
+
+
+def _order_and_kind(
+    table: Table,
+    variables: Variables,
+    derived: dict[Column, tuple[Column, str]],
+    clock: Column | None,
+    space: Column | None,
+    wanted: Wanted,
+    account: Account,
+) -> tuple[int, bool]:
+    """Rows are points where the file gives the derivative that each equation is for."""
+    having = {order: {base for base, suffix in derived.values() if suffix == "t" * order} for order in (1, 2)}
+    is_spatial = any(suffix[0] not in "te" for _, suffix in derived.values())
+    states = set(variables.states.values())
+    if not states and (clock is None or is_spatial):
+        states = having[wanted.order or 1]
+    elif not states:
+        states = {
+            column
+            for column in table.columns
+            if column.kind == "number" and column not in {*derived, *variables.taken, clock, space}
+            if np.fmin.reduce(column.values) < np.fmax.reduce(column.values) and column.header
+        }
+    order = wanted.order or (2 if states and states <= having[1] & having[2] else 1)
+    has_points = bool(states) and states <= having[1] & having[order] and (is_spatial or space is None)
+    if has_points and clock is not None:
+        velocity = "; if they are velocities, set `order=2`" if order == 1 and not wanted.order else ""
+        account.note(f"The file gives the derivatives, so each row is a point{velocity}.")
+    return order, has_points
