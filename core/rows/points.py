@@ -43,6 +43,7 @@ class PointSource:
         self.targets = np.array([table.values[target][complete] for target in library.targets])
         self.given = {name: np.nan_to_num(std[complete]) ** 2 for name, std in table.uncertainty.items()}
         self.noisy = [name for name in library.variables if name in self.given]
+        self.depends_on_model = bool(self.noisy)
         self.terms = self._unbiased_terms()
         self.floors = NOISE_FLOOR * np.array([float(root_mean_square(row)) or 1.0 for row in self.targets])
         count = self.targets.shape[1]

@@ -61,6 +61,8 @@ class Source(Protocol):
     """A shallow copy of a source is independent of it: methods replace arrays and never alter them."""
 
     overview: Overview
+    depends_on_model: bool
+    """Whether the rows change with the coefficients, because the variables are noisy."""
 
     def rows(self, coefficients: Floats, active: Mask) -> list[Rows]:
         """Rows linearised at `coefficients`, which are zero outside `active`."""

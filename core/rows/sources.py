@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from blade.core.library import Library
 from blade.core.measurements import Field, Measurement, Point, Trajectory
+from blade.core.rows.field.layout import sheets_of
+from blade.core.rows.field.source import FieldSource
 from blade.core.rows.path.batches import path_source
 from blade.core.rows.points import PointSource
 from blade.core.rows.source import Source
@@ -21,6 +23,7 @@ def build_sources(
     sources: list[Source | None] = [PointSource(library, point_table(library, points))] if points else []
     if weak:
         sources.append(path_source(settings.system, library, trajectories))
+        sources += map(FieldSource, sheets_of(settings, library, fields))
     else:
         tables = [table for run in trajectories for table in differenced_trajectory(settings.system, library, run)]
         tables += [differenced_field(settings, field) for field in fields]

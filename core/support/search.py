@@ -74,11 +74,11 @@ def search(sources: list[Source], evidence: Evidence, sizes: Floats) -> Selectio
         movement = fit.reweigh()
         if DEBUG:
             s = fit.sources[0]
-            print([np.flatnonzero(c).tolist() for c in chosen], f"{movement:.2f}", "chi", round(problems[0].factor[-1,-1]**2/problems[0].count,2), *((np.log10([a.variance for a in s.allowances]/s._error_floors()).round(1), s.freedom.round(1), np.array([n.typical()**.5 for n in s.noise if len(n.kept)]), (s.model_error/s.rate_sizes[s.positions:]).round(4)) if hasattr(s,'allowances') else ()))
+            print([np.flatnonzero(c).tolist() for c in chosen], f"{movement:.2f}", "chi", round(problems[0].factor[-1,-1]**2/problems[0].count,2), *((np.log10([a.variance for a in s.allowances]/s._error_floors()).round(1), s.freedom.round(1), np.array([n.typical()**.5 for n in s.noise if len(n.kept)]), (s.model_error/s.rate_sizes[s.positions:]).round(4)) if hasattr(s,'record') else ((np.sqrt([a.variance for a in s.allowances])/s.rate_sizes, s.model_error/s.rate_sizes, s.sheet.in_t.count, s.sheet.in_x.count, s.sheet.states[0].noise) if hasattr(s,'sheet') else ())))
         if chosen.tobytes() in seen[-3:] and movement < _SETTLED_WEIGHTS:
             break
         seen.append(chosen.tobytes())
-    if any(hasattr(s, "allowances") for s in fit.sources):
+    if any(source.depends_on_model for source in sources):
         return _verified(fit, evidence, active)
     return Selection(fit, problems, contests)
 

@@ -9,11 +9,11 @@ from scipy.ndimage import median_filter
 
 from blade.core.arrays import Floats, Mask
 from blade.core.measurements import Trajectory
+from blade.core.rows.gaps import gaps_in, usual_steps
 from blade.core.rows.noise import obvious_spikes, plateau_lengths, sensor_step
 from blade.core.settings import SystemSettings
 
 LEAST_SAMPLES = 3
-_GAP_STEPS = 8
 _JUMP_STEPS = 8
 
 
@@ -106,10 +106,9 @@ def _unobserved(samples: Floats, times: Floats) -> Mask:
     times = np.unique(times)
     if len(times) < 2:
         return np.ones(len(samples) - 1, dtype=bool)
-    steps = np.diff(times)
-    usual = np.maximum(median_filter(steps, min(21, len(steps)), mode="mirror"), np.median(steps))
+    usual = usual_steps(times)
     outside = (samples[:-1] < times[0] - 3 * usual[0]) | (samples[1:] > times[-1] + 3 * usual[-1])
-    return outside | _spanning(samples, times, steps > _GAP_STEPS * usual)
+    return outside | _spanning(samples, times, gaps_in(times))
 
 
 def _spanning(samples: Floats, times: Floats, marked: Mask) -> Mask:

@@ -21,6 +21,8 @@ _MEMORY_KNOTS = 10_000
 
 
 class PathSource:
+    depends_on_model = True
+
     def __init__(
         self,
         library: Library,
