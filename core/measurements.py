@@ -1,30 +1,12 @@
 """The three kinds of measurement, as instruments post them."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import pydantic
-from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import model_validator
 
 from blade.core.errors import InputError
-from blade.core.schema import Number, Positive, Schema, Text
-
-
-def _explained(expected: str) -> WrapValidator:
-    """One plain error in place of one for each member of a union."""
-
-    def validate(value: Any, inner: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return inner(value)
-        except ValidationError as error:
-            details = error.errors(include_input=False)
-            deepest = max(details, key=lambda detail: (detail["type"] == "finite_number", len(detail["loc"])))
-            where = ".".join(str(step) for step in deepest["loc"] if isinstance(step, int))
-            if deepest["type"] == "finite_number":
-                raise InputError(where, "NaN and infinity can't be stored; send null if missing") from None
-            raise InputError(where, f"expected {expected}") from None
-
-    return WrapValidator(validate)
-
+from blade.core.schema import Number, Positive, Schema, Text, explained
 
 Axis = Annotated[list[Number], pydantic.Field(min_length=1, fail_fast=True)]
 Series = Annotated[list[Number | None], pydantic.Field(fail_fast=True)]
@@ -42,7 +24,7 @@ class Point(_Measurement):
     """The variables and their time derivatives at one state."""
 
     kind: Literal["point"] = "point"
-    values: dict[Text, Annotated[Number | Text | None, _explained("a number, or null if missing")]]
+    values: dict[Text, Annotated[Number | Text | None, explained("a number, or null if missing")]]
 
 
 class Trajectory(_Measurement):
@@ -50,7 +32,7 @@ class Trajectory(_Measurement):
 
     kind: Literal["trajectory"] = "trajectory"
     t: Axis
-    values: dict[Text, Annotated[Series | Number | Text, _explained("a list of numbers and nulls")]]
+    values: dict[Text, Annotated[Series | Number | Text, explained("a list of numbers and nulls")]]
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
@@ -68,7 +50,7 @@ class Field(_Measurement):
     kind: Literal["field"] = "field"
     t: Axis
     x: Axis
-    values: dict[Text, Annotated[Grid | Number, _explained("a list of numbers and nulls for each time")]]
+    values: dict[Text, Annotated[Grid | Number, explained("a list of numbers and nulls for each time")]]
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:

@@ -2,7 +2,17 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from blade.core.errors import InputError, nearest_hint, quoted
 
@@ -20,6 +30,23 @@ def _storable(text: str) -> str:
 def _whole(value: object) -> object:
     # MATLAB and LabVIEW write every number as a float.
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def explained(expected: str) -> WrapValidator:
+    """One plain error in place of one for each member of a union."""
+
+    def validate(value: Any, inner: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return inner(value)
+        except ValidationError as error:
+            details = error.errors(include_input=False)
+            deepest = max(details, key=lambda detail: (detail["type"] == "finite_number", len(detail["loc"])))
+            where = ".".join(str(step) for step in deepest["loc"] if isinstance(step, int))
+            if deepest["type"] == "finite_number":
+                raise InputError(where, "NaN and infinity can't be stored; send null if missing") from None
+            raise InputError(where, f"expected {expected}") from None
+
+    return WrapValidator(validate)
 
 
 Text = Annotated[str, Field(strict=True, max_length=1000), AfterValidator(_storable)]

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from blade.core.documents import Document
 from blade.core.errors import InputError
-from blade.core.measurements import Grid, Series, _explained
+from blade.core.measurements import Grid, Series
 from blade.core.schema import WHOLE, Number, Positive, Schema, Text
 
 Numbers = Annotated[list[Number], Field(fail_fast=True)]
@@ -22,7 +22,7 @@ class ForecastRequest(Schema):
         json_schema_extra={"examples": [{"initial": {"x": 10, "y": 5}, "duration": 20}]}
     )
 
-    initial: dict[Text, Annotated[Number | Numbers, _explained("a number, or one for each position")]]
+    initial: dict[Text, Annotated[Number | Numbers, explained("a number, or one for each position")]]
     """Each state at the first time; at order 2 each velocity too. For a PDE, a value for each of `x`."""
     duration: Positive | None = None
     """Forecast from 0 to this time, in 200 equal steps. Give either this or `t`."""
@@ -34,7 +34,7 @@ class ForecastRequest(Schema):
         Text,
         Annotated[
             Number | Numbers | Annotated[list[Numbers], Field(fail_fast=True)],
-            _explained("a number, one for each time, or for a PDE a list for each time"),
+            explained("a number, one for each time, or for a PDE a list for each time"),
         ],
     ] = {}
     """Each input: a constant, or its values at the times, joined by straight lines."""
@@ -48,7 +48,7 @@ class ForecastRequest(Schema):
     """Posterior draws to integrate: by default 400 for an ODE and 100 for a PDE."""
     level: Annotated[Number, Field(gt=0, lt=1)] = 0.95
     """The probability between `lower` and `upper`."""
-    reference: dict[Text, Annotated[Series | Grid, _explained("a list with an entry for each time")]] = {}
+    reference: dict[Text, Annotated[Series | Grid, explained("a list with an entry for each time")]] = {}
     """Values to score the bands against, shaped like the forecast; null where unknown."""
 
     @property
