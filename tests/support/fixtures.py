@@ -2,6 +2,7 @@
 
 import os
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -82,7 +83,9 @@ def open_api(url, limits=None, **configuration):
     from blade.store.configuration import Configuration
     from tests.support.jobs import work
 
-    configured = Configuration(database_url=url, broker_url=None, workers=0, **configuration)
+    file = url.removeprefix("sqlite:///")
+    place = {"database_url": url} if file == url else {"database_url": None, "data_dir": Path(file).parent}
+    configured = Configuration(**{**place, "broker_url": None, "workers": 0, **configuration})
     app = create_app(configured, limits)
     with TestClient(app, base_url="http://localhost") as client:
         client.database = app.state.service.database
@@ -92,7 +95,7 @@ def open_api(url, limits=None, **configuration):
 
 @pytest.fixture
 def api(tmp_path):
-    with open_api(migrated(f"sqlite:///{tmp_path / 'api.db'}")) as client:
+    with open_api(migrated(f"sqlite:///{tmp_path / 'api' / 'blade.db'}")) as client:
         yield client
 
 

@@ -60,4 +60,6 @@ def serve(data_dir: Path | None = None, env: Mapping[str, str] | None = None, po
 def worker(
     database_url: str, broker_url: str, concurrency: int = 1, env: Mapping[str, str] | None = None
 ) -> Worker:
-    return Worker(concurrency, {"BLADE_DATABASE_URL": database_url, "BLADE_BROKER_URL": broker_url, **(env or {})})
+    return Worker(
+        concurrency, {"BLADE_DATABASE_URL": database_url, "BLADE_BROKER_URL": broker_url, **(env or {})}
+    )

@@ -1,0 +1,95 @@
+"""What the routes share: the database, the way to wake a worker, and long polling."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING, TypeVar
+
+from fastapi import Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from blade.app.api.watcher import Watcher
+from blade.store.configuration import Configuration
+from blade.store.database import Database
+from blade.store.jobs import JobKind
+from blade.store.limits import Limits
+from blade.store.waiting import Polled
+from blade.worker.pool import WorkerPool
+
+if TYPE_CHECKING:
+    from blade.worker.celery_app import Publisher
+
+Answer = TypeVar("Answer")
+
+
+class Service:
+    def __init__(self, configuration: Configuration, limits: Limits) -> None:
+        self.configuration, self.limits = configuration, limits
+        self.database = Database(configuration.url)
+        self._watcher = Watcher(self.database)
+        self._runner: WorkerPool | Publisher | None = None
+
+    @property
+    def broker_reachable(self) -> bool | None:
+        return (
+            None if self._runner is None or isinstance(self._runner, WorkerPool) else self._runner.reachable
+        )
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        self._watcher, self._runner = Watcher(self.database), self._new_runner()
+        parts = [part for part in (self._watcher, self._runner) if part is not None]
+        for part in parts:
+            part.start()
+        try:
+            yield
+        finally:
+            for part in parts:
+                await asyncio.to_thread(part.stop)
+            self.database.close()
+
+    def notify(self, kind: JobKind = "update") -> None:
+        """Call after committing a job. It never blocks, and if it is lost the job only starts later."""
+        if self._runner is not None:
+            self._runner.notify(kind)
+
+    def release_waiters(self) -> None:
+        self._watcher.release()
+
+    async def poll(
+        self, request: Request, response: Response, look: Callable[[], Polled[Answer]], seconds: float
+    ) -> Answer:
+        """Looks until the answer is final or the time is up, holding no thread or connection in between."""
+        deadline = time.monotonic() + seconds
+        while True:
+            polled = await run_in_threadpool(look)
+            if polled.queued:
+                self.notify()
+            if polled.final:
+                return polled.answer
+            remaining = deadline - time.monotonic()
+            if remaining <= 0 or self._watcher.released:
+                break
+            await self._watcher.wait(request.path_params["campaign_id"], polled.pulse, remaining)
+            # Looking may reserve points, which would be wasted on a caller that has gone.
+            if await request.is_disconnected():
+                break
+        response.headers["Retry-After"] = "1"
+        return polled.answer
+
+    def _new_runner(self) -> "WorkerPool | Publisher | None":
+        configuration = self.configuration
+        if configuration.broker_url is not None:
+            # Celery takes a while to import, and the embedded service has no use for it.
+            from blade.worker.celery_app import Publisher
+
+            return Publisher(configuration.broker_url)
+        if configuration.workers:
+            return WorkerPool(self.database, configuration, self.limits, configuration.workers)
+        return None
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service

@@ -1,0 +1,143 @@
+"""Changing a running campaign: its settings, its pool, and whether it runs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+from sqlalchemy import Connection, select
+
+from blade.core.admission import admit
+from blade.core.errors import InputError, from_validation
+from blade.core.settings import CampaignSettings, DesignSettings
+from blade.store import leases, versions
+from blade.store.campaigns import get_campaign
+from blade.store.database import Database
+from blade.store.documents.campaign import Campaign, Status
+from blade.store.documents.model import FitSettings
+from blade.store.errors import Conflict
+from blade.store.limits import Limits
+from blade.store.measurements import fitted_measurements
+from blade.store.state import CampaignState, changing
+from blade.store.tables import models
+
+_TO_GO_ON = {
+    "budget": "raise stopping.budget",
+    "cost_budget": "raise stopping.cost_budget",
+    "total_error_bar": "lower or remove stopping.total_error_bar",
+    "tolerance": "lower or remove stopping.tolerance",
+    "pool_exhausted": "add pool points or change the design",
+}
+
+
+def change_campaign(
+    database: Database, campaign_id: str, patch: Mapping[str, Any], limits: Limits
+) -> Campaign:
+    """Applies a JSON merge patch of the settings, which may also hold `status`."""
+    settings_patch = {name: value for name, value in patch.items() if name != "status"}
+    with changing(database, campaign_id) as (connection, state):
+        _change_settings(connection, state, settings_patch, limits)
+        state.stop_if_spent()
+        if patch.get("status") is not None:
+            _change_status(connection, state, patch["status"])
+    return get_campaign(database, campaign_id)
+
+
+def extend_pool(database: Database, campaign_id: str, columns: versions.Pool, limits: Limits) -> Campaign:
+    try:
+        added = DesignSettings.model_validate({"pool": columns}).pool or {}
+    except ValidationError as error:
+        raise from_validation(error.errors())[0] from None
+    with changing(database, campaign_id) as (connection, state):
+        if not state.pool_size:
+            raise Conflict("pool: this campaign has no pool to add to; PATCH design.pool to give it one")
+        versions.check_same_columns(versions.pool_of(state.outline), added)
+        limits.check("max_pool_points", state.pool_size + versions.size_of(added), "pool")
+        versions.add_version(connection, state, state.outline, added, keep_pool=True)
+        state.reopen()
+    return get_campaign(database, campaign_id)
+
+
+def _change_settings(
+    connection: Connection, state: CampaignState, patch: dict[str, Any], limits: Limits
+) -> None:
+    old = state.outline
+    merged = _merged(old.model_dump(), patch)
+    sent_pool = (patch.get("design") or {}).get("pool")
+    if sent_pool is not None:
+        merged["design"]["pool"] = sent_pool
+    try:
+        new = CampaignSettings.model_validate(merged)
+    except ValidationError as error:
+        raise from_validation(error.errors())[0] from None
+    if new == old and sent_pool is None:
+        return
+    limits.check_settings(new)
+    pool = versions.pool_of(new)
+    new_pool = sent_pool is not None and pool != versions.as_lists(versions.current_pool(connection, state))
+    if (new.variables, new.system.targets, new.system.space) != (
+        old.variables,
+        old.system.targets,
+        old.system.space,
+    ):
+        _check_measurements_fit(connection, state, new)
+    versions.add_version(
+        connection, state, new, pool if new_pool else {}, keep_pool=bool(pool) and not new_pool
+    )
+    if new_pool or _where_to_measure(new) != _where_to_measure(old):
+        leases.withdraw_all(connection, state)
+    leases.withdraw_excess(connection, state)
+    if new_pool or versions.outline_of(new).model_copy(update={"name": old.name}) != old:
+        state.reopen()
+    if state.data_revision and any(getattr(new, n) != getattr(old, n) for n in FitSettings.model_fields):
+        state.request_fit()
+
+
+def _merged(document: Any, patch: Any) -> Any:
+    """RFC 7396: objects merge, null removes, and anything else replaces."""
+    if not isinstance(patch, dict):
+        return patch
+    merged = dict(document) if isinstance(document, dict) else {}
+    for name, value in patch.items():
+        if value is None:
+            merged.pop(name, None)
+        else:
+            merged[name] = _merged(merged.get(name), value)
+    return merged
+
+
+def _where_to_measure(settings: CampaignSettings) -> object:
+    design = settings.design
+    return design and (settings.variables, design.bounds, design.snapshots, design.constraints, design.burst)
+
+
+def _check_measurements_fit(connection: Connection, state: CampaignState, new: CampaignSettings) -> None:
+    declared = {*state.outline.variables, *state.outline.system.targets}
+    for measurement_id, measurement in fitted_measurements(connection, state.id).items():
+        try:
+            admit(new, measurement, None, [name for name in measurement.values if name not in declared])
+        except InputError as error:
+            raise InputError(
+                "library" if new.system == state.outline.system else "system",
+                f"measurement {measurement_id} would no longer fit ({error}); "
+                "retract it, or start a new campaign",
+            ) from None
+
+
+def _change_status(connection: Connection, state: CampaignState, status: Status) -> None:
+    if status == "finished":
+        state.stop_reason = "requested" if state.stop_reason is None else state.stop_reason
+        return
+    if state.stop_reason == "requested":
+        state.stop_reason = None
+        state.reopen()
+        state.stop_if_spent()
+    if status == "active":
+        latest = (models.c.campaign_id == state.id) & (models.c.version == state.model_version)
+        if connection.scalar(select(models.c.status).where(latest)) == "failed":
+            state.request_fit()
+        elif state.stop_reason and not state.paused:
+            raise Conflict(
+                f"status: the campaign has finished ({state.stop_reason}); "
+                f"{_TO_GO_ON[state.stop_reason]} to go on"
+            )
+    state.paused = status == "paused"

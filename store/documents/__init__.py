@@ -1,0 +1,1 @@
+"""What the store answers with: the documents of the HTTP API."""

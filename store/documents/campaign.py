@@ -1,0 +1,60 @@
+from datetime import datetime
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from blade.core.documents import Document
+from blade.core.settings import (
+    AcquisitionSettings,
+    DesignSettings,
+    InferenceSettings,
+    LibrarySettings,
+    StoppingSettings,
+    SystemSettings,
+)
+
+Status = Literal["active", "paused", "finished"]
+StopReason = Literal["budget", "cost_budget", "total_error_bar", "tolerance", "pool_exhausted", "requested"]
+
+
+class ShownDesign(DesignSettings):
+    """`pool` is null in lists, and where it has over 1,000 candidates. The pool route has all of it."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        return self
+
+
+class Spent(Document):
+    """What counts against the budgets. Retracted measurements don't, nor fields that only supply a pool."""
+
+    count: int
+    cost: float
+
+
+class Campaign(Document):
+    id: str
+    name: str
+    status: Status
+    stop_reason: StopReason | None
+    measurement_count: int
+    """Retracted measurements are left out."""
+    pending_count: int
+    """Points that instruments hold now."""
+    spent: Spent
+    model_version: int
+    """The latest model, or 0 before the first."""
+    up_to_date: bool
+    """Whether that model covers every measurement and the present settings."""
+    settings_version: int
+    pool_size: int | None
+    pool_columns: list[str]
+    created_at: datetime
+    updated_at: datetime
+    system: SystemSettings
+    library: LibrarySettings
+    design: ShownDesign | None
+    acquisition: AcquisitionSettings
+    inference: InferenceSettings
+    stopping: StoppingSettings
+    seed: int

@@ -1,0 +1,42 @@
+from datetime import datetime
+from typing import Literal
+
+from blade.core.documents import Document
+from blade.core.ranking import Landscape, RankedPoint
+from blade.store.documents.campaign import StopReason
+
+SuggestionStatus = Literal["pending", "measured", "failed", "infeasible", "released", "expired", "withdrawn"]
+Report = Literal["pending", "failed", "infeasible", "released"]
+
+
+class Suggestion(Document):
+    id: str
+    point: dict[str, float | str]
+    score: float
+    parts: dict[str, float]
+    """Why it was chosen: the criteria behind the score."""
+    cost: float
+    status: SuggestionStatus
+    instrument: str
+    model_version: int
+    """The model that ranked it, or 0 if there was none."""
+    created_at: datetime
+    expires_at: datetime
+
+
+class Batch(Document):
+    status: Literal["ready", "computing", "waiting", "paused", "finished"]
+    model_version: int
+    suggestions: list[Suggestion] = []
+    """Only `ready` carries points."""
+    stop_reason: StopReason | None = None
+    message: str | None = None
+    """With `waiting`, what for."""
+
+
+class CurrentRanking(Document):
+    model_version: int
+    points: list[RankedPoint] = []
+    """Next in line, and held by nobody."""
+    landscape: Landscape | None = None
+    message: str | None = None

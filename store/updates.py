@@ -1,0 +1,160 @@
+"""What an update reads before it computes, and saves afterwards."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, bindparam, func, select
+
+from blade.core.documents import ModelDocument
+from blade.core.measurements import Measurement
+from blade.core.posterior import Discovery, Posterior
+from blade.core.ranking import DesignState, RankedPoint, Ranking
+from blade.core.settings import CampaignSettings
+from blade.store import jobs, leases, versions
+from blade.store.batches import points_wanted
+from blade.store.database import Database
+from blade.store.documents.campaign import StopReason
+from blade.store.measurements import fitted_measurements
+from blade.store.models import save_model
+from blade.store.packing import unpack_posterior
+from blade.store.rankings import save_ranking
+from blade.store.state import CampaignState, changing, reading
+from blade.store.tables import models, posteriors, suggestions
+
+_TAKEN = (
+    select(
+        suggestions.c.key,
+        suggestions.c.point,
+        suggestions.c.status,
+        suggestions.c.instrument,
+        suggestions.c.cost,
+    )
+    .where(
+        suggestions.c.campaign_id == bindparam("campaign"),
+        suggestions.c.status.in_(["measured", "pending", "infeasible", "failed"]),
+    )
+    .order_by(suggestions.c.position)
+)
+
+
+@dataclass(frozen=True)
+class UpdateInputs:
+    state: CampaignState
+    settings: CampaignSettings
+    """With the whole pool, its numbers as arrays."""
+    cache_key: str
+    measurements: list[Measurement]
+    history: list[ModelDocument]
+    """Enough of the earlier models for the stopping rules, oldest first."""
+    posterior: Posterior | None
+    """The current model's, if that needs no new fit."""
+
+
+@dataclass(frozen=True)
+class Demand:
+    design: DesignState
+    count: int
+    last_suggestion: int
+
+
+@dataclass(frozen=True)
+class UpdateOutcome:
+    discovery: Discovery | None = None
+    stop_reason: StopReason | None = None
+    ranked: tuple[Demand, Ranking] | None = None
+    error: str | None = None
+
+
+def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
+    with reading(database, campaign_id) as (connection, state):
+        version = versions.read_version(connection, campaign_id, state.settings_version)
+        packed = None
+        if state.up_to_date:
+            current = (posteriors.c.campaign_id == campaign_id) & (
+                posteriors.c.version == state.model_version
+            )
+            packed = connection.scalar(select(posteriors.c.packed).where(current))
+        return UpdateInputs(
+            state=state,
+            settings=versions.with_pool(state.outline, versions.read_pool(connection, campaign_id, version)),
+            cache_key=f"{campaign_id}/{state.settings_version}/{version.created_at}",
+            measurements=list(fitted_measurements(connection, campaign_id).values()),
+            history=_recent_models(connection, state),
+            posterior=unpack_posterior(packed) if packed else None,
+        )
+
+
+def read_demand(database: Database, campaign_id: str) -> Demand:
+    """Read after the fit, so that it takes in who has asked, and what was handed out, meanwhile."""
+    with reading(database, campaign_id) as (connection, state):
+        rows = connection.execute(_TAKEN, {"campaign": campaign_id}).all()
+        out = [row for row in rows if row.status == "pending"]
+        count = points_wanted(connection, state, {row.instrument for row in out})
+
+    def having(status: str) -> list[RankedPoint]:
+        return [RankedPoint(row.key, row.point) for row in rows if row.status == status]
+
+    failed = having("failed")
+    failures = Counter(point.key for point in failed)
+    given_up = {p.key: p for p in failed if failures[p.key] > state.outline.acquisition.retries}
+    design = DesignState(
+        measured=having("measured"),
+        out=having("pending"),
+        infeasible=having("infeasible"),
+        given_up=list(given_up.values()),
+        max_cost=None if state.outline.stopping.cost_budget is None else leases.room(state, out)[1],
+    )
+    return Demand(design, count, state.last_suggestion)
+
+
+def save_update(
+    database: Database, claim: jobs.Claim, seen: CampaignState, outcome: UpdateOutcome, kept_posteriors: int
+) -> bool:
+    """Saves the model and the ranking together, if the claim still holds. Then no other update has run."""
+    with changing(database, claim.campaign_id) as (connection, state):
+        if not jobs.finish(connection, claim, outcome.error):
+            return False
+        state.updating, state.done_revision = False, seen.revision
+        if outcome.discovery is not None:
+            save_model(connection, state, seen, outcome.discovery, kept_posteriors)
+        if seen.revision < state.reset_revision:
+            return True
+        state.stop_reason = state.stop_reason or outcome.stop_reason
+        if outcome.ranked is not None:
+            demand, ranking = outcome.ranked
+            save_ranking(connection, state, ranking, demand.count, demand.last_suggestion)
+            nothing_left = ranking.exhausted and not ranking.points and not demand.design.out
+            if nothing_left and state.revision == seen.revision and not leases.pending(connection, state):
+                state.stop_reason = state.stop_reason or "pool_exhausted"
+    return True
+
+
+def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
+    """Gives the job up, where users will see it. A failed fit is followed by a ranking without a model."""
+    with changing(database, claim.campaign_id) as (connection, state):
+        if not jobs.finish(connection, claim, message):
+            return False
+        state.updating, state.done_revision = False, state.revision
+        if state.up_to_date:
+            save_ranking(connection, state, Ranking((), False, message=message), 1, state.last_suggestion)
+        else:
+            failed = ModelDocument(
+                status="failed", message=message, measurement_count=state.measurement_count
+            )
+            save_model(connection, state, state, Discovery(failed), 0)
+            state.request_ranking()
+    return True
+
+
+def _recent_models(connection: Connection, state: CampaignState) -> list[ModelDocument]:
+    """The models since the latest that has a batch fewer measurements than the campaign now has."""
+    stopping = state.outline.stopping
+    if stopping.total_error_bar is None and stopping.tolerance is None:
+        return []
+    own = models.c.campaign_id == state.id
+    fewer = models.c.measurement_count <= state.measurement_count - state.outline.acquisition.batch_size
+    first = connection.scalar(select(func.max(models.c.version)).where(own, fewer))
+    if first is None:
+        return []
+    recent = select(models.c.document).where(own, models.c.version >= first).order_by(models.c.version)
+    return [ModelDocument.model_validate_json(document) for document in connection.scalars(recent)]

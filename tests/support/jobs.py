@@ -1,0 +1,17 @@
+"""Running jobs in the test's own process, at a moment that the test chooses."""
+
+from blade.store import jobs
+from blade.store.configuration import Configuration
+from blade.store.database import Database
+from blade.store.limits import Limits
+from blade.worker.tasks import run_job
+
+
+def work(database: Database, configuration: Configuration | None = None) -> int:
+    """Runs jobs until none is queued, and returns how many ran."""
+    kept = (configuration or Configuration()).kept_posteriors
+    count = 0
+    while claim := jobs.claim_next(database, "update", 600) or jobs.claim_next(database, "forecast", 600):
+        run_job(database, claim, kept, Limits().max_job_seconds)
+        count += 1
+    return count
