@@ -2,7 +2,7 @@
 
 from blade.core.files.limits import DEFAULT_MAX_BYTES, FileTooLarge
 from blade.core.files.options import ReadOptions
-from blade.core.files.reader import read_arrays, read_file, read_pool
+from blade.core.files.reader import read_arrays, read_file, read_files, read_pool
 from blade.core.files.reading import PoolReading, Reading
 from blade.core.files.report import ReadingReport
 
@@ -15,5 +15,6 @@ __all__ = [
     "ReadingReport",
     "read_arrays",
     "read_file",
+    "read_files",
     "read_pool",
 ]

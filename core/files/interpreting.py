@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from pydantic import ValidationError
 
 from blade.core.arrays import Floats, Indices
-from blade.core.errors import InputError, from_validation
+from blade.core.errors import InputError
 from blade.core.files.fields import build_field, cell_numbers
 from blade.core.files.options import ReadOptions
 from blade.core.files.points import build_points, complete_rows
@@ -17,6 +16,7 @@ from blade.core.files.runs import Run, labelled_runs, run_columns, split_at_rest
 from blade.core.files.table import Column, Table
 from blade.core.files.trajectories import build_trajectory, listed
 from blade.core.files.units import conversion
+from blade.core.files.validation import validated
 from blade.core.files.variables import attach_derived, infer_states
 from blade.core.files.wanted import Wanted
 from blade.core.measurements import Field, Measurement, Trajectory
@@ -39,7 +39,7 @@ def interpret(table: Table, wanted: Wanted, options: ReadOptions, account: Accou
     labels = (
         [] if table.is_field else run_columns(table, instants, variables.taken | set(roles.derived), options)
     )
-    variables.others |= {column: ("run", None) for column in labels}
+    variables.others |= dict.fromkeys(labels, ("run", None))
     runs = labelled_runs(table, labels)
     if roles.space is None:
         runs = split_at_restarts(table, runs, time, account)
@@ -152,13 +152,11 @@ def _reading(
 def _system(roles: Roles) -> SystemSettings:
     variables = roles.variables
     named = variables.states | variables.inputs | {n: c for c, (_, n) in variables.others.items() if n}
-    try:
-        return SystemSettings(
-            states=list(variables.states),
-            inputs=list(variables.inputs),
-            order=roles.order,
-            space=[roles.space_name] if roles.space_name else [],
-            units={name: column.unit for name, column in named.items() if column.unit},
-        )
-    except ValidationError as error:
-        raise from_validation(error.errors())[0] from None
+    system = {
+        "states": list(variables.states),
+        "inputs": list(variables.inputs),
+        "order": roles.order,
+        "space": [roles.space_name] if roles.space_name else [],
+        "units": {name: column.unit for name, column in named.items() if column.unit},
+    }
+    return validated(SystemSettings, system)

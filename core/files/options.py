@@ -51,6 +51,11 @@ class ReadOptions(Schema):
     axes: Literal["tx", "xt"] | None = None
     """Whether a field's rows are times (`tx`) or positions (`xt`)."""
 
+    @field_validator("states", "inputs", "run")
+    @classmethod
+    def _split_at_commas(cls, texts: list[str]) -> list[str]:
+        return [name.strip() for text in texts for name in text.split(",") if name.strip()]
+
     @field_validator("columns", "select")
     @classmethod
     def _check_pairs(cls, pairs: list[str]) -> list[str]:

@@ -19,11 +19,13 @@ from blade.core.files.report import Account
 from blade.core.files.reshaping import melt_matrix
 from blade.core.files.runs import filled_down
 from blade.core.files.side_by_side import separate
-from blade.core.files.table import Table
+from blade.core.files.table import Part, Table
 from blade.core.files.wanted import Wanted
 from blade.core.settings import CampaignSettings
 
 _NO_OPTIONS = ReadOptions()
+# A caller reading from its own disk shares the machine with nobody.
+_LOCAL_MAX_BYTES = 4 * DEFAULT_MAX_BYTES
 
 
 def read_file(
@@ -40,6 +42,27 @@ def read_file(
     account = Account(tidy(name), allowance=Allowance(max_bytes))
     wanted = Wanted.of(options, settings)
     return _measurements(_tables_in(content, wanted, options, account), wanted, options, account)
+
+
+def read_files(files: Sequence[tuple[str, bytes]], options: ReadOptions = _NO_OPTIONS) -> Reading:
+    """Several files, by name and content, as runs of the system that they suggest."""
+    if len(files) == 1:
+        return read_file(files[0][1], files[0][0], options, max_bytes=_LOCAL_MAX_BYTES)
+    account = Account(tidy(", ".join(name for name, _ in files)), allowance=Allowance(_LOCAL_MAX_BYTES))
+    wanted, tables = Wanted.of(options, None), []
+    for name, content in files:
+        own = Account(tidy(name), allowance=account.allowance)
+        try:
+            found = _tables_in(content, wanted, options, own)
+            if not found:
+                raise InputError("file", "it holds no table of numbers")
+        except InputError as error:
+            raise InputError(error.field, f"in {quoted(name)}, {error.reason}") from None
+        for table in found:
+            table.parts = [Part(f"{own.file} {part.sheet}".strip(), part.label) for part in table.parts]
+        tables += found
+        account.include(own)
+    return _measurements(tables, wanted, options, account)
 
 
 def read_arrays(runs: Sequence[Arrays], options: ReadOptions = _NO_OPTIONS) -> Reading:
@@ -78,17 +101,17 @@ def _measurements(tables: list[Table], wanted: Wanted, options: ReadOptions, acc
 
 
 def _one_table(tables: list[Table], wanted: Wanted, options: ReadOptions, account: Account) -> Table:
-    _rename(tables, options)
+    _rename(tables, [*pairs(options.columns), *wanted.sources.items()])
     separated = [run for table in tables for run in separate(table, options, account)]
     table = join_tables(separated, wanted.names, options, account)
     _select(table, options, account)
     return table
 
 
-def _rename(tables: list[Table], options: ReadOptions) -> None:
+def _rename(tables: list[Table], names: list[tuple[str, str]]) -> None:
     # All are looked up before any is renamed, so that two names can be swapped.
     renamed = []
-    for name, source in pairs(options.columns):
+    for name, source in names:
         found = [column for table in tables for column in table.matching(source)]
         if not found:
             hint = nearest_hint(source, [column.title for table in tables[:1] for column in table.columns])

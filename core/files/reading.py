@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import ValidationError
-
-from blade.core.errors import from_validation
 from blade.core.files.report import ReadingReport
+from blade.core.files.validation import validated
 from blade.core.measurements import Measurement
 from blade.core.settings import CampaignSettings, SystemSettings
 
@@ -25,12 +23,9 @@ class Reading:
     def settings(self, **sections: Any) -> CampaignSettings:
         """A campaign for these measurements. Sections, and entries of `library`, that are None take defaults."""
         library = {"spatial_order": self.spatial_order} | _given(sections.get("library") or {})
-        try:
-            return CampaignSettings.model_validate(
-                _given(sections) | {"system": self.system, "library": _given(library)}
-            )
-        except ValidationError as error:
-            raise from_validation(error.errors())[0] from None
+        return validated(
+            CampaignSettings, _given(sections) | {"system": self.system, "library": _given(library)}
+        )
 
     def measurements_for(self, settings: CampaignSettings) -> list[Measurement]:
         """Without the derivatives in space that a library of lower order has no use for."""

@@ -124,6 +124,18 @@ class Account:
         if numbers := [int(line) for line in lines]:
             self.skipped.setdefault((sheet, reason), []).extend(numbers)
 
+    def include(self, other: "Account") -> None:
+        """Add the account of one of several files."""
+        for detail in ("format", "encoding", "delimiter", "decimal"):
+            known = getattr(self, detail) if self.format != "arrays" else None
+            if getattr(other, detail) and known and known != getattr(other, detail):
+                self.note(f"{other.file}: its {detail} is {getattr(other, detail)}.")
+            setattr(self, detail, known or getattr(other, detail))
+        for note in other.notes:
+            self.note(f"{other.file}: {note}")
+        for (sheet, reason), lines in other.skipped.items():
+            self.skip(reason, lines, f"{other.file} {sheet}".strip())
+
     def report(
         self,
         kind: Kind,

@@ -1,6 +1,6 @@
 """What is known about the system before the file is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from blade.core.errors import InputError
 from blade.core.files.options import ReadOptions
@@ -16,19 +16,27 @@ class Wanted:
     order: int | None
     units: dict[str, str]
     settings: CampaignSettings | None
+    sources: dict[str, str] = field(default_factory=dict)
+    """The column for each of a campaign's variables, where the options name them."""
 
     @classmethod
     def of(cls, options: ReadOptions, settings: CampaignSettings | None) -> "Wanted":
         if settings is None:
             return cls(options.states, options.inputs, options.order, {}, None)
         system = settings.system
-        for option in ("states", "inputs", "order"):
-            if getattr(options, option) and getattr(options, option) != getattr(system, option):
+        if options.order not in (None, system.order):
+            raise InputError("order", f"the campaign's order is {system.order}; leave this option out")
+        sources = {}
+        for option in ("states", "inputs"):
+            given, own = getattr(options, option), getattr(system, option)
+            if given and len(given) != len(own):
+                listed = ", ".join(own) or "none"
                 raise InputError(
-                    option,
-                    "the campaign settles this; to say which column is which, use `columns=NAME=COLUMN`",
+                    option, f"the campaign has {listed}; name one column for each, in that order"
                 )
-        return cls(system.states, system.inputs, system.order, system.units, settings)
+            if given and {name.casefold() for name in given} != {name.casefold() for name in own}:
+                sources |= dict(zip(own, given, strict=True))
+        return cls(system.states, system.inputs, system.order, system.units, settings, sources)
 
     @property
     def names(self) -> list[str]:

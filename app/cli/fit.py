@@ -1,0 +1,77 @@
+"""`blade fit`: its options. The work is in `fit_run`, so that `--help` loads no numerics."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Texts = list[str] | None
+
+
+def fit(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="CSV, TSV or whitespace text, Excel, .lvm, .npz or .mat. Several are runs of one system; "
+            "- is standard input.",
+            show_default=False,
+        ),
+    ],
+    states: Annotated[Texts, _option("A,B", "The columns to explain. Default: every measured one.")] = None,
+    time: Annotated[str | None, _option("COLUMN", "The time column, by name or as '#1'.")] = None,
+    inputs: Annotated[Texts, _option("U,V", "The columns that are controls or parameters.")] = None,
+    order: Annotated[int | None, _option("N", "1 for x_t = f(x), 2 for x_tt = f(x, x_t).")] = None,
+    degree: Annotated[int | None, _option("N", "The highest degree of polynomial terms. Default: 2.")] = None,
+    term: Annotated[Texts, _option("EXPR", "One more candidate term, such as 'sin(theta)'.")] = None,
+    spatial_order: Annotated[
+        int | None, _option("N", "A PDE's highest derivative in space. Default: 2.")
+    ] = None,
+    require: Annotated[Texts, _option("TARGET=TERM", "A term that an equation must have.")] = None,
+    exclude: Annotated[Texts, _option("TARGET=TERM", "A term that an equation can't have.")] = None,
+    uncertainty: Annotated[Texts, _option("NAME=SD", "A variable's known standard deviation.")] = None,
+    settings: Annotated[
+        Texts,
+        _option("PATH=VALUE", "Any library or inference setting, as in inference.sampler=mala.", "--set"),
+    ] = None,
+    seed: Annotated[int, _option("N", "The same seed gives the same output. Default: 0.")] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print only the model document.")] = False,
+    report: Annotated[Path | None, _option("FILE.html", "Save a self-contained report with plots.")] = None,
+    export: Annotated[
+        list[Path] | None, _option("FILE", "Save the model as .py, .tex, .csv or .json.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show how the file is read.")] = False,
+    space: Annotated[str | None, _option("COLUMN", "The column or array of positions, for a PDE.")] = None,
+    run: Annotated[Texts, _option("A,B", "The columns that tell runs apart.")] = None,
+    columns: Annotated[Texts, _option("NAME=COLUMN", "Give a column another name.")] = None,
+    select: Annotated[Texts, _option("COLUMN=VALUE", "Read only the rows that match.")] = None,
+    sheet: Annotated[Texts, _option("NAME", "Read only this sheet. Repeat it for more.")] = None,
+    step: Annotated[float | None, _option("NUMBER", "The time between rows, if no column has it.")] = None,
+    header: Annotated[int | None, _option("LINE", "The line with the column names; 0 for none.")] = None,
+    missing: Annotated[Texts, _option("MARK", "One more mark of a missing value.")] = None,
+    encoding: Annotated[str | None, _option("NAME", "The text encoding, such as cp1251.")] = None,
+    delimiter: Annotated[str | None, _option("NAME", "comma, semicolon, tab, pipe or space.")] = None,
+    decimal: Annotated[str | None, _option("MARK", "point or comma.")] = None,
+    time_format: Annotated[
+        str | None, _option("FORM", "day_first, month_first, hours_minutes or minutes_seconds.")
+    ] = None,
+    groups: Annotated[str | None, _option("KIND", "Whether repeated columns are runs or variables.")] = None,
+    axes: Annotated[str | None, _option("ORDER", "A field's rows are times (tx) or positions (xt).")] = None,
+) -> None:
+    """Find the equations in a file, with no server.
+
+    Shows how the file was read, then each equation with 95% intervals, and any warnings. Exits with 0 for a
+    model, 1 for a file or option that can't be used, 2 for a wrong command line, and 3 for too little data.
+    """
+    given = dict(locals())
+    # The problems are small, and starting a pool of threads costs more than it saves.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from blade.app.cli.fit_run import run_fit
+
+    raise typer.Exit(run_fit(given))

@@ -1,0 +1,171 @@
+"""`blade fit`: reading, fitting, printing and saving."""
+
+import io
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from blade.app.cli.errors import CommandError
+from blade.app.cli.progress import Progress
+from blade.core import Fit, InputError, fit
+from blade.core.errors import quoted
+from blade.core.files import Reading, ReadOptions, read_files
+from blade.core.files.validation import validated
+from blade.core.surface.fitting import COMPILING
+from blade.core.surface.loading import file_content
+
+_INSUFFICIENT_DATA = 3
+_EXPORTS: dict[str, Callable[[Fit], str]] = {
+    ".py": Fit.to_python,
+    ".tex": Fit.to_latex,
+    ".csv": Fit.to_csv,
+    ".json": lambda result: result.model.model_dump_json(indent=2) + "\n",
+}
+_FLAG_OF_FIELD = {
+    "library.terms": "term",
+    "library.spatial_order": "spatial_order",
+    "library.degree": "degree",
+}
+_FLAG_OF_FIELD |= {name: name for name in (*ReadOptions.model_fields, "uncertainty", "seed")}
+_OPTION_IN_TEXT = re.compile(rf"`({'|'.join(ReadOptions.model_fields)})=([^`]*)`")
+
+
+def run_fit(given: Mapping[str, Any]) -> int:
+    """`given` holds the command's parameters by name. Returns the exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    _check_outputs(given)
+    try:
+        with Progress() as progress:
+            progress("Reading")
+            reading = _read(given)
+        lines = [_with_flags(line) for line in reading.report.summary()]
+        if given["dry_run"]:
+            print(reading.report.model_dump_json(indent=2) if given["as_json"] else "\n".join(lines))
+            return 0
+        print("\n".join(lines), end="\n\n", file=sys.stderr if given["as_json"] else sys.stdout, flush=True)
+        result = _fit(reading, given)
+    except InputError as error:
+        raise CommandError(_explained(error)) from None
+    print(
+        result.model.model_dump_json(indent=2, ensure_ascii=True) if given["as_json"] else result, flush=True
+    )
+    if given["report"]:
+        _save(given["report"], _report(result, lines))
+    if result.status != "ready":
+        return _INSUFFICIENT_DATA
+    for path in given["export"] or []:
+        _save(path, _EXPORTS[path.suffix.lower()](result))
+    return 0
+
+
+def _check_outputs(given: Mapping[str, Any]) -> None:
+    """Before the work, so that a long fit isn't lost to a typing error, nor the data to a clash of names."""
+    for path in given["export"] or []:
+        if path.suffix.lower() not in _EXPORTS:
+            raise CommandError(f"--export: {quoted(path.name)} must end in one of {', '.join(_EXPORTS)}")
+    for path in filter(None, [given["report"], *(given["export"] or [])]):
+        if not path.parent.is_dir() or path.is_dir():
+            raise CommandError(f"{quoted(str(path))} can't be written; name a file in a folder that exists")
+        if path.exists() and any(source.exists() and path.samefile(source) for source in given["files"]):
+            raise CommandError(f"{quoted(str(path))} is the data file; save under another name")
+
+
+def _read(given: Mapping[str, Any]) -> Reading:
+    options = {name: given[name] for name in ReadOptions.model_fields if given[name] is not None}
+    files = [
+        ("standard input", sys.stdin.buffer.read()) if str(path) == "-" else (path.name, file_content(path))
+        for path in given["files"]
+    ]
+    return read_files(files, validated(ReadOptions, options))
+
+
+def _fit(reading: Reading, given: Mapping[str, Any]) -> Fit:
+    sections: dict[str, dict[str, Any]] = {
+        "library": {"spatial_order": given["spatial_order"]},
+        "inference": {},
+    }
+    for listing in ("require", "exclude"):
+        for target, term in _pairs(given[listing], listing):
+            sections["library"].setdefault(listing, {}).setdefault(target, []).append(term)
+    for path, text in _pairs(given["settings"], "set"):
+        section, *steps = path.split(".")
+        if section not in sections or not 1 <= len(steps) <= 2:
+            raise CommandError(f"--set: {quoted(path)} is no setting; they start with library. or inference.")
+        value = _parsed(text)
+        if len(steps) == 2:
+            earlier = sections[section].get(steps[0])
+            value = {**(earlier if isinstance(earlier, dict) else {}), steps[1]: value}
+        sections[section][steps[0]] = value
+    uncertainty = {name: _parsed(text) for name, text in _pairs(given["uncertainty"], "uncertainty")}
+    with Progress() as progress:
+
+        def report(stage: str) -> None:
+            if stage == COMPILING:
+                progress.announce(f"{stage}.")
+            progress("Compiling" if stage == COMPILING else stage)
+
+        progress("Starting")
+        return fit(
+            reading,
+            degree=given["degree"],
+            terms=given["term"] or (),
+            library=sections["library"],
+            inference=sections["inference"],
+            uncertainty=uncertainty,
+            seed=given["seed"],
+            progress=report,
+        )
+
+
+def _pairs(texts: list[str] | None, flag: str) -> Iterator[tuple[str, str]]:
+    for text in texts or []:
+        left, _, right = text.partition("=")
+        if not (left.strip() and right.strip()):
+            raise CommandError(f"--{flag}: {quoted(text)} needs two sides, as in a=b")
+        yield left.strip(), right.strip()
+
+
+def _parsed(text: str) -> Any:
+    for parse in (json.loads, float):
+        try:
+            return parse(text)
+        except (ValueError, RecursionError):
+            continue
+    return text
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _with_flags(text: str) -> str:
+    """The reader spells its options as in a query or a call."""
+    return _OPTION_IN_TEXT.sub(lambda option: f"{_flag(option[1])} {option[2]}", text)
+
+
+def _explained(error: InputError) -> str:
+    reason = _with_flags(error.reason)
+    option = _FLAG_OF_FIELD.get(error.field) or _FLAG_OF_FIELD.get(error.field.partition(".")[0])
+    if option is None:
+        return f"{error.field}: {reason}" if error.field else reason
+    return reason if _flag(option) in reason else f"{_flag(option)}: {reason}"
+
+
+def _report(result: Fit, notes: list[str]) -> str:
+    from blade.app.dashboard.report import render_report
+
+    return render_report(
+        result.settings, result.measurements, result._discovery, title=result.reading.file, notes=notes
+    )
+
+
+def _save(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8", newline="")
+    except OSError as error:
+        raise CommandError(f"{quoted(str(path))} can't be written: {error.strerror}") from None
+    print(f"Saved {quoted(str(path))}", file=sys.stderr)

@@ -1,0 +1,7 @@
+"""Measurements and models in the forms that other programs take."""
+
+from blade.core.export.latex import model_latex
+from blade.core.export.python import model_python
+from blade.core.export.spreadsheets import coefficients_csv, measurements_csv
+
+__all__ = ["coefficients_csv", "measurements_csv", "model_latex", "model_python"]

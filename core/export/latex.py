@@ -1,0 +1,38 @@
+"""A model as LaTeX to paste into a paper."""
+
+import re
+import unicodedata
+
+from blade.core.documents import ModelDocument
+
+_GREEK_NAME = re.compile(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
+# LaTeX has no command for the Greek letters that look like Latin ones.
+_LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+
+
+def model_latex(model: ModelDocument) -> str:
+    """An `align*` environment, which needs amsmath. The 95% intervals follow as comments."""
+    rows = [_portable(equation.latex).replace(" = ", " &= ", 1) for equation in model.equations]
+    intervals = [
+        f"% {equation.target}, {term.name}: {term.interval[0]:.6g} to {term.interval[1]:.6g}\n"
+        for equation in model.equations
+        for term in equation.terms
+    ]
+    body = " \\\\\n".join(f"  {row}" for row in rows)
+    heading = "% 95% intervals\n" if intervals else ""
+    return f"\\begin{{align*}}\n{body}\n\\end{{align*}}\n{heading}{''.join(intervals)}"
+
+
+def _portable(latex: str) -> str:
+    """pdfLaTeX takes no Greek letter or accent in mathematics."""
+    return "".join(char if char.isascii() else _command(char) for char in latex)
+
+
+def _command(char: str) -> str:
+    plain = unicodedata.normalize("NFKC", char)
+    if plain in _LOOKALIKES or plain.isascii():
+        return _LOOKALIKES.get(plain, plain)
+    if greek := _GREEK_NAME.fullmatch(unicodedata.name(plain[0], "")):
+        name = greek[2].replace("LAMDA", "LAMBDA")
+        return "{\\" + (name.lower() if greek[1] == "SMALL" else name.capitalize()) + "}"
+    return f"\\text{{{char}}}"

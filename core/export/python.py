@@ -1,0 +1,94 @@
+"""A model as a Python module that needs only NumPy."""
+
+import keyword
+import unicodedata
+
+from blade.core.documents import Equation, ModelDocument
+from blade.core.expressions import parse_expression, to_python
+from blade.core.expressions.tree import Constant, Operation
+from blade.core.settings import CampaignSettings
+
+_RESERVED = frozenset({"np", "t", "state", "period", "equations", "rhs", "callable", "len", "_slope"})
+_SLOPE = '''
+
+def _slope(values, period, order):
+    """A derivative on an even, periodic grid, by Fourier transform."""
+    wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(values), period / len(values))
+    return np.fft.irfft((1j * wavenumbers) ** order * np.fft.rfft(values), len(values))
+'''
+
+
+def model_python(settings: CampaignSettings, model: ModelDocument) -> str:
+    """`equations` gives the derivatives from the variables, and `rhs` is the same in the form of `solve_ivp`."""
+    system = settings.system
+    names = _identifiers([*settings.variables, *system.targets])
+    renamed = "".join(f"\n{name} is spelled {own} here." for name, own in names.items() if name != own)
+    texts = "\n".join(f"    {equation.text}" for equation in model.equations)
+    assignments = "".join(_assignment(equation, settings.variables, names) for equation in model.equations)
+    targets = ", ".join(names[target] for target in system.targets)
+    return f'''"""Equations found by BLADE. The coefficients are posterior means.
+
+{texts}
+{renamed}"""
+
+import numpy as np
+
+
+def equations({", ".join(names[variable] for variable in settings.variables)}):
+    """Returns {targets}. The arguments may be numbers or arrays."""
+{assignments}    return {targets}
+{_SLOPE if system.space else ""}
+
+{_right_hand_side(settings, names)}'''
+
+
+def _identifiers(names: list[str]) -> dict[str, str]:
+    """Python has keywords, and takes names such as the micro sign and mu for the same."""
+    identifiers: dict[str, str] = {}
+    for name in names:
+        identifier = unicodedata.normalize("NFKC", name)
+        while keyword.iskeyword(identifier) or identifier in _RESERVED or identifier in identifiers.values():
+            identifier += "_"
+        identifiers[name] = identifier
+    return identifiers
+
+
+def _assignment(equation: Equation, variables: list[str], names: dict[str, str]) -> str:
+    lines = []
+    for term in equation.terms:
+        size, expression = Constant(abs(term.coefficient)), parse_expression(term.name, variables)
+        product = size if expression == Constant(1.0) else Operation("*", size, expression)
+        lines.append(
+            f"        {'-' if term.coefficient < 0 else '+'} {to_python(product, names)}"
+            f"  # 95% interval {term.interval[0]:.6g} to {term.interval[1]:.6g}\n"
+        )
+    if all(term.name == "1" for term in equation.terms):
+        lines.append(f"        + np.zeros(np.shape({names[variables[0]]}))\n")
+    return f"    {names[equation.target]} = (\n{''.join(lines)}    )\n"
+
+
+def _right_hand_side(settings: CampaignSettings, names: dict[str, str]) -> str:
+    system = settings.system
+    carried = [names[name] for name in (*system.states, *system.velocities)]
+    inputs = [names[name] for name in system.inputs]
+    targets = [names[name] for name in system.targets]
+    rates = ", ".join([*(names[name] for name in system.velocities), *targets])
+    body = [f"{name} = {name}(t) if callable({name}) else {name}" for name in inputs]
+    if system.space:
+        layout = f"`state` is {' then '.join(carried)} at evenly spaced positions, over one `period`"
+        body.append(f"[{', '.join(carried)}] = np.reshape(state, ({len(carried)}, -1))")
+        body += [
+            f"{names[f'{state}_{system.space[0] * order}']} = _slope({names[state]}, period, {order})"
+            for order in range(1, settings.library.spatial_order + 1)
+            for state in system.states
+        ]
+        result = f"np.concatenate(np.broadcast_arrays({rates}, {carried[0]})[:-1])"
+    else:
+        layout = f"`state` is [{', '.join(carried)}]"
+        body.append(f"[{', '.join(carried)}] = np.asarray(state, dtype=float)")
+        result = f"np.array(np.broadcast_arrays({rates}))"
+    body.append(f"{', '.join(targets)} = equations({', '.join(names[name] for name in settings.variables)})")
+    parameters = ", ".join(["t", "state", *(["period"] if system.space else []), *inputs])
+    about_inputs = " An input is a number or a function of t." if inputs else ""
+    lines = [f'"""For scipy.integrate.solve_ivp: {layout}.{about_inputs}"""', *body, f"return {result}"]
+    return f"def rhs({parameters}):\n" + "".join(f"    {line}\n" for line in lines)

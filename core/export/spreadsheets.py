@@ -1,0 +1,85 @@
+"""Measurements and coefficients as CSV, in which no text can act as a formula."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import repeat
+
+from blade.core.documents import ModelDocument
+from blade.core.measurements import Field, Measurement, Point
+from blade.core.settings import CampaignSettings
+
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after one, quoted or not.
+_FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]{0,100}[=+\-@＝＋－＠])")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+# Without it Excel reads a legacy code page. It is left out of plain ASCII, for simpler programs.
+_BYTE_ORDER_MARK = "\ufeff"
+
+Value = float | str | None
+
+
+def coefficients_csv(model: ModelDocument) -> str:
+    rows: list[list[Value]] = [["target", "term", "coefficient", "std", "low", "high", "inclusion"]]
+    rows += [
+        [equation.target, term.name, term.coefficient, term.std, *term.interval, term.inclusion]
+        for equation in model.equations
+        for term in equation.terms
+    ]
+    return _document(map(_line, rows))
+
+
+def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Measurement]) -> str:
+    """One row for each point, each time of a run, and each time and position of a field, by id."""
+    system, stored = settings.system, list(measurements.values())
+    present = {name: None for measurement in stored for name in measurement.values}
+    present |= {"t": None for measurement in stored if not isinstance(measurement, Point)}
+    present |= {system.space[0]: None for measurement in stored if isinstance(measurement, Field)}
+    declared = ["t", *system.space, *settings.variables, *system.targets]
+    names = [name for name in dict.fromkeys([*declared, *present]) if name in present or not stored]
+    uncertain = [name for name in names if any(name in measurement.uncertainty for measurement in stored)]
+    headers = [f"{name} ({system.units[name]})" if system.units.get(name) else name for name in names]
+    lines = [_line(["measurement", "kind", *headers, *(f"{name}_std" for name in uncertain)])]
+    for identifier, measurement in measurements.items():
+        start = f"{_cell(identifier)},{measurement.kind},"
+        end = "".join("," + _cell(measurement.uncertainty.get(name)) for name in uncertain)
+        for columns in _blocks(measurement, system.space):
+            cells = (_cells(columns.get(name), _length(columns)) for name in names)
+            lines += (start + ",".join(row) + end for row in zip(*cells, strict=True))
+    return _document(lines)
+
+
+def _blocks(measurement: Measurement, space: list[str]) -> Iterator[Mapping[str, Value | list[float | None]]]:
+    """Runs of rows, in which a name has a list or one value for all."""
+    if isinstance(measurement, Point):
+        yield measurement.values
+    elif isinstance(measurement, Field):
+        for index, time in enumerate(measurement.t):
+            snapshot = {
+                n: grid[index] if isinstance(grid, list) else grid for n, grid in measurement.values.items()
+            }
+            yield {**snapshot, "t": time, space[0]: [*measurement.x]}
+    else:
+        yield {**measurement.values, "t": [*measurement.t]}
+
+
+def _length(columns: Mapping[str, object]) -> int:
+    return max((len(column) for column in columns.values() if isinstance(column, list)), default=1)
+
+
+def _cells(column: Value | list[float | None], length: int) -> Iterable[str]:
+    return map(_cell, column) if isinstance(column, list) else repeat(_cell(column), length)
+
+
+def _cell(value: Value) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else repr(value)
+    text = _FORMULA_START.sub("'", value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _line(values: Iterable[Value]) -> str:
+    return ",".join(map(_cell, values))
+
+
+def _document(lines: Iterable[str]) -> str:
+    text = "\r\n".join(lines) + "\r\n"
+    return text if text.isascii() else _BYTE_ORDER_MARK + text

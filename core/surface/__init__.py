@@ -1,0 +1,1 @@
+"""What `blade.core` offers to scripts and notebooks."""
