@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 from blade.core.documents import Document
 from blade.core.errors import InputError
 from blade.core.measurements import Grid, Series
-from blade.core.schema import WHOLE, Number, Positive, Schema, Text
+from blade.core.schema import WHOLE, Number, Positive, Schema, Text, explained
 
 Numbers = Annotated[list[Number], Field(fail_fast=True)]
 Values = dict[str, list[float | None] | list[list[float | None]]]
