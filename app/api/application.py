@@ -13,14 +13,15 @@ from blade.app.api.boundary import Boundary
 from blade.app.api.metrics import Metrics
 from blade.app.api.problems import handle_problems
 from blade.app.api.request_log import RequestLog
-from blade.app.api.routes import operations, routers
+from blade.app.api.routes import downloads, files, operations, routers
 from blade.app.api.routing import GuardedRoute
 from blade.app.api.service import Service
+from blade.app.dashboard import routes as dashboard
 from blade.migrations import check_schema, upgrade
 from blade.store.configuration import Configuration
 from blade.store.limits import Limits
 
-_ROUTERS = [*routers, operations.router]
+_ROUTERS = [*routers, files.router, downloads.router, operations.router, dashboard.router]
 
 
 def create_app(
@@ -33,7 +34,6 @@ def create_app(
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         if configuration.embedded:
-            configuration.database_file.parent.mkdir(parents=True, exist_ok=True)
             upgrade(service.database)
         else:
             check_schema(service.database)

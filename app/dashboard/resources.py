@@ -8,6 +8,14 @@ from pathlib import Path
 
 ASSETS = Path(__file__).parent / "assets"
 
+# The only inline styles that Plotly needs: an empty one, which it fills through the object model, and the
+# one that keeps a heat map's cells sharp.
+_SHARP = (
+    "optimizeSpeed -moz-crisp-edges -o-crisp-edges -webkit-optimize-contrast "
+    "optimize-contrast crisp-edges pixelated"
+)
+_PLOTLY_STYLES = ("", "".join(f"image-rendering: {keyword}; " for keyword in _SHARP.split()))
+
 
 def plotly_script() -> str:
     """plotly.js, from the installed Python package, which itself is never imported."""
@@ -25,9 +33,13 @@ def source_hash(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
 
-def content_policy(*, scripts: str, styles: str, more: str = "") -> str:
-    # Plotly fills an empty style element through the object model, and saves pictures through blobs.
-    return (
-        f"default-src 'none'; script-src {scripts}; style-src {styles} {source_hash('')}; "
-        f"img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; {more}"
-    ).rstrip("; ")
+def content_policy(*more: str, scripts: str, styles: str) -> str:
+    directives = [
+        "default-src 'none'",
+        f"script-src {scripts}",
+        f"style-src {styles} 'unsafe-hashes' {' '.join(map(source_hash, _PLOTLY_STYLES))}",
+        "img-src 'self' data: blob:",
+        "base-uri 'none'",
+        "form-action 'none'",
+    ]
+    return "; ".join([*directives, *more])

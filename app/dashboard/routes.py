@@ -24,7 +24,7 @@ _PLOTLY = "plotly.js"
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
     "Content-Security-Policy": content_policy(
-        scripts="'self'", styles="'self'", more="connect-src 'self'; frame-ancestors 'none'"
+        "connect-src 'self'", "frame-ancestors 'none'", scripts="'self'", styles="'self'"
     ),
     "Cache-Control": "no-cache",
     "Referrer-Policy": "same-origin",

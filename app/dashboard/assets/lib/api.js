@@ -31,6 +31,16 @@ export function randomId(bytes = 16) {
     .join("");
 }
 
+/** Gives one key for each distinct request, so that trying again after a lost answer stores nothing twice. */
+export function idempotencyKeys() {
+  const keys = new Map();
+  return (content) => {
+    const text = JSON.stringify(content);
+    if (!keys.has(text)) keys.set(text, randomId());
+    return keys.get(text);
+  };
+}
+
 async function send(
   method,
   path,

@@ -1,6 +1,6 @@
 // A new campaign, from a form.
 
-import { randomId, request } from "../lib/api.js";
+import { idempotencyKeys, request } from "../lib/api.js";
 import { code, fill, h, hint, table } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import {
@@ -48,17 +48,14 @@ export function createPage() {
   });
   const design = designFields(system);
   const outcome = feedback();
-  const attempt = { body: null, key: null };
+  const keyFor = idempotencyKeys();
 
   async function submit() {
     if (!system().states.length) throw new TypingError("States: name at least one, such as x.", states);
     const json = { ...readSettings(element, (_, value) => value !== null), system: system() };
     const candidates = design.read();
     if (candidates) json.design = { ...json.design, ...candidates };
-    // The same form keeps its key, so that trying again after a lost answer makes one campaign.
-    if (attempt.body !== JSON.stringify(json))
-      Object.assign(attempt, { body: JSON.stringify(json), key: randomId() });
-    location.hash = pageOf(await request("POST", "v1/campaigns", { json, idempotencyKey: attempt.key }));
+    location.hash = pageOf(await request("POST", "v1/campaigns", { json, idempotencyKey: keyFor(json) }));
   }
 
   const element = form(

@@ -1,6 +1,6 @@
 // A dropped file: a preview of how it was read, options to read it otherwise, and only then storing it.
 
-import { campaignPath, randomId, request } from "../lib/api.js";
+import { campaignPath, idempotencyKeys, request } from "../lib/api.js";
 import { disclosure, fill, h, hint, notice } from "../lib/dom.js";
 import { actions, button, field, fields, numberInput, openDialog, select, textInput } from "../lib/forms.js";
 import { parseList, read } from "../lib/typed.js";
@@ -34,18 +34,19 @@ export function startFromFile(file) {
   const name = textInput({ name: "name", value: file.name.replace(/\.[^.]*$/, "") });
   const degree = numberInput({ name: "library.degree", value: 2 });
   const terms = textInput({ name: "library.terms", placeholder: "sin(x), x/(1+x)" });
-  const spatialOrder = field(
-    "Highest derivative in space",
-    numberInput({ name: "library.spatial_order", value: 2 }),
-  );
+  const highest = numberInput({ name: "library.spatial_order" });
+  const spatialOrder = field("Highest derivative in space", highest);
   spatialOrder.hidden = true;
+  const keyFor = idempotencyKeys();
 
   async function store(query) {
     const library = { degree: read(degree), term: parseList(terms.value) };
-    if (!spatialOrder.hidden) library.spatial_order = read(spatialOrder.querySelector("input"));
+    if (!spatialOrder.hidden) library.spatial_order = read(highest);
+    const all = { ...query, ...library, name: name.value };
     const { campaign } = await request("POST", "v1/campaigns/from-file", {
       file,
-      query: { ...query, ...library, name: name.value },
+      query: all,
+      idempotencyKey: keyFor(all),
     });
     location.hash = pageOf(campaign);
   }
@@ -53,6 +54,7 @@ export function startFromFile(file) {
   async function preview(query) {
     const reading = await request("POST", "v1/files/preview", { file, query });
     spatialOrder.hidden = !reading.system.space.length;
+    highest.value = reading.library.spatial_order;
     return reading;
   }
 
@@ -67,14 +69,11 @@ export function startFromFile(file) {
 
 export function addFile(file, campaign, onstored) {
   const path = `${campaignPath(campaign.id)}/files`;
-  // One key for each way of reading, so that trying again after a lost answer stores the file once.
-  const keys = new Map();
-  const keyFor = (query) => keys.get(query) ?? keys.set(query, randomId()).get(query);
+  const keyFor = idempotencyKeys();
   fileDialog(file, {
     confirm: "Add to the campaign",
     preview: (query) => request("POST", path, { file, query: { ...query, dry_run: true } }),
-    store: (query) =>
-      request("POST", path, { file, query, idempotencyKey: keyFor(JSON.stringify(query)) }).then(onstored),
+    store: (query) => request("POST", path, { file, query, idempotencyKey: keyFor(query) }).then(onstored),
   });
 }
 

@@ -20,7 +20,7 @@ export const colourBar = (title, more = {}) => ({
   title: { text: plain(title), side: "right" },
   thickness: 10,
   outlinewidth: 0,
-  exponentformat: "power",
+  exponentformat: "e",
   ...more,
 });
 
@@ -28,7 +28,7 @@ export function axis(title, more = {}) {
   return {
     title: { text: plain(title), standoff: 6, font: { size: 12 } },
     automargin: true,
-    exponentformat: "power",
+    exponentformat: "e",
     gridcolor: colour("grid"),
     linecolor: colour("line"),
     showline: true,

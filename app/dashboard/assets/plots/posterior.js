@@ -1,7 +1,7 @@
 // Each coefficient's posterior, with its 95% interval picked out.
 
 import { card, hint } from "../lib/dom.js";
-import { own } from "../lib/format.js";
+import { estimate, own } from "../lib/format.js";
 import { axis, colour, pager, plot, smallMultiples, translucent } from "./plot.js";
 
 const BINS = 28;
@@ -16,7 +16,7 @@ export function posteriorCard() {
   const element = card(
     { title: "Posterior", size: "half", tools: pages.element },
     figure.element,
-    hint("Draws of each coefficient. The darker bars lie in its 95% interval."),
+    hint("Draws of each coefficient. The ticks mark its 95% interval."),
   );
   let coefficients = [];
 
@@ -69,7 +69,14 @@ function histogram({ label, interval: [low, high], values }) {
         hoverinfo: "x",
       },
     ],
-    x: axis(label, { showgrid: false, nticks: 4, tickangle: 0, ticks: "outside", tickcolor: colour("line") }),
+    x: axis(label, {
+      showgrid: false,
+      tickvals: [low, high],
+      ticktext: [low, high].map((end) => estimate(end, span / 4)),
+      tickangle: 0,
+      ticks: "outside",
+      tickcolor: colour("line"),
+    }),
     y: { visible: false },
   };
 }

@@ -8,9 +8,7 @@ function logAxis(title, values) {
   const decades = Math.log10(Math.max(...values) / Math.min(...values));
   return axis(title, {
     type: "log",
-    ...(decades > 1.5
-      ? { dtick: Math.ceil(decades / 6) }
-      : { exponentformat: "e", minorloglabels: "complete" }),
+    ...(decades > 1.5 ? { dtick: Math.ceil(decades / 6) } : { minorloglabels: "complete" }),
   });
 }
 
