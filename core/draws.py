@@ -19,6 +19,11 @@ class Draws:
     diagnostics: Diagnostics
     converged: bool
 
+    def means(self, chosen: Mask) -> Floats:
+        means = np.zeros(chosen.shape)
+        means[chosen] = np.concatenate([draws.mean(axis=0) for draws in self.by_target])
+        return means
+
     def modes(self, chosen: Mask) -> Floats:
         """The middle of each coefficient's shortest half, which a skewed tail doesn't move."""
         modes = np.zeros(chosen.shape)

@@ -6,13 +6,16 @@ import numpy as np
 
 from blade.core.arrays import Floats, Mask
 from blade.core.documents import Alternative, Equation, FitComparison, Metrics, TermEstimate
+from blade.core.draws import Draws
 from blade.core.formatting import equation_latex, equation_text, target_unit
 from blade.core.library import Library
-from blade.core.posterior import PlausibleSupport
-from blade.core.rows.source import Overview, thinned
+from blade.core.posterior import EquationPosterior, PlausibleSupport
+from blade.core.rows.source import NOISE_FLOOR, root_mean_square, thinned
+from blade.core.rows.survey import Survey
 from blade.core.settings import SystemSettings
 from blade.core.support.evidence import Contest
-from blade.core.support.problem import Problem
+from blade.core.support.problem import Problem, problem_of
+from blade.core.support.search import Selection
 
 _PLAUSIBLE = 1e-3
 _MOST_SUPPORTS = 12
@@ -20,7 +23,26 @@ _MOST_ALTERNATIVES = 3
 _PLOTTED_ROWS = 500
 
 
-def plausible_supports(
+def equation_posterior(
+    library: Library, survey: Survey, selection: Selection, chosen: Mask, target: int, draws: Draws, predicted: Floats
+) -> EquationPosterior:
+    problem, findings = problem_of(selection.problems, target), selection.findings
+    noise, relative_noise = float(findings.noise[target]), float(findings.relative_noise[target])
+    if math.isnan(noise):
+        misfit = float(root_mean_square(survey.targets[:, target] - predicted[:, target]))
+        noise, relative_noise = max(misfit, NOISE_FLOOR * float(survey.target_sizes[target])), 0.0
+    return EquationPosterior(
+        target=library.targets[target],
+        terms=tuple(np.flatnonzero(chosen[target]).tolist()),
+        draws=draws.by_target[target],
+        supports=_plausible_supports(problem, selection.contests[target], target, chosen),
+        precision=_library_precision(problem, target, chosen),
+        noise=noise,
+        relative_noise=relative_noise,
+    )
+
+
+def _plausible_supports(
     problem: Problem, contest: Contest, target: int, chosen: Mask
 ) -> tuple[PlausibleSupport, ...]:
     probabilities = contest.probabilities
@@ -45,7 +67,7 @@ def plausible_supports(
     return tuple(supports)
 
 
-def library_precision(problem: Problem, target: int, chosen: Mask) -> Floats:
+def _library_precision(problem: Problem, target: int, chosen: Mask) -> Floats:
     columns, factor, _ = problem.profile(target, chosen)
     root = factor[:, :-1] / problem.size[columns] / problem.estimate(problem.columns_of(chosen)).noise
     precision = np.zeros((chosen.shape[1], chosen.shape[1]))
@@ -56,12 +78,10 @@ def library_precision(problem: Problem, target: int, chosen: Mask) -> Floats:
 def describe_equation(
     system: SystemSettings,
     library: Library,
-    target: int,
-    draws: Floats,
-    contest: Contest,
-    supports: tuple[PlausibleSupport, ...],
+    posterior: EquationPosterior,
+    contest: Contest
 ) -> Equation:
-    name, selected = library.targets[target], supports[0].terms
+    name, selected, draws, supports = posterior.target, posterior.terms, posterior.draws, posterior.supports
     terms = [library.terms[index] for index in selected]
     means, stds = draws.mean(axis=0).tolist(), draws.std(axis=0, ddof=1).tolist()
     lows, highs = np.quantile(draws, [0.025, 0.975], axis=0).tolist() if selected else ([], [])
@@ -71,7 +91,7 @@ def describe_equation(
         target=name,
         text=equation_text(name, terms, means, stds),
         latex=equation_latex(name, terms, means, stds),
-        unit=target_unit(system, system.states[target]),
+        unit=target_unit(system, system.states[library.targets.index(name)]),
         terms=[
             TermEstimate(name=term.name, coefficient=mean, std=std, interval=(low, high), inclusion=inclusion[i])
             for term, i, mean, std, low, high in zip(terms, selected, means, stds, lows, highs, strict=True)
@@ -92,11 +112,11 @@ def _alternative(library: Library, target: str, support: PlausibleSupport) -> Al
     )
 
 
-def measure_fit(equations: list[Equation], overview: Overview, predicted: Floats) -> Metrics:
+def measure_fit(equations: list[Equation], survey: Survey, predicted: Floats) -> Metrics:
     terms = [term for equation in equations for term in equation.terms]
     ratios = [min(term.std / max(abs(term.coefficient), 1e-300), 1e100) ** 2 for term in terms]
-    mse = float(np.nanmean((overview.targets - predicted) ** 2))
-    values = overview.count * float(np.isfinite(overview.targets).mean()) * len(equations)
+    mse = float(np.nanmean((survey.targets - predicted) ** 2))
+    values = float(survey.counts.sum())
     return Metrics(
         total_error_bar=sum(ratios) if terms else None,
         mse=mse,
@@ -104,17 +124,17 @@ def measure_fit(equations: list[Equation], overview: Overview, predicted: Floats
     )
 
 
-def compare(library: Library, overview: Overview, predicted: Floats) -> tuple[FitComparison, ...]:
+def compare(library: Library, survey: Survey, predicted: Floats) -> tuple[FitComparison, ...]:
     comparisons = []
     for target, name in enumerate(library.targets):
-        rows = np.flatnonzero(np.isfinite(overview.targets[:, target]))
+        rows = np.flatnonzero(np.isfinite(survey.targets[:, target]))
         rows = rows[thinned(len(rows), _PLOTTED_ROWS)]
         comparisons.append(
             FitComparison(
                 target=name,
-                observed=overview.targets[rows, target].tolist(),
+                observed=survey.targets[rows, target].tolist(),
                 predicted=predicted[rows, target].tolist(),
-                time=[None if math.isnan(time) else time for time in overview.time[rows].tolist()],
+                time=[None if math.isnan(time) else time for time in survey.time[rows].tolist()],
             )
         )
     return tuple(comparisons)

@@ -75,7 +75,7 @@ class PointSource:
             matrix = np.vstack([design, response]).T / np.sqrt(variance)[:, None]
             least = np.maximum(known[target][kept], self.floors[target] ** 2 * self._share(errors)[kept])
             floor = min(1.0, math.sqrt(np.mean(least / variance))) if len(matrix) else 1.0
-            blocks.append(Rows((target,), matrix, len(matrix), floor))
+            blocks.append(Rows((target,), matrix, len(matrix), floor, float(np.log(variance).sum())))
         return blocks
 
     def follow(self, coefficients: Floats) -> None:
@@ -104,8 +104,10 @@ class PointSource:
             name: int(np.sum(np.isfinite(values) & ~errors.kept))
             for name, values, errors in zip(self.library.targets, self.targets, self.errors, strict=True)
         }
+        sizes, rows = np.array([self._smooth_residual(target) for target in range(len(self.errors))]).T
         return Findings(
-            model_error=np.array([self._smooth_residual(target) for target in range(len(self.errors))]),
+            model_error=sizes,
+            rows_of_model_error=float(rows.max()),
             noise=np.array([errors.noise for errors in self.errors]),
             relative_noise=np.array([errors.relative_noise for errors in self.errors]),
             variable_noise={name: math.sqrt(self.given[name].mean()) for name in self.noisy},
@@ -175,12 +177,15 @@ class PointSource:
             kept[np.flatnonzero(measured)[extreme]] = False
         return kept
 
-    def _smooth_residual(self, target: int) -> float:
-        """Noise differs between neighbouring points, but what a model misses is shared by them."""
+    def _smooth_residual(self, target: int) -> tuple[float, float]:
+        """Noise differs between neighbouring points, but what a model misses is shared by them.
+
+        Returns the size of the shared part, and how many rows' worth it is.
+        """
         rows = np.flatnonzero(self.errors[target].kept)
         rows = rows[thinned(len(rows), 500)]
         if len(rows) < 15:
-            return 0.0
+            return 0.0, 0.0
         places = np.array([(v[rows] - v[rows].mean()) / spread(v[rows]) for v in self.variables.values()]).T
         lengths = np.sum(places**2, axis=1)
         distances = lengths[:, None] + lengths - 2 * places @ places.T
@@ -189,9 +194,10 @@ class PointSource:
         signs = np.sign(residuals)
         agreement = float(np.mean(signs * signs[distances.argmin(axis=1)]))
         size = float(root_mean_square(residuals))
-        if agreement * math.sqrt(len(rows) / 1.6) < 3.3 or size < self.floors[target]:
-            return 0.0
-        return size * math.sqrt(math.sin(math.pi / 2 * agreement))
+        if agreement * math.sqrt(len(rows) / 1.6) < 3.3 or size < 0.1 * self.floors[target]:
+            return 0.0, 0.0
+        correlation = math.sin(math.pi / 2 * agreement)
+        return size * math.sqrt(correlation), correlation * int(self.errors[target].kept.sum())
 
 
 def _excess_variance(squares: Floats, known: Floats) -> float:

@@ -28,6 +28,8 @@ class Rows:
     """The number of independent rows. Where the matrix has fewer, it is their triangular factor."""
     floor: float
     """The least standard deviation that the errors can have."""
+    log_determinant: float = 0.0
+    """Of the covariance that whitened the rows, up to a constant of the model: the price of its allowances."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Findings:
     variable_noise: dict[str, float] = field(default_factory=dict)
     outliers: dict[str, int] = field(default_factory=dict)
     """How many values were left out, by name."""
+    rows_of_model_error: float = 0.0
+    """How many rows' worth of residual the model error makes up, in the equation where it is most."""
 
 
 class Source(Protocol):

@@ -46,7 +46,8 @@ def _dot(first: Floats, second: Floats) -> float:
 def score_sets(factor: Floats, sets: Mask, count: float, floor: float, base: float, scores: Floats) -> None:
     """Minus twice the log marginal likelihood of each set of columns, by Laplace's method.
 
-    Scaled coefficients have a Cauchy prior. However little the data say of a term, it costs log(base).
+    Scaled coefficients have a Cauchy prior, flat beyond 10 since an offset in the data makes them
+    cancel at any size. However little the data say of a term, it costs log(base).
     """
     width = len(factor)
     for index in range(len(sets)):
@@ -75,7 +76,7 @@ def score_sets(factor: Floats, sets: Mask, count: float, floor: float, base: flo
             copies[position, width + position] = math.sqrt(base * variance)
         for position in range(size):
             total += math.log(_dot(copies[position], copies[position]) / variance)
-            total += 2 * math.log1p((vectors[size, width + position] / 1e-4) ** 2)
+            total += 2 * math.log1p(min(abs(vectors[size, width + position]) / 1e-4, 10.0) ** 2)
             _eliminate(copies, position, position + 1)
         scores[index] = total
 

@@ -9,7 +9,7 @@ import numpy as np
 from blade.core.arrays import Floats, Indices, Mask
 from blade.core.library import Library
 from blade.core.support.beam import beam_search, score_sets
-from blade.core.support.problem import Problem, triangular
+from blade.core.support.problem import Problem, problem_of, triangular
 
 _BEAM = 30
 _BEAM_NUMBERS = 4_000_000
@@ -33,6 +33,10 @@ class Contest:
         weights = np.exp((self.scores.min() - self.scores) / 2)
         return np.asarray(weights / weights.sum())
 
+    def score_of(self, terms: Mask) -> float:
+        """The worst score, for a set that was not worth keeping."""
+        return float(self.scores[(self.sets == terms).all(axis=1)].min(initial=self.scores.max()))
+
 
 class Evidence:
     def __init__(self, library: Library) -> None:
@@ -44,16 +48,14 @@ class Evidence:
         degrees = np.array([1 if term.powers is None else sum(term.powers) for term in library.terms])
         # Exact ties, as between identical channels, go to the earlier term.
         tie_break = 1e-3 * np.arange(shape[1]) / shape[1]
-        self.charges = _TERM_CHARGE + _DEGREE_CHARGE * np.maximum(degrees - 1, 0) + tie_break
-        self.tempering = np.ones(shape[0])
-        """By target: how many rows count as one, where model error ties them together."""
+        self.charges = _TERM_CHARGE + _DEGREE_CHARGE * np.maximum(degrees - 1, -0.5) + tie_break
 
     def select(self, problems: Sequence[Problem], start: Mask) -> tuple[Mask, list[Contest]]:
         """The best terms, improving one equation at a time from `start`."""
         chosen = start | self.required
         contests: dict[int, Contest] = {}
-        for problem in problems:
-            targets = list(np.unique(problem.target))
+        for index, problem in enumerate(problems):
+            targets = [index] if len(problems) > 1 else list(range(len(chosen)))
             settled = 0
             for target in targets * 3:
                 contests[target] = self.contest(problem, target, chosen)
@@ -61,14 +63,17 @@ class Evidence:
                 chosen[target] = contests[target].sets[0]
                 if settled == len(targets):
                     break
-        alone = [Contest(row[None], np.zeros(1)) for row in chosen]
-        return chosen, [contests.get(target, alone[target]) for target in range(len(chosen))]
+        return chosen, [contests[target] for target in range(len(chosen))]
+
+    def contests(self, problems: Sequence[Problem], chosen: Mask) -> list[Contest]:
+        return [self.contest(problem_of(problems, target), target, chosen) for target in range(len(chosen))]
 
     def contest(self, problem: Problem, target: int, chosen: Mask) -> Contest:
         columns, factor, others = problem.profile(target, chosen)
+        if columns.size == 0:
+            return Contest(chosen[target][None].copy(), np.zeros(1))
         terms, count = problem.term[columns], problem.count - others
         required = self.required[target, terms]
-        tempering = self.tempering[target]
         optional = int(np.sum(self.allowed[target] & ~self.required[target]))
         most = int(max(min(_MOST_TERMS, count / 2, count - 3) - required.sum(), 0))
 
@@ -76,14 +81,14 @@ class Evidence:
             sets = np.unique(np.packbits(sets, axis=1).view(f"V{(len(terms) + 7) // 8}").ravel())
             sets = np.unpackbits(sets.view(np.uint8).reshape(len(sets), -1), axis=1, count=len(terms)) > 0
             sets = sets[np.sum(sets & ~required, axis=1) <= most]
-            scores = _likelihoods(factor, sets, count, problem.floor, tempering)
+            scores = _likelihoods(factor, sets, count, problem.floor)
             scores += self._prior(sets & ~required, terms, optional)
             order = np.argsort(scores, kind="stable")
             return sets[order], scores[order]
 
         beam = max(2, min(_BEAM, _BEAM_NUMBERS // len(factor) ** 2))
         found = np.zeros((1 + beam * most, len(terms)), dtype=bool)
-        costs = tempering * (self.charges[terms] + math.log(max(count / tempering, 1)))
+        costs = self.charges[terms] + math.log(max(count, 1))
         total = beam_search(factor, required, costs, float(count), problem.floor, beam, found)
         seeds = [found[:total], chosen[target, terms][None] | required]
         if len(terms) < count - 3:
@@ -98,16 +103,16 @@ class Evidence:
         whole[:, terms] = sets
         return Contest(whole, scores)
 
-    def score(self, problems: Sequence[Problem], chosen: Mask, target: int) -> float:
-        """Of all the chosen terms, comparable between choices that differ in `target` alone."""
-        problem = next(problem for problem in problems if target in problem.target or len(problems) == 1)
-        columns = problem.columns_of(chosen)
-        factor = triangular(problem.factor[:, [*columns, -1]])
-        whole = np.ones((1, len(columns)), dtype=bool)
-        likelihood = _likelihoods(factor, whole, problem.count, problem.floor, self.tempering[target])
-        optional = self.allowed[target] & ~self.required[target]
-        prior = self._prior((chosen[target] & optional)[None], np.arange(len(optional)), int(optional.sum()))
-        return float(likelihood[0] + prior[0])
+    def score(self, problems: Sequence[Problem], chosen: Mask) -> float:
+        """Of all the chosen terms together."""
+        total = 0.0
+        for problem in problems:
+            columns = problem.columns_of(chosen)
+            factor = triangular(problem.factor[:, [*columns, -1]])
+            total += _likelihoods(factor, np.ones((1, len(columns)), dtype=bool), problem.count, problem.floor)[0]
+        for row, optional in zip(chosen, self.allowed & ~self.required, strict=True):
+            total += self._prior((row & optional)[None], np.arange(len(row)), int(optional.sum()))[0]
+        return float(total)
 
     def _prior(self, sets: Mask, terms: Indices, optional: int) -> Floats:
         """A charge for each term and its degree, and for the number of sets of that size."""
@@ -118,12 +123,8 @@ class Evidence:
         return np.asarray(sets @ self.charges[terms] + multiplicity[sizes])
 
 
-def _likelihoods(factor: Floats, sets: Mask, count: float, floor: float, tempering: float) -> Floats:
+def _likelihoods(factor: Floats, sets: Mask, count: float, floor: float) -> Floats:
     scores = np.empty(len(sets))
-    if tempering > 1:
-        # Weaker evidence, at the same noise scale: the columns shrink, and the leftover makes up the count.
-        factor = factor / math.sqrt(tempering)
-        count = max(count / tempering, sets.sum(axis=1).max() + 3)
     count = max(count, sets.sum(axis=1).max() + 1)
     score_sets(factor, np.ascontiguousarray(sets), float(count), floor, float(count), scores)
     return scores

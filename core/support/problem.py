@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,7 @@ class Problem:
     """Scaled columns, then the response."""
     count: float
     floor: float
+    log_determinant: float
 
     @cached_property
     def factor(self) -> Floats:
@@ -63,6 +64,11 @@ class Problem:
         prior = _RIDGE * np.eye(len(others), len(others) + len(own) + 1)
         factor = triangular(np.vstack([self.factor[:, [*others, *own, -1]], prior]))
         return own, np.ascontiguousarray(factor[len(others) :, len(others) :]), len(others)
+
+    def weakened(self, redundancy: float) -> "Problem":
+        """The same fit and noise scale, from `redundancy` times fewer rows."""
+        redundancy = max(min(redundancy, self.count / (len(self.term) + 20)), 1.0)
+        return replace(self, matrix=self.matrix / math.sqrt(redundancy), count=self.count / redundancy)
 
     def regression(self, columns: Indices, with_rows: bool) -> Regression:
         factor = triangular(self.factor[:, [*columns, -1]])
@@ -111,8 +117,13 @@ def stack(blocks: Sequence[Rows], active: Mask, sizes: Floats) -> list[Problem]:
         matrix[:, :-1] *= size
         count = sum(block.count for block in members)
         floor = math.sqrt(sum(block.count * block.floor**2 for block in members) / count) if count else 1.0
-        problems.append(Problem(target, term, size, matrix, count, floor))
+        spent = sum(block.log_determinant for block in members)
+        problems.append(Problem(target, term, size, matrix, count, floor, spent))
     return problems
+
+
+def problem_of(problems: Sequence[Problem], target: int) -> Problem:
+    return problems[target if len(problems) > 1 else 0]
 
 
 def least_squares(problems: Sequence[Problem], chosen: Mask) -> Floats:

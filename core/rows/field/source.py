@@ -27,7 +27,7 @@ class FieldSource:
             ]
         )
         self.allowances = [ErrorAllowance((0.03 * size) ** 2) for size in self.rate_sizes]
-        self.model_error = np.zeros(len(sheet.states))
+        self.model_error, self.error_rows = np.zeros((2, len(sheet.states)))
         shape = sheet.states[0].raw.shape
         shown = np.unravel_index(thinned(math.prod(shape)), shape)
         in_time = derivative_matrix(sheet.t, 1, 5)
@@ -57,7 +57,8 @@ class FieldSource:
             matrix = np.hstack([design, residual + design @ row[terms, None]])
             self._last.append((factor, matrix, active[target]))
             state = sheet.states[target]
-            blocks.append(Rows((target,), matrix, int(np.sum(~sheet.blind)), state.least_noise / state.noise))
+            count, floor = int(np.sum(~sheet.blind)), state.least_noise / state.noise
+            blocks.append(Rows((target,), matrix, count, floor, 2 * float(np.log(factor[0, ~sheet.blind]).sum())))
         return blocks
 
     def follow(self, coefficients: Floats) -> None:
@@ -65,7 +66,8 @@ class FieldSource:
 
     def reweigh(self, coefficients: Floats, sizes: Floats) -> float:
         """Errors are judged with every active term free, so that a missing term doesn't pass for noise."""
-        before, self.allowances, self.model_error = self.allowances, [], self.model_error.copy()
+        before, self.allowances = self.allowances, []
+        self.model_error, self.error_rows = np.zeros((2, len(before)))
         count, movement = max(int(np.sum(~self.sheet.blind)), 1), 0.0
         for target, ((factor, matrix, active), old) in enumerate(zip(self._last, before, strict=True)):
             design = matrix[:, :-1] * sizes[target, active]
@@ -82,6 +84,7 @@ class FieldSource:
             movement = max(movement, abs(new.last_step) * min(1.0, 10 * freedom / count))
             detected = new.variance > 1.01 * floor and freedom > max(3, 0.1 * count) and new.last_step > -1
             self.model_error[target] = detected * math.sqrt(squares * old.variance / count)
+            self.error_rows[target] = detected * freedom
         return movement
 
     def remainder(self, coefficients: Floats, active: Mask) -> list[Rows]:
@@ -92,7 +95,7 @@ class FieldSource:
         unknown = np.full(len(states), np.nan)
         noise = {name: state.noise for name, state in states.items()}
         spikes = {name: state.spikes for name, state in states.items() if state.spikes}
-        return Findings(self.model_error, unknown, unknown, noise, spikes)
+        return Findings(self.model_error, unknown, unknown, noise, spikes, float(self.error_rows.max()))
 
 
 def _whiten(factor: Floats, columns: Floats, transpose: str = "N") -> Floats:

@@ -44,7 +44,7 @@ class PathSource:
                 self.path[index], variance = record.smooth(channel, floors[index])
             else:
                 self.path[index] = record.spline_through(record.slope(self.path[index - self.positions]))
-                variance = float(np.mean((channel.values - channel.basis(self.path[index])) ** 2, where=True)) if counts.any() else variance
+                variance += float(root_mean_square(channel.values - channel.basis(self.path[index]))) ** 2
             self.noise.append(SampleNoise.steady(channel, variance, floors[index]))
         rates = np.array([record.slope(row) for row in self.path])
         self.step = record.duration / len(record.space.intervals)
@@ -53,7 +53,7 @@ class PathSource:
             ErrorAllowance(floor if index < self.positions else max((0.2 * size) ** 2 * self.step, 1e4 * floor))
             for index, (size, floor) in enumerate(zip(self.rate_sizes, self._error_floors(), strict=True))
         ]
-        self.model_error = np.zeros(len(library.targets))
+        self.model_error, self.error_rows = np.zeros((2, len(library.targets)))
         shown = thinned(len(record.node_times))
         variables = {name: row[shown] for name, row in variables_on(library, record, self.path).items()}
         count = record.samples + sum(len(segment.t) for batch, _ in later for segment in batch)
@@ -79,7 +79,8 @@ class PathSource:
         kept = np.concatenate([noise.kept for noise in self.noise])
         count = kept.sum() - len(channels) * len(self.record.space.starts)
         floor = math.sqrt(np.concatenate([noise.least / noise.variance for noise in self.noise]).mean())
-        return [Rows(tuple(range(len(active))), matrix, max(float(count), 0.0), floor)]
+        spent = sum(float(np.log(noise.variance).sum()) for noise in self.noise) + found.log_determinant
+        return [Rows(tuple(range(len(active))), matrix, max(float(count), 0.0), floor, spent)]
 
     def follow(self, coefficients: Floats) -> None:
         found, path, start, active = self._last
@@ -102,7 +103,8 @@ class PathSource:
                 noise = noise.revised(channel, values, absorbed)
                 movement = max(movement, abs(math.log(noise.typical() / before[index].typical())))
             self.noise.append(noise)
-        self.allowances, self.model_error = list(self.allowances), self.model_error.copy()
+        self.allowances = list(self.allowances)
+        self.model_error, self.error_rows = np.zeros((2, len(start)))
         for index, floor in enumerate(self._error_floors()):
             if index < self.positions:
                 self.allowances[index] = ErrorAllowance(floor)
@@ -118,7 +120,7 @@ class PathSource:
             self.model_error[index - self.positions] = detected * math.sqrt(
                 squares * old.variance / self.record.duration
             )
-        self.freedom = unmet
+            self.error_rows[index - self.positions] = detected * freedom
         return movement
 
     def remainder(self, coefficients: Floats, active: Mask) -> list[Rows]:
@@ -145,7 +147,9 @@ class PathSource:
                 large = np.abs(channel.values - channel.basis(row)) > 100 * floor
                 outliers[name] = int(np.sum(large & ~noise.kept))
         unknown = np.full(len(self.model_error), np.nan)
-        return Findings(self.model_error, unknown, unknown, levels, {n: c for n, c in outliers.items() if c})
+        outliers = {name: count for name, count in outliers.items() if count}
+        rows = float(self.error_rows.max()) * self.overview.count / self.record.samples
+        return Findings(self.model_error, unknown, unknown, levels, outliers, rows)
 
     def _error_floors(self) -> Floats:
         """The rate of model error that adds as much variance as the samples remove, over a path's memory."""

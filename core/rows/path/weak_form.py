@@ -32,6 +32,12 @@ class Linearisation:
     equation_weights: Floats
     sample_bands: list[Floats]
 
+    @property
+    def log_determinant(self) -> float:
+        """What the path and the model error add to the log determinant of the samples' covariance."""
+        weights = self.equation_weights
+        return float(2 * np.log(self.factor[:, 0]).sum() - np.log(weights[weights > 0]).sum())
+
     def freedoms(self) -> tuple[Floats, Floats]:
         """By channel: how much of the samples the path fits, and how many equations it leaves unmet."""
         channels, width = len(self.jacobians), self.factor.shape[1]

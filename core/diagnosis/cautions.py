@@ -1,0 +1,54 @@
+"""The warnings that need no further fitting."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from blade.core.documents import Equation, ModelWarning
+from blade.core.draws import Draws
+from blade.core.library import Library
+from blade.core.support.search import Selection
+
+_CONFIDENT = 0.8
+
+
+def cautions(
+    library: Library, selection: Selection, equations: Sequence[Equation], draws: Draws
+) -> Iterator[ModelWarning]:
+    if outliers := selection.findings.outliers:
+        counts = ", ".join(f"{count} of {name}" for name, count in outliers.items())
+        yield ModelWarning(
+            code="outliers",
+            message=f"Values far from the rest were left out of the fit: {counts}. Check the sensor; if they "
+            "are real events, sample them more finely.",
+        )
+    for equation, negligible in zip(equations, selection.negligible, strict=True):
+        selected = [term.name for term in equation.terms]
+        if not selected:
+            yield ModelWarning(
+                code="no_terms",
+                message=f"No term explains {equation.target} better than chance. If it should not be zero, "
+                "measure more, over a wider range or with less noise, or widen the library.",
+            )
+        if equation.probability is not None and equation.probability < _CONFIDENT:
+            doubtful = [name for name, p in equation.inclusion.items() if abs((name in selected) - p) > 0.1]
+            which = f" Most in doubt: {', '.join(doubtful)}." if doubtful else ""
+            yield ModelWarning(
+                code="uncertain_terms",
+                message=f"The terms of {equation.target} are not settled: this set has a probability of "
+                f"{equation.probability:.0%}, and the intervals assume that it is right.{which} Measure more.",
+                terms=doubtful,
+            )
+        if dropped := [name for name in np.array(library.names)[negligible].tolist() if name not in selected]:
+            yield ModelWarning(
+                code="small_terms_dropped",
+                message=f"In {equation.target}, {', '.join(dropped)} can be detected, but the effect is under 1% "
+                "and about as small as the model's own error. To keep a term, add it to library.require.",
+                terms=dropped,
+            )
+    if not draws.converged:
+        yield ModelWarning(
+            code="not_converged",
+            message="The sampler did not converge, so the intervals may be off. Raise inference.draws, or "
+            "return to the default sampler and settings.",
+        )
