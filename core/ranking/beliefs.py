@@ -3,6 +3,7 @@
 Everything here is free of units: each term is divided by its size over the candidates.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,19 +39,22 @@ class EquationBeliefs:
     whole_library: Floats
     """A root of the covariance if every allowed term were in the equation."""
     selected: Indices
-    relative: Floats
-    """A root of the selected coefficients' covariance, each divided by its mean.
-
-    Its squares sum to this equation's share of the Total Error Bar.
-    """
     selected_mean: Floats
+    selected_size: Floats
+    """What each selected coefficient's error bar is measured against."""
+    relative: Floats
+    """A root of their covariance, in those sizes. Its squares sum to a share of the Total Error Bar."""
+    relative_draws: Floats
     information: Floats
     """The diagonal of the data's precision."""
     noise: float
     relative_noise: float
+    state_noise: float | None
 
 
-def beliefs_about(equation: EquationPosterior, allowed: tuple[int, ...], sizes: Floats) -> EquationBeliefs:
+def beliefs_about(
+    equation: EquationPosterior, allowed: tuple[int, ...], sizes: Floats, state_noise: float | None
+) -> EquationBeliefs:
     count = len(sizes)
     means = np.zeros((len(equation.supports), count))
     covariance = np.zeros((count, count))
@@ -80,11 +84,19 @@ def beliefs_about(equation: EquationPosterior, allowed: tuple[int, ...], sizes: 
         whole_library=whole_library,
         selected=selected,
         relative=_root(_scaled(first.covariance, 1 / magnitude)),
-        selected_mean=magnitude * sizes[selected],
+        selected_mean=first.mean * sizes[selected],
+        selected_size=magnitude * sizes[selected],
+        relative_draws=equation.draws / magnitude,
         information=np.diag(precision),
         noise=max(equation.noise, 1e-9 * target_size),
         relative_noise=equation.relative_noise,
+        state_noise=state_noise,
     )
+
+
+def joint_relative_root(equations: Sequence[EquationBeliefs]) -> Floats:
+    """`relative` for all equations at once. Runs tie the equations together, which only the draws show."""
+    return _root(np.atleast_2d(np.cov(np.hstack([one.relative_draws for one in equations]).T)))
 
 
 def _scaled(matrix: Floats, factors: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from blade.core.arrays import Floats, Indices
-from blade.core.ranking.beliefs import Belief, EquationBeliefs
+from blade.core.ranking.beliefs import Belief
 
 # Pairs of points compared at once: few enough to stay in the processor's cache.
 _PAIRS = 100_000
@@ -101,17 +101,14 @@ class Blend:
 class ErrorBarGain:
     """How far the Total Error Bar would fall if the candidate were measured."""
 
-    def __init__(self, rows: Floats, equations: Sequence[EquationBeliefs], noises: Sequence[Floats]) -> None:
-        self._size = rows.shape[2]
-        self._equations = [
-            (Belief(one.relative), rows[one.selected] * one.selected_mean[:, None, None] / noise)
-            for one, noise in zip(equations, noises, strict=True)
-            if len(one.selected)
-        ]
+    def __init__(self, size: int, blocks: Sequence[tuple[Floats, Floats]]) -> None:
+        """Each independent block of coefficients is a root of their relative covariance, and their rows."""
+        self._size = size
+        self._blocks = [(Belief(root), rows) for root, rows in blocks if root.size]
 
     def values(self) -> Floats:
         total = np.zeros(self._size)
-        for belief, rows in self._equations:
+        for belief, rows in self._blocks:
             # Each row of a candidate teaches only what the rows before it have not.
             learnt: list[Floats] = []
             for row in np.moveaxis(rows, 1, 0):
@@ -125,7 +122,7 @@ class ErrorBarGain:
         return total
 
     def take(self, chosen: Indices) -> None:
-        for belief, rows in self._equations:
+        for belief, rows in self._blocks:
             belief.observe(rows[:, :, chosen].reshape(len(rows), -1))
 
 

@@ -26,6 +26,8 @@ class GreedySearch:
         self._costs = self.padded(np.zeros(len(rows)) if candidates.costs is None else candidates.costs[rows])
         self._funds = state.max_cost
         self.is_open: Mask = np.arange(self.size) < len(rows)
+        self.preferred: Mask = np.ones(self.size, dtype=bool)
+        """The others are picked only when none of these is open."""
         self.points: list[RankedPoint] = []
         self.landscape = Landscape()
 
@@ -63,10 +65,12 @@ class GreedySearch:
             untold = [best]
 
     def _eligible(self) -> Mask:
-        if self._funds is None:
-            return self.is_open
-        affordable = self.is_open & (self._costs <= self._funds * (1 + 1e-12))
-        return affordable if affordable.any() else self.is_open
+        eligible = self.is_open
+        affordable = True if self._funds is None else self._costs <= self._funds * (1 + 1e-12)
+        for wish in (affordable, self.preferred):
+            if (narrowed := eligible & wish).any():
+                eligible = narrowed
+        return eligible
 
     def _landscape(self, scores: Floats, eligible: Mask) -> Landscape:
         shown, candidates = np.flatnonzero(eligible)[:_PLOTTED], self._candidates

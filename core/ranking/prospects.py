@@ -7,15 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from blade.core.arrays import Columns, Floats
-from blade.core.ranking.beliefs import EquationBeliefs
+from blade.core.ranking.beliefs import EquationBeliefs, joint_relative_root
 from blade.core.ranking.candidates import Candidates, is_defined
 from blade.core.ranking.criteria import Blend, Criterion, Distance, ErrorBarGain, Variance
 from blade.core.ranking.history import History
 from blade.core.ranking.runs import PredictedRuns, predict_runs
+from blade.core.ranking.sensitivity import information_rows
 from blade.core.settings import CampaignSettings
 
 # The weight of the whole library beside the plausible supports, so that a dropped term is still looked for.
 _DOUBT = 0.02
+# Each costs one more integration of every run. A larger model is judged by the runs' stretches alone.
+_MOST_SENSITIVITIES = 24
 
 
 @dataclass
@@ -59,7 +62,17 @@ class Prospects:
         return Variance(self.rows, [equation.whole_library for equation in self.equations], self.noises)
 
     def gain(self) -> Criterion:
-        return ErrorBarGain(self.rows, self.equations, self.noises)
+        equations, size = self.equations, self.rows.shape[2]
+        coefficients = sum(len(one.selected) for one in equations)
+        noise_is_known = all(one.state_noise is not None for one in equations)
+        if self.runs is not None and noise_is_known and 0 < coefficients <= _MOST_SENSITIVITIES:
+            rows = information_rows(self.settings, self.candidates, equations, self.columns, self.runs)
+            return ErrorBarGain(size, [(joint_relative_root(equations), rows)])
+        blocks = [
+            (one.relative, self.rows[one.selected] * one.selected_size[:, None, None] / noise)
+            for one, noise in zip(equations, self.noises, strict=True)
+        ]
+        return ErrorBarGain(size, blocks)
 
     def distance(self) -> Criterion:
         """In library space, with each term in units of its spread over the candidates."""

@@ -59,7 +59,10 @@ def rank(
     if not candidates.usable.any():
         return Ranking((), exhausted=not candidates.awaits_fields, message=_shortage(candidates))
 
-    history, equations = read_history(settings, measurements, state), _beliefs(posterior, candidates)
+    history, equations = (
+        read_history(settings, measurements, state),
+        _beliefs(settings, posterior, candidates),
+    )
     random = np.random.default_rng([settings.seed, len(measurements), 3])
     rows = np.flatnonzero(open_rows(candidates, history, state, design.repeats))
     reachable = feasibility(settings, candidates, rows, history, state)
@@ -118,7 +121,9 @@ def _choose(
     if initial == count:
         return
     if prospects.runs is not None:
-        factors = factors | {"completion": prospects.runs.completion**2}
+        factors = factors | {"completion": prospects.runs.completion}
+        # A run on its way to infinity promises more than any other, so no factor would hold it back.
+        search.preferred = prospects.runs.completion == 1
     if acquisition.strategy == "information":
         search.pick(information(prospects), factors, count)
         return
@@ -130,13 +135,19 @@ def _choose(
     search.pick(hybrid(prospects, alpha, density), factors, count)
 
 
-def _beliefs(posterior: Posterior | None, candidates: Candidates) -> list[EquationBeliefs]:
-    """None for a posterior of another library, as after a change of settings."""
+def _beliefs(
+    settings: CampaignSettings, posterior: Posterior | None, candidates: Candidates
+) -> list[EquationBeliefs]:
+    """Empty for a posterior of another library, as after a change of settings."""
     library = candidates.library
     if posterior is None or list(posterior.term_names) != library.names:
         return []
-    pairs = zip(posterior.equations, library.allowed, strict=True)
-    return [beliefs_about(equation, allowed, candidates.term_size) for equation, allowed in pairs]
+    return [
+        beliefs_about(equation, allowed, candidates.term_size, posterior.state_noise.get(state))
+        for equation, allowed, state in zip(
+            posterior.equations, library.allowed, settings.system.states, strict=True
+        )
+    ]
 
 
 def _shortage(candidates: Candidates) -> str:

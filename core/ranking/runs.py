@@ -21,8 +21,18 @@ _STRAY = 1.0
 class PredictedRuns:
     terms: Floats
     """Shape (terms, stretches, starts): the library, averaged over each stretch of each run."""
-    completion: Floats
-    """The share of each run before it strayed, blew up or left a term undefined."""
+    step: float
+    steps: int
+    time_scales: float
+    """The length of the predicted runs, in units of the system's fastest time scale."""
+    width: Floats
+    """Shape (states and velocities, 1): the range of each, over the candidates and the data."""
+    lasted: Floats
+    """The steps that each run took before it strayed, blew up or left a term undefined."""
+
+    @property
+    def completion(self) -> Floats:
+        return (self.lasted + 1) / (self.steps + 1)
 
 
 def predict_runs(
@@ -41,8 +51,8 @@ def predict_runs(
     def terms_at(state: Floats) -> Floats:
         return candidates.terms(dict(zip(moving, state, strict=True)) | inputs)
 
-    def slope(state: Floats, terms: Floats | None = None) -> Floats:
-        highest = coefficients @ (terms_at(state) if terms is None else terms)
+    def slope(state: Floats) -> Floats:
+        highest = coefficients @ terms_at(state)
         return np.concatenate([state[len(highest) :], highest])
 
     seen = [np.concatenate([candidates.ranges[name], visited[name]]) for name in moving]
@@ -50,7 +60,8 @@ def predict_runs(
     width = np.array([[np.ptp(values) or abs(values[0]) or 1.0] for values in seen])
     state = np.array([starts[name] for name in moving])
     with np.errstate(all="ignore"):
-        time_scales = duration * _fastest_rate(slope, state, width)
+        rate = _fastest_rate(slope, state, width)
+        time_scales = duration * rate
         stretches = min(max(math.ceil(time_scales / 2), _FEWEST_STRETCHES), _MOST_STRETCHES)
         steps = min(
             max(math.ceil(time_scales / stretches), _FEWEST_STEPS_PER_STRETCH), _MOST_STEPS_PER_STRETCH
@@ -61,10 +72,7 @@ def predict_runs(
         averages = np.zeros((len(terms), stretches, state.shape[1]))
         alive, survived = np.ones(state.shape[1], dtype=bool), np.zeros(state.shape[1])
         for index in range(stretches * steps):
-            first = slope(state, terms)
-            second = slope(state + step / 2 * first)
-            third = slope(state + step / 2 * second)
-            ahead = state + step / 6 * (first + 2 * second + 2 * third + slope(state + step * third))
+            ahead = runge_kutta_step(slope, state, step)
             terms_ahead = terms_at(ahead)
             alive &= np.all(np.abs(ahead - middle) <= (0.5 + _STRAY) * width, axis=0)
             alive &= is_defined(terms_ahead).all(axis=0)
@@ -73,7 +81,14 @@ def predict_runs(
             averages[:, index // steps] += (terms + terms_ahead) / (2 * steps)
             terms = terms_ahead
             survived += alive
-    return PredictedRuns(averages, (survived + 1) / (stretches * steps + 1))
+    return PredictedRuns(averages, step, stretches * steps, stretches * steps * step * rate, width, survived)
+
+
+def runge_kutta_step(slope: Callable[[Floats], Floats], state: Floats, step: float) -> Floats:
+    first = slope(state)
+    second = slope(state + step / 2 * first)
+    third = slope(state + step / 2 * second)
+    return state + step / 6 * (first + 2 * second + 2 * third + slope(state + step * third))
 
 
 def _fastest_rate(slope: Callable[[Floats], Floats], state: Floats, width: Floats) -> float:
