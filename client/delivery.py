@@ -1,5 +1,7 @@
 """Getting results from the outbox to the service, exactly once."""
 
+from itertools import chain
+
 from blade.client.connection import Connection, logger
 from blade.client.encoding import encode
 from blade.client.errors import ServiceError
@@ -25,7 +27,7 @@ class Courier:
             self._unwritten.append(parcel)
         return parcel
 
-    def send(self, parcel: Parcel, retry_seconds: float | None = None) -> list[str]:
+    def _send(self, parcel: Parcel, retry_seconds: float | None = None) -> list[str]:
         try:
             response = self._connection.request(
                 "POST",
@@ -34,9 +36,11 @@ class Courier:
                 idempotency_key=parcel.idempotency_key,
                 retry_seconds=retry_seconds,
             )
+            ids: list[str] | None = response.json().get("ids")
+            if ids is None:
+                raise ServiceError(f"the answer from {response.url} is no receipt; check the address")
         except ServiceError as error:
             raise type(error)(f"{error.detail} ({self._keep(parcel, error)})", error.status) from None
-        ids: list[str] = response.json()["ids"]
         self.outbox.discard(parcel)
         self._forget(parcel)
         return ids
@@ -48,16 +52,16 @@ class Courier:
         perhaps left by an earlier run, is logged.
         """
         ids = []
-        for parcel in [*self.outbox.waiting(), *self._unwritten]:
+        for parcel in chain(self.outbox.waiting(), self._unwritten):
             if parcel == own:
                 continue
             try:
-                ids += self.send(parcel, retry_seconds)
+                ids += self._send(parcel, retry_seconds)
             except ServiceError as error:
                 if error.status not in _REFUSALS:
                     raise
                 logger.error("a result was refused: %s", error)
-        return ids if own is None else self.send(own, retry_seconds)
+        return ids if own is None else self._send(own, retry_seconds)
 
     def _keep(self, parcel: Parcel, error: ServiceError) -> str:
         """Make sure that an undelivered result survives, and say where."""
