@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection, select
 
 from blade.core.admission import admit
@@ -61,7 +61,7 @@ def _change_settings(
     connection: Connection, state: CampaignState, patch: dict[str, Any], limits: Limits
 ) -> None:
     old = state.outline
-    merged = _merged(old.model_dump(), patch)
+    merged = _merged(old, patch)
     sent_pool = (patch.get("design") or {}).get("pool")
     if sent_pool is not None:
         merged["design"]["pool"] = sent_pool
@@ -96,9 +96,10 @@ def _merged(document: Any, patch: Any) -> Any:
     """RFC 7396: objects merge, null removes, and anything else replaces."""
     if not isinstance(patch, dict):
         return patch
-    merged = dict(document) if isinstance(document, dict) else {}
+    merged = dict(document) if isinstance(document, dict | BaseModel) else {}
     for name, value in patch.items():
-        if value is None:
+        # A mistyped setting is kept even if it is null, so that validation names it.
+        if value is None and (name in merged or not isinstance(document, BaseModel)):
             merged.pop(name, None)
         else:
             merged[name] = _merged(merged.get(name), value)

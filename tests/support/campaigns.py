@@ -46,8 +46,8 @@ class Lab:
         self.path = path or "/v1/campaigns/" + body_of(client.post("/v1/campaigns", json=settings), 201)["id"]
         self.id = self.path.rpartition("/")[2]
 
-    def get(self, suffix: str = "", status: int = 200, **query: object) -> Any:
-        return body_of(self.client.get(self.path + suffix, params=query), status)
+    def get(self, suffix: str = "", expect: int = 200, **query: object) -> Any:
+        return body_of(self.client.get(self.path + suffix, params=query), expect)
 
     def patch(self, suffix: str = "", expect: int = 200, **members: object) -> Any:
         return body_of(self.client.patch(self.path + suffix, json=members), expect)

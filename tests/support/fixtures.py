@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 
-def _server(name):
+def _server(name, **options):
     from tests.support import servers
 
     try:
-        return getattr(servers, name)()
+        return getattr(servers, name)(**options)
     except servers.ServerMissing as missing:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(str(missing))
 
@@ -19,7 +19,7 @@ def _server(name):
 @pytest.fixture(scope="session")
 def postgres():
     """A server that the whole session shares: don't stop it."""
-    with _server("PostgresServer") as server:
+    with _server("PostgresServer", fsync=False) as server:
         yield server
 
 
@@ -32,7 +32,7 @@ def redis_url():
 @pytest.fixture
 def own_postgres():
     """A server that the test may kill."""
-    with _server("PostgresServer") as server:
+    with _server("PostgresServer", fsync=False) as server:
         yield server
 
 
@@ -112,3 +112,30 @@ def live_url():
 
     with serve(env={"BLADE_WORKERS": "1"}) as live:
         yield live.url
+
+
+@pytest.fixture(scope="session", params=["sqlite", "postgresql"])
+def shared_api(request, tmp_path_factory):
+    """As `any_api`, but other tests' campaigns are in it, which saves setting one up each time."""
+    if request.param == "sqlite":
+        url = f"sqlite:///{tmp_path_factory.mktemp('shared') / 'blade.db'}"
+    else:
+        url = request.getfixturevalue("postgres").new_database()
+    with open_api(migrated(url)) as client:
+        yield client
+
+
+@pytest.fixture
+def new_lab(shared_api):
+    """Makes campaigns on `shared_api`, and deletes them afterwards."""
+    from tests.support.campaigns import Lab
+
+    labs = []
+
+    def create(**sections):
+        labs.append(Lab(shared_api, **sections))
+        return labs[-1]
+
+    yield create
+    for lab in labs:
+        shared_api.delete(lab.path)

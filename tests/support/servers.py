@@ -122,7 +122,9 @@ def postgres_binaries() -> Path:
 class PostgresServer(Process):
     stop_signal = signal.SIGINT
 
-    def __init__(self) -> None:
+    def __init__(self, fsync: bool = True) -> None:
+        """Without `fsync` it is quicker, and its data survive a kill but not a power cut."""
+        self.fsync = fsync
         self.binaries = postgres_binaries()
         super().__init__()
         self.port = free_port()
@@ -134,7 +136,7 @@ class PostgresServer(Process):
 
     def command(self) -> Sequence[str]:
         listen = ["-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
-        return [str(self.binaries / "postgres"), "-D", "data", *listen]
+        return [str(self.binaries / "postgres"), "-D", "data", *listen, "-c", f"fsync={self.fsync}"]
 
     def start(self) -> None:
         if not (self.folder / "data").exists():

@@ -1,0 +1,73 @@
+import pytest
+
+from tests.support.campaigns import Lab, answer, body_of, points, pool
+
+
+@pytest.fixture
+def used(new_lab):
+    """A campaign that has been through a little of everything."""
+    lab = new_lab(
+        design={"pool": {**pool(30), "well": [f"w{i}" for i in range(30)]}}, stopping={"budget": 50}
+    )
+    lab.post([answer(s) for s in lab.take()])
+    ids = lab.post(points(10), key="k")["ids"]
+    lab.model()
+    lab.retract(ids[0])
+    lab.patch(library={"degree": 3})
+    body_of(lab.client.post(f"{lab.path}/pool", json={"pool": {"x": [1], "y": [2], "well": ["z"]}}))
+    lab.report(lab.take(size=3)[0], "infeasible")
+    return lab
+
+
+def imported(client, archive):
+    return Lab(
+        client, "/v1/campaigns/" + body_of(client.post("/v1/campaigns/import", json=archive), 201)["id"]
+    )
+
+
+def test_an_import_has_the_same_records_and_refits_to_the_same_model(used, api):
+    model, copy = used.model(), imported(api, used.get("/export"))
+    assert copy.id == used.id
+    refit = copy.model()
+    assert (refit["status"], refit["version"]) == ("ready", model["version"] + 1)
+    for name in ("equations", "metrics", "diagnostics", "warnings", "measurement_count"):
+        assert refit[name] == model[name]
+    for suffix in ("/measurements", "/suggestions", "/pool", "/models/1/inputs", "/models/2/inputs"):
+        assert copy.get(suffix) == used.get(suffix)
+    assert copy.get()["spent"] == used.get()["spent"]
+
+
+def test_an_instrument_carries_on_after_a_move(used, api):
+    copy = imported(api, used.get("/export"))
+    assert copy.post(points(10), key="k") == used.post(points(10), key="k")
+    assert copy.take() == used.take()
+    assert copy.run()["stop_reason"] == "pool_exhausted"
+
+
+def test_an_import_beside_its_original_gets_a_new_id(used):
+    copy = imported(used.client, used.get("/export"))
+    assert copy.id != used.id
+    assert copy.get("/measurements") == used.get("/measurements")
+    copy.client.delete(copy.path)
+    assert used.get()["measurement_count"] == 19
+
+
+def test_a_damaged_or_newer_file_is_refused_whole(used, api):
+    def damage(path, value):
+        archive = part = used.get("/export")
+        for step in path[:-1]:
+            part = part[step]
+        part[path[-1]] = value
+        return body_of(api.post("/v1/campaigns/import", json=archive), 422)["detail"]
+
+    first_id = used.get("/measurements")["items"][0]["id"]
+    assert "newer version" in damage(["format_version"], 2)
+    assert "no exported campaign" in damage(["format"], "other")
+    assert "appears twice" in damage(["measurements", 1, "id"], first_id)
+    assert damage(["measurements", 2, "measurement", "values"], {"z": 1}).startswith(
+        "measurements.2.measurement"
+    )
+    assert damage(["settings", 0, "last_part"], 9).startswith("settings.0")
+    assert damage(["pool_parts", 1, "x"], [1, 2]).startswith("pool_parts.1")
+    assert damage(["models", 0, "settings_version"], 9).startswith("models.0")
+    assert body_of(api.get("/v1/campaigns"))["items"] == []

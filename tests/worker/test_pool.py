@@ -1,0 +1,106 @@
+"""The supervision of computing processes. A stand-in for the child misbehaves as it is told to."""
+
+import logging
+import os
+import signal
+import sys
+from contextlib import contextmanager
+
+import httpx
+import pytest
+from sqlalchemy import select
+
+from blade.store import jobs, tables
+from blade.store.configuration import Configuration
+from blade.store.limits import Limits
+from blade.worker import process, slot
+from blade.worker.pool import WorkerPool
+from tests.support.campaigns import Lab, points
+from tests.support.processes import serve
+from tests.support.servers import children_of, is_running, wait_until
+
+# The sum runs in C for hours, and no signal handler or thread of that process can run meanwhile.
+STUCK, DIES = "sum(range(10**13))", "os._exit(9)"
+
+
+@pytest.fixture
+def pool_that(api, monkeypatch):
+    @contextmanager
+    def start(on_a_job, **limits):
+        script = f"import os; input(); print('null', flush=True); input(); {on_a_job}"
+        monkeypatch.setattr(process, "COMMAND", [sys.executable, "-S", "-c", script])
+        configuration = Configuration(sweep_seconds=0.05, job_lease_seconds=5)
+        pool = WorkerPool(api.database, configuration, Limits(**limits), size=1)
+        pool.start()
+        try:
+            yield pool
+        finally:
+            pool.stop()
+
+    return start
+
+
+@pytest.fixture
+def lab(api):
+    lab = Lab(api, design=None)
+    lab.post(points(3))
+    return lab
+
+
+def job_rows(api, kind="update"):
+    with api.database.read() as connection:
+        return connection.execute(
+            select(tables.jobs).where(tables.jobs.c.kind == kind).order_by("number")
+        ).all()
+
+
+def test_the_time_limit_stops_compiled_code(pool_that, lab):
+    with pool_that(STUCK, max_job_seconds=0.3):
+        model = lab.get("/model", wait=60)
+    assert model["status"] == "failed" and "BLADE_MAX_JOB_SECONDS" in model["message"]
+
+
+def test_a_job_that_kills_its_process_is_tried_a_few_times(pool_that, lab):
+    with pool_that(DIES, max_job_attempts=3):
+        message = lab.get("/model", wait=60)["message"]
+    assert "3 attempts" in message and "code 9" in message
+
+
+def test_a_long_job_keeps_its_lease_and_is_handed_back_at_shutdown(pool_that, lab, api, monkeypatch):
+    monkeypatch.setattr(slot, "_SHUTDOWN_GRACE_SECONDS", 0.1)
+    with pool_that(STUCK):
+        wait_until(lambda: job_rows(api)[0].status == "running", "the job to start")
+        first_lease = job_rows(api)[0].lease_ends_at
+        wait_until(lambda: job_rows(api)[0].lease_ends_at > first_lease, "a renewal")
+    assert [(job.status, job.attempts) for job in job_rows(api)] == [("queued", 0)]
+
+
+def test_forecasts_never_take_the_place_of_an_update(pool_that, api, caplog):
+    caplog.set_level(logging.INFO)
+    lab = Lab(api, design=None)
+    with api.database.write() as connection:
+        for _ in range(3):
+            jobs.enqueue(connection, lab.id, "forecast")
+    with pool_that("input()"):
+        wait_until(lambda: job_rows(api, "forecast")[0].status == "running", "a forecast to start")
+        lab.post(points(3))
+        wait_until(lambda: job_rows(api)[0].status == "running", "the update to start")
+        assert [job.status for job in job_rows(api, "forecast")] == ["running", "queued", "queued"]
+        api.delete(lab.path)
+        wait_until(lambda: caplog.text.count("job stopped") == 2, "the deleted campaign's jobs to be stopped")
+
+
+def test_the_embedded_service_outlives_its_children_and_they_die_with_it():
+    with serve(env={"BLADE_WORKERS": "1"}) as live, httpx.Client(base_url=live.url, timeout=90) as client:
+        lab = Lab(client)
+        lab.take()
+        [child] = children_of(live.pid)
+        os.kill(child, signal.SIGKILL)
+        lab.post(points(25))
+        assert lab.model()["status"] == "ready"
+        wait_until(lambda: live.log().count("job finished") >= 2, "the log")
+        finished = [line for line in live.log().splitlines() if "job finished" in line]
+        assert all('"job_id"' in line and lab.id in line for line in finished)
+        [successor] = children_of(live.pid)
+        live.kill()
+        wait_until(lambda: not is_running(successor), "the child to die", 20)
