@@ -7,6 +7,7 @@ import json
 import lzma
 import math
 import os
+import re
 import struct
 import subprocess
 import sys
@@ -140,7 +141,7 @@ def _run_unpacker(kind: str, content: bytes, allowance: Allowance) -> bytes:
     except subprocess.TimeoutExpired:
         raise FileTooLarge("file", f"it takes over {_UNPACKER_SECONDS} s to open; save it as CSV") from None
     message = done.stderr.decode(errors="replace").strip()
-    if done.returncode == unpacker.TOO_LARGE or "memory allocation" in message:
+    if done.returncode == unpacker.TOO_LARGE or re.search("memory allocation|limit exceeded", message):
         allowance.spend_cells(allowance.cells_left + 1)
     if done.returncode != 0:
         cause = quoted(message.splitlines()[-1]) if message else "its reader crashed"

@@ -13,7 +13,7 @@ from blade.core.files.numbers import parse_number, split_unit
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
 from blade.core.files.table import Column, Table
-from blade.core.files.timestamps import DAY
+from blade.core.files.timestamps import DAY, parse_timestamps
 from blade.core.files.units import conversion, seconds_in
 
 _STEP_KEY = re.compile(
@@ -21,6 +21,10 @@ _STEP_KEY = re.compile(
 )
 _RATE_KEY = re.compile(r"(sampl(e|ing)|scan|frame) ?(rate|freq(uency)?)|fs|fps|abtastrate")
 _START_KEY = re.compile(r"start|x0|t0|x ?(origin|zero)")
+_DATE_NAME = re.compile(r"date( ?time)?|datum|fecha|timestamp")
+# The years 1982 to 2064.
+_SPREADSHEET_DAYS = (30_000, 60_000)
+_SPREADSHEET_ORIGIN = 693_594
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -29,6 +33,8 @@ def find_clock(
 ) -> Column | None:
     """The column that its name or its content marks as time. It takes the place of its sources in the table."""
     free = [c for c in table.columns if c not in taken and c.kind != "text" and c.present.any()]
+    for column in free:
+        _recognise_numeric_dates(column)
     if options.time is not None:
         clock = table.find(options.time, "time")
         if clock.kind == "text":
@@ -46,7 +52,6 @@ def find_clock(
             return None
     if clock.kind in ("date", "clock"):
         partner = next((c for c in free if {c.kind, clock.kind} == {"date", "clock"}), None)
-        partner = partner or next((c for c in free if clock.kind == "clock" and c.problem), None)
         if partner is not None:
             return _merge_date_and_clock(table, *sorted((clock, partner), key=lambda c: c.kind == "clock"))
     if clock.kind == "number":
@@ -63,7 +68,7 @@ def assume_clock(table: Table, taken: Collection[Column], options: ReadOptions, 
     if first is not None and first.position > 1 + min(column.position for column in free) and first.header:
         first = None
     counter = first if first is not None and is_counter(first.values) else None
-    step, unit = (options.step, None) if options.step else _stated_step(table.settings)
+    step, unit = (options.step, None) if options.step else stated_step(table.settings)
     if step is not None:
         agrees = first is not None and np.isclose(
             np.nanmedian(np.diff(first.values)), step, rtol=0.01, atol=0
@@ -104,6 +109,26 @@ def is_counter(values: Floats) -> bool:
     """Whether it counts rows, perhaps starting again for each run."""
     steps = np.diff(values[~np.isnan(values)])
     return bool(steps.size and (steps == 1).mean() > 0.6 and (steps == np.round(steps)).all())
+
+
+def _recognise_numeric_dates(column: Column) -> None:
+    """Under a header such as `date`: 20240131, or a spreadsheet's count of days."""
+    if column.kind != "number" or column.unit or not _DATE_NAME.fullmatch(folded(column.label)):
+        return
+    low, high = np.nanmin(column.values), np.nanmax(column.values)
+    if low >= 1800_01_01 and high <= 2200_12_31:
+        texts = [f"{value:.0f}" for value in column.values.tolist()]
+        stamps = parse_timestamps([f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in texts], "", None)
+        if (np.isnan(stamps.seconds) == ~column.present).all():
+            column.values, column.origin, column.kind = stamps.seconds, stamps.origin, "date"
+    elif _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1] and high - low < 3000:
+        has_clock = (column.values % 1 > 0).any()
+        if folded(column.label) != "timestamp" or high - low < len(column.values) / 2:
+            column.values = np.round((column.values - low // 1) * DAY, 3)
+            column.origin, column.kind = _SPREADSHEET_ORIGIN + int(low), "timestamp" if has_clock else "date"
+            column.remarks.append(
+                f"{quoted(column.title)} was read as a spreadsheet's dates, which count days."
+            )
 
 
 def _merit(column: Column) -> tuple[float, bool, int]:
@@ -152,7 +177,7 @@ def _replace_columns(table: Table, sources: list[Column], clock: Column) -> Colu
 
 def _merge_date_and_clock(table: Table, day: Column, clock: Column) -> Column:
     merged = replace(day, header=f"{day.title} + {clock.title}", kind="timestamp")
-    merged.values, merged.problem = day.values + clock.values % DAY, day.problem or clock.problem
+    merged.values, merged.problem = day.values + clock.values % DAY, day.problem
     return _replace_columns(table, [day, clock], merged)
 
 
@@ -193,7 +218,7 @@ def _quantity(settings: dict[str, str], key: re.Pattern[str]) -> tuple[float | N
     return parse_number(text), unit
 
 
-def _stated_step(settings: dict[str, str]) -> tuple[float | None, str | None]:
+def stated_step(settings: dict[str, str]) -> tuple[float | None, str | None]:
     step, unit = _quantity(settings, _STEP_KEY)
     if step and step > 0:
         return step, unit

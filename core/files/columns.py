@@ -55,17 +55,16 @@ def _where(cells: Cells, row: int) -> str:
 
 
 def _hold_timestamps(column: Column, texts: list[str], options: ReadOptions) -> None:
-    column.kind = "timestamp"
+    header = f"{column.header} {column.unit or ''}".strip()
     try:
-        stamps = parse_timestamps(texts, f"{column.header} {column.unit or ''}".strip(), options.time_format)
+        stamps = parse_timestamps(texts, header, options.time_format)
     except InputError as problem:
-        column.problem, column.values = problem, np.arange(len(texts), dtype=np.float64)
-    else:
-        column.origin = stamps.origin
-        column.values = stamps.seconds if stamps.has_date else past_midnight(stamps.seconds)
-        if not (stamps.has_date and stamps.has_clock):
-            column.kind = "date" if stamps.has_date else "clock"
-    column.unit = None
+        # Beside a date, 12:30 is a time of day after all, and in an unused column nothing matters.
+        column.problem = problem
+        stamps = parse_timestamps(texts, f"{header} dd/mm hh:mm", None)
+    column.origin, column.unit = stamps.origin, None
+    column.values = stamps.seconds if stamps.has_date else past_midnight(stamps.seconds)
+    column.kind = "clock" if not stamps.has_date else "timestamp" if stamps.has_clock else "date"
 
 
 def _hold_switch(column: Column) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from blade.core.errors import InputError
 from blade.core.files.grid import Cell, Grid, place
+from blade.core.files.named_values import as_table, has_named_values
 from blade.core.files.numbers import parse_number
 from blade.core.files.report import Account
 from blade.core.files.timestamps import is_timestamp
@@ -40,14 +41,18 @@ def split_text(text: str, sheet: str, delimiter: str | None, account: Account) -
         # A spreadsheet that took each line for one cell saves it again like this.
         lines = [line.strip()[1:-1].replace('""', '"') if _is_quoted_whole(line) else line for line in lines]
         sample = _sample(lines)
+    first_line = 1
+    if delimiter is None and has_named_values(sample):
+        account.note("Each line names its values, and those names were taken for the columns.")
+        lines, sample, delimiter, first_line = as_table(lines), [], "tab", 0
     delimiter = account.delimiter = delimiter or _detect(sample)
     sign = DELIMITERS[delimiter]
     if delimiter == "space":
         lines, sign = _rejoin_words(lines, sample), "\t"
     elif delimiter == "tab" and _is_padded_with_tabs(sample):
         lines = [re.sub("\t+", "\t", line.strip()) for line in lines]
-    numbers = np.arange(1, len(lines) + 1)
-    if '"' in text and delimiter != "space":
+    numbers = np.arange(len(lines)) + first_line
+    if '"' in text and delimiter != "space" and first_line:
         records = list(_unquote(lines, sign, sheet))
         lines, sign = [record for _, record in records], "\x00"
         numbers = np.array([number for number, _ in records], dtype=np.intp)

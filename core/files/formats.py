@@ -50,6 +50,8 @@ def open_file(content: bytes, options: ReadOptions, account: Account) -> list[Ta
         return _text_archive(members, options, account)
     if content.startswith(_OLD_EXCEL):
         return _workbook(content, options, account)
+    if options.sheet:
+        raise InputError("sheet", "this file has no sheets; leave the option out")
     if content.startswith(_NUMPY):
         account.format = "NumPy"
         return _arrays({"": content}, account)

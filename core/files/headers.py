@@ -13,6 +13,7 @@ _TIME_WORDS = re.compile(
 _CALENDAR_WORDS = re.compile(
     r"timestamp|datetime|date|datum|fecha|uhrzeit|zeitstempel|epoch|дата|日期|année|annee|año|ano|anno|год|年"
 )
+_NARROW = str.maketrans("（）［］【】／", "()[][]/")
 _RUN_WORDS = (
     "run|trial|drop|experiment|exp|replicate|rep|repeat|batch|series|trajectory|traj|shot|sweep|episode"
     "|measurement|subject|specimen|dataset|versuch|messung|lauf|essai|ensayo"
@@ -22,13 +23,16 @@ _RUN_NAME = re.compile(
 )
 _RUN_TAG = re.compile(rf"[(\[]?(?<![^\W_])(?:{_RUN_WORDS}|data set)[ _#.-]{{0,3}}\d+[)\]:]?", re.IGNORECASE)
 _INDEX_NAME = re.compile(
-    r"|unnamed \d+|index|idx|i|n|no|nr|row|line|sample|samples|frame|point|scan|record|id"
+    r"|unnamed \d+|i|n|row|line|samples?|frame|point|scan|record|id|cycle|step|(\w+ )?(index|idx|no|nr|number)"
 )
 _SPACE_NAME = re.compile(r"[xyzr]|xx|pos|position|space|depth|distance|location|ort|x grid|xgrid")
 _BRACKETED = re.compile(r"(.*?)(\s*)(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
 _DERIVATIVES = (
-    (re.compile(r"d\^?[2²] ?(.+?) ?[/_] ?dt\^?[2²]|(.+?)[_ ]?ddot|(.+?)(?:''|″|_tt)", re.IGNORECASE), "tt"),
-    (re.compile(r"d[ _]?\(?(.+?)\)? ?[/_]? ?dt|(.+?)[_ ]?dot|(.+?)(?:['′]|_t)", re.IGNORECASE), "t"),
+    (
+        re.compile(r"d\^?[2²] ?(.+?) ?[/_] ?dt\^?[2²]|(.+?)[_ ]?ddot|(.+?)(?:''|″|[_ ]tt)", re.IGNORECASE),
+        "tt",
+    ),
+    (re.compile(r"d[ _]?\(?(.+?)\)? ?[/_]? ?dt|(.+?)[_ ]?dot|(.+?)(?:['′]|[_ ]t)", re.IGNORECASE), "t"),
 )
 _UNCERTAINTY_WORDS = "err|error|std|stdev|sd|sigma|unc|uncertainty|sem|σ"
 _UNCERTAINTY = re.compile(
@@ -41,7 +45,7 @@ def tidy(header: str) -> str:
     visible = "".join(char for char in " ".join(header[:200].split()) if char.isprintable())
     if len(visible) > 2 and visible[0] == visible[-1] and visible[0] in "'\"":
         visible = visible[1:-1]
-    return unicodedata.normalize("NFC", visible).strip()
+    return unicodedata.normalize("NFC", visible).translate(_NARROW).strip()
 
 
 def split_header(header: str) -> tuple[str, str | None]:

@@ -32,6 +32,9 @@ def find_heading(cells: Cells, above: range, core: Indices) -> Heading | None:
     """The header among the rows `above` a table whose numbers are in the columns `core`."""
     filled = [row for row in above[-_SEARCHED_ROWS:] if _has_content(cells, row, core)]
     covering = [row for row in filled if _covers(cells, row, core)]
+    if cells.grid.delimiter == "space":
+        # Any sentence may happen to have as many words as there are columns.
+        covering = [row for row in covering if row in filled[-2:] or _time_rank(cells, row, core) > 1]
     if (
         filled
         and _is_numbered(cells, filled[-1], core)
@@ -106,7 +109,7 @@ def _covers(cells: Cells, row: int, core: Indices) -> bool:
         width = int(np.median(widths[row + 1 : row + 200])) if row + 1 < len(widths) else 0
         if widths[row] == width - 1 and _counts_rows(cells, row + 1):
             return bool((cells.kinds[row, : width - 1] == TEXT).all())
-        if widths[row] != max(width, core[-1] + 1):
+        if widths[row] != max(width, core[-1] + 1) or cells.grid.text(row, 0) == "@":
             return False
     worded = (kinds == TEXT) | (kinds == ABSENT)
     if not (kinds == TEXT).any() or (kinds == NUMBER).sum() > (len(core) - 1) // 3:

@@ -101,7 +101,7 @@ def _as_points(table: Table, roles: Roles, wanted: Wanted, account: Account) -> 
     for name, column in variables.derivatives.items():
         values[name] = values[name] * _rate_factor(name, column, roles, wanted)
     rows = complete_rows(table, values, targets, account)
-    points = build_points(table, rows, _axes(roles) | values, spreads)
+    points = build_points(table, rows, _axes(roles) | values, spreads, wanted.settings is not None)
     return _reading(table, roles, rows, values, points, [], wanted, account)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from blade.core.errors import InputError, nearest_hint, quoted
 from blade.core.files.array_columns import array_column
+from blade.core.files.clock import stated_step
 from blade.core.files.headers import is_space_name, split_header, time_rank
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
@@ -45,11 +46,13 @@ def _tables(arrays: dict[str, Array], label: str, options: ReadOptions, account:
     if not series:
         raise InputError("file", "it holds no arrays of two or more values")
     settings = {name: str(array.item()) for name, array in scalars.items() if array.size}
-    _collapse_meshes(series, options)
+    if _collapse_meshes(series, options):
+        options = options.model_copy(update={"axes": "tx"})
     time = _time_name(series, options.time)
     space = _space_name(series, time, options)
     if space is not None:
-        tables = _fields(series, time, space, options, account)
+        step = 1.0 if options.step else stated_step(settings)[0]
+        tables = _fields(series, time, space, step, options, account)
     else:
         tables = _records(series, time, account)
     for number, table in enumerate(tables, start=1):
@@ -69,9 +72,9 @@ def _time_name(arrays: Arrays, given: str | None) -> str | None:
     return best if best is not None and ranks[best] else None
 
 
-def _collapse_meshes(arrays: dict[str, Array], options: ReadOptions) -> None:
-    """Coordinates from `meshgrid` repeat one axis along the other, which also shows which way a field lies."""
-    turned = False
+def _collapse_meshes(arrays: dict[str, Array], options: ReadOptions) -> bool:
+    """Coordinates from `meshgrid`, as plain axes. True if they showed the fields' order, now [t][x]."""
+    turned = shown = False
     for name, array in arrays.items():
         is_time = name == options.time or time_rank(name) > 0
         if (
@@ -80,12 +83,13 @@ def _collapse_meshes(arrays: dict[str, Array], options: ReadOptions) -> None:
             and (is_time or name == options.space or is_space_name(name))
         ):
             if (array == array[:, :1]).all():
-                arrays[name] = array[:, 0]
+                arrays[name], shown = array[:, 0], shown or is_time
             elif (array == array[:1]).all():
                 arrays[name], turned = array[0], turned or is_time
     for name, array in arrays.items():
         if turned and array.ndim == 2:
             arrays[name] = array.T
+    return turned or shown
 
 
 def _space_name(arrays: Arrays, time: str | None, options: ReadOptions) -> str | None:
@@ -113,10 +117,10 @@ def _space_name(arrays: Arrays, time: str | None, options: ReadOptions) -> str |
 
 
 def _fields(
-    arrays: Arrays, time: str | None, space: str, options: ReadOptions, account: Account
+    arrays: Arrays, time: str | None, space: str, step: float | None, options: ReadOptions, account: Account
 ) -> list[Table]:
     positions = len(arrays[space])
-    if time is None and options.step is None:
+    if time is None and step is None:
         raise InputError("time", "no array is named as time; name it with `time=ARRAY`, or set `step=NUMBER`")
     grids = {}
     for name, array in arrays.items():
@@ -133,7 +137,9 @@ def _fields(
     _note_unused(arrays, {*grids, time or "", space}, account)
     tables = []
     for run in range(shape[0]):
-        clock = array_column(time or "t", 1, arrays[time] if time else np.arange(shape[1]), account)
+        clock = array_column(
+            time or "t", 1, arrays[time] if time else np.arange(shape[1]) * (step or 1.0), account
+        )
         axis = array_column(space, 2, arrays[space], account)
         clock.values, axis.values = np.repeat(clock.values, positions), np.tile(axis.values, shape[1])
         values = [

@@ -25,9 +25,9 @@ def complete_rows(table: Table, values: dict[str, Floats], targets: list[str], a
 
 
 def build_points(
-    table: Table, rows: Indices, values: dict[str, Floats], spreads: dict[str, Floats]
+    table: Table, rows: Indices, values: dict[str, Floats], spreads: dict[str, Floats], in_campaign: bool
 ) -> list[Point]:
-    answers = next((c for c in table.columns if c.label.casefold() == "suggestion_id"), None)
+    answers = next((c for c in table.columns if in_campaign and c.label.casefold() == "suggestion_id"), None)
     records = zip(*(listed(column[rows]) for column in values.values()), strict=True)
     return [
         Point.model_construct(

@@ -26,10 +26,12 @@ def interpret_pool(table: Table, wanted: Wanted, account: Account) -> PoolReadin
     table.keep(complete)
     if not len(table):
         raise InputError("file", "no row has a value in every column")
+    design = wanted.settings and wanted.settings.design
+    textual = {name for name, own in ((design and design.pool) or {}).items() if isinstance(own[0], str)}
     pool: dict[str, list[float] | list[str]] = {}
     for column, name in names.items():
         values = column.use(account)
-        if column.kind == "number" and column.present.all():
+        if column.kind == "number" and column.present.all() and name not in textual:
             pool[name] = in_unit(column, values, wanted.units.get(name), account).tolist()
         else:
             pool[name] = [column.text_of(value) for value in values.tolist()]

@@ -23,7 +23,9 @@ _VALUE_NAME = re.compile(r"value|values|val|reading|wert|messwert|valeur|valor")
 def melt_matrix(table: Table, wanted: Wanted, options: ReadOptions, account: Account) -> Table:
     """A table with numbers for headers, as one row for each time and position."""
     across = table.header_numbers
-    if across is None or len(across) < _FEWEST_POSITIONS or wanted.space == []:
+    if across is None or (wanted.names and all(map(table.matching, wanted.names))):
+        return table
+    if len(across) < _FEWEST_POSITIONS and "=" not in table.columns[1].header:
         return table
     numbers_channels = len(across) <= _MOST_CHANNELS and across[0] in (0, 1) and (np.diff(across) == 1).all()
     if numbers_channels and not (wanted.space or options.space or options.axes):

@@ -83,6 +83,8 @@ def _name_anonymous_columns(
     ]
     unmatched = [name for name in wanted.names if not table.matching(name)]
     is_headerless = not any(column.header for column in table.columns if column not in axes)
+    if table.is_field and len(table.columns) == 3 and unmatched == wanted.names and len(unmatched) == 1:
+        table.columns[2].label = unmatched[0]
     if len(anonymous) == 1 and is_headerless:
         anonymous[0].unit = setting(table.settings, re.compile(r"(vertical|y) units?"))[1] or None
         if not wanted.names and not anonymous[0].label:

@@ -117,6 +117,9 @@ def _at_restarts(time: Floats) -> list[Indices]:
     starts = np.flatnonzero(steps < 0) + 1
     if starts.size == 0:
         return [rows]
+    # Two clocks laid over each other would meet, or nearly so, somewhere.
+    if (gaps := np.diff(np.sort(time))).min() > 0.9 * np.median(gaps):
+        return [rows]
     if len(starts) > len(time) / 4 and not (time[starts] == time[0]).all():
         return [rows]
     bounds = [0, *starts.tolist(), len(time)]
@@ -130,4 +133,6 @@ def _at_restarts(time: Floats) -> list[Indices]:
 
 
 def _count_within(values: Floats, span: Floats) -> int:
-    return int(((values >= span[0]) & (values <= span[-1])).sum())
+    # One misplaced row at either end would stretch the span over the whole record.
+    low, high = (span[1], span[-2]) if len(span) > 6 and len(values) > 6 else (span[0], span[-1])
+    return int(((values >= low) & (values <= high)).sum())

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from blade.core.errors import InputError, quoted
-from blade.core.files.headers import folded, time_rank
+from blade.core.files.headers import folded, time_rank, time_unit_in
 from blade.core.files.joining import join_channels
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
@@ -83,7 +83,9 @@ def _by_clock(table: Table, clocks: list[int], options: ReadOptions, account: Ac
         others = [
             column for column in columns[start:end] if column is not columns[clock] and column.present.any()
         ]
-        time = replace(columns[clock], label=columns[clocks[0]].label if len(clocks) > 1 else "time")
+        time = replace(
+            columns[clock], label="time", unit=columns[clock].unit or time_unit_in(columns[clock].label)
+        )
         block = table.with_columns([time, *others], time.group or f"columns from {time.position}")
         block.keep(np.any([column.present for column in block.columns], axis=0))
         blocks.append(block)

@@ -131,6 +131,8 @@ class Table:
         if name[:1] == "#" and name[1:].isdecimal():
             return [column for column in columns if column.position == int(name[1:])]
         key = folded(name)
+        # A temperature `T` is never the time `t` in another case.
+        columns = [column for column in columns if column.label != "t" or name == "t"]
         return (
             [column for column in columns if column.label == name]
             or [column for column in columns if name in (column.header, _name_of(column))]

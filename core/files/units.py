@@ -12,7 +12,7 @@ _SECONDS = {
     1e-3: "millisecond millis msec",
     1.0: "second sec sek sekunde sekunden seconde segundo с сек 秒",
     60.0: "min minute minuten minuto мин 分",
-    3600.0: "h hr hour std stunde stunden heure hora ч",
+    3600.0: "h hr hour stunde stunden heure hora ч",
     86_400.0: "d day tag tage jour día dia",
     604_800.0: "wk week woche wochen",
     2_629_800.0: "month monat monate",
