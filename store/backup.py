@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, LargeBinary, Table, func, insert, literal, select, text
+from sqlalchemy import URL, Connection, LargeBinary, Table, Text, func, insert, literal, select, text
 
 from blade.core.errors import InputError
 from blade.store.database import Database
@@ -16,8 +16,8 @@ from blade.store.errors import Conflict
 from blade.store.tables import metadata
 
 _ROWS_AT_ONCE = 500
-# A row of these tables may hold a whole pool or trajectory.
-_LARGE_ROWS_AT_ONCE = 10
+# One row may hold a whole pool or trajectory, so memory is bounded by bytes and not by rows alone.
+_BYTES_AT_ONCE = 8_000_000
 
 
 def write_backup(database: Database, path: Path) -> None:
@@ -91,10 +91,16 @@ def _copy_tables(source: Connection, path: Path) -> None:
 
 def _copy_rows(source: Connection, target: Connection) -> None:
     for table in metadata.sorted_tables:
-        large = any(isinstance(column.type, LargeBinary) for column in table.columns)
-        query = select(table).execution_options(yield_per=_LARGE_ROWS_AT_ONCE if large else _ROWS_AT_ONCE)
+        query = select(table).execution_options(yield_per=_rows_at_once(source, table))
         for rows in source.execute(query).mappings().partitions():
             target.execute(insert(table), [dict(row) for row in rows])
+
+
+def _rows_at_once(source: Connection, table: Table) -> int:
+    length = func.length if source.dialect.name == "sqlite" else func.octet_length
+    long_columns = [column for column in table.columns if isinstance(column.type, Text | LargeBinary)]
+    widest = sum(source.scalar(select(func.max(length(column)))) or 0 for column in long_columns)
+    return max(1, min(_ROWS_AT_ONCE, _BYTES_AT_ONCE // (widest + 1)))
 
 
 def _continue_numbering(connection: Connection, table: Table) -> None:

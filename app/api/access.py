@@ -15,7 +15,8 @@ from blade.store.errors import Unavailable
 from blade.store.keys import CACHE_SECONDS, AccessKey, Role, digest_of, list_keys
 from blade.store.limits import Limits
 
-_LOOKUP_SECONDS = 5.0
+_LOOKUP_SECONDS = 3.0
+_LEAST_WAIT_SECONDS = 0.5
 _CHALLENGE = {"WWW-Authenticate": 'Bearer realm="BLADE"'}
 
 
@@ -61,7 +62,7 @@ class Gate:
         self._database, self._limits = database, limits
         self._rate = RateLimit(limits.max_requests_per_minute)
         self._principals: dict[str, Principal] = {}
-        self._read_at = -math.inf
+        self._read_at = self._reading_since = -math.inf
         self._reading: asyncio.Task[None] | None = None
         # Never cleared, and revoked keys count: taking keys away can't open the service.
         self._locked = exposed
@@ -97,16 +98,16 @@ class Gate:
         while self._read_at < oldest:
             # Requests share one query, so a database that hangs ties up one thread and no more.
             if self._reading is None or self._reading.done():
+                self._reading_since = time.monotonic()
                 self._reading = asyncio.create_task(self._read())
                 self._reading.add_done_callback(lambda task: task.cancelled() or task.exception())
-            reading = self._reading
-            await asyncio.wait([reading], timeout=_LOOKUP_SECONDS)
+            reading, remaining = self._reading, self._reading_since + _LOOKUP_SECONDS - time.monotonic()
+            await asyncio.wait([reading], timeout=max(remaining, _LEAST_WAIT_SECONDS))
             if not reading.done():
                 raise Unavailable("the database is not answering; try again shortly")
             reading.result()
 
     async def _read(self) -> None:
-        started = time.monotonic()
         keys = await asyncio.to_thread(list_keys, self._database)
         self._principals = {
             key.digest: Principal(key.role, None if key.role is Role.ADMIN else frozenset(key.campaigns), key)
@@ -114,7 +115,7 @@ class Gate:
             if key.revoked_at is None
         }
         self._locked = self._locked or bool(keys)
-        self._read_at = started
+        self._read_at = self._reading_since
 
 
 def _authorize(principal: Principal, need: Need, campaign_id: str | None) -> None:

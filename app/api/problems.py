@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -24,6 +25,7 @@ _MOST_FIELDS_IN_DETAIL = 3
 _LONGEST_TEXT = 1000
 _KINDS = ("point", "trajectory", "field")
 _CLIENT_CLOSED_REQUEST = 499
+_OPENING = re.compile(r"^\w+ should")
 
 # Pydantic's wording, where it names no cure or speaks of Python.
 _REWORDED = {
@@ -128,7 +130,9 @@ def _reworded(detail: Mapping[str, Any]) -> dict[str, Any]:
         for before, step in zip([source, *path], path, strict=False)
         if not (isinstance(before, int) and step in _KINDS)
     ]
-    message = _REWORDED.get(detail["type"], detail["msg"].replace("Input should", "it must"))
+    message = _REWORDED.get(
+        detail["type"], _OPENING.sub("it must", detail["msg"]).replace(" after validation", "")
+    )
     if detail["type"] == "union_tag_invalid" and "kind" in detail["ctx"]["discriminator"]:
         tag = str(detail["ctx"]["tag"])
         steps, message = [*steps, "kind"], f"{quoted(tag)} is unknown; {nearest_hint(tag, _KINDS)}"

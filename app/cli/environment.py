@@ -1,6 +1,7 @@
 """What the service's commands share: reading the `BLADE_*` variables, and opening the database."""
 
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -32,8 +33,7 @@ def read_settings(kind: type[Settings], **options: object) -> Settings:
 def read_configuration(data_dir: Path | None, **options: object) -> Configuration:
     configuration = read_settings(Configuration, data_dir=data_dir, **options)
     if data_dir is not None and not configuration.embedded:
-        # Keys or a backup would otherwise go with another database than the one that was meant.
-        raise CommandError("--data-dir is for SQLite, but BLADE_DATABASE_URL is set; drop one of the two")
+        print("Note: --data-dir is not used, as BLADE_DATABASE_URL is set.", file=sys.stderr)
     return configuration
 
 
@@ -64,7 +64,7 @@ def connect(configuration: Configuration, *, create: bool) -> Iterator[Database]
 
 @contextmanager
 def open_database(configuration: Configuration, *, create: bool) -> Iterator[Database]:
-    """The database with today's schema. A shared one is migrated only on request, as others may be using it."""
+    """The database with today's schema. A shared one is migrated only on request, as it may be in use."""
     with connect(configuration, create=create) as database:
         (upgrade if configuration.embedded else check_schema)(database)
         yield database

@@ -1,10 +1,19 @@
 """`blade worker`."""
 
+from typing import Annotated
+
+import typer
+
 from blade.app.cli.errors import CommandError
 from blade.app.cli.options import Workers
 
 
-def worker(workers: Workers = None) -> None:
+def worker(
+    workers: Workers = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only check that PostgreSQL and Redis can be used.")
+    ] = False,
+) -> None:
     """Run a Celery worker on BLADE_DATABASE_URL (PostgreSQL) and BLADE_BROKER_URL (Redis)."""
     from blade.app.cli.environment import open_database, read_configuration, read_settings, require_broker
     from blade.store.limits import Limits
@@ -25,4 +34,19 @@ def worker(workers: Workers = None) -> None:
     configure_logging(configuration)
     with open_database(configuration, create=False):
         pass
-    run_worker(configuration, configuration.workers)
+    if check:
+        _check_broker(str(configuration.broker_url))
+        print("PostgreSQL and Redis can be used.")
+    else:
+        run_worker(configuration, configuration.workers)
+
+
+def _check_broker(url: str) -> None:
+    from kombu import Connection
+    from kombu.exceptions import OperationalError
+
+    try:
+        with Connection(url, transport_options={"socket_timeout": 2, "socket_connect_timeout": 2}) as broker:
+            broker.ensure_connection(max_retries=0)
+    except OperationalError as error:
+        raise CommandError(f"can't use Redis ({error}); check BLADE_BROKER_URL") from None
