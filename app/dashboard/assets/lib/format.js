@@ -35,6 +35,10 @@ export const words = (identifier) => identifier.replaceAll("_", " ");
 
 export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
+/** The service's messages may open with a name, such as `x_t` or `library.terms`, whose case matters. */
+export const sentence = (text) =>
+  (/^[a-z]{2,} /.test(text) ? capitalized(text) : text).replace(/(?<![.?!])$/, ".");
+
 export function moment(timestamp) {
   const date = new Date(timestamp);
   const today = date.toDateString() === new Date().toDateString();

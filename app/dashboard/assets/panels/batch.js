@@ -2,7 +2,7 @@
 
 import { campaignPath, randomId, request } from "../lib/api.js";
 import { card, h, hint, refill, table } from "../lib/dom.js";
-import { capitalized, count, number } from "../lib/format.js";
+import { sentence, count, number } from "../lib/format.js";
 import { actions, button, feedback, form, submitButton } from "../lib/forms.js";
 import { TypingError } from "../lib/typed.js";
 import { whyChosen } from "../plots/design.js";
@@ -57,7 +57,7 @@ export function batchCard({ id, may, signal, refresh }) {
       );
     const finished =
       batch.status === "finished" && `The campaign is finished: ${whyStopped(batch.stop_reason)}.`;
-    outcome.say("", finished || (batch.message ? capitalized(batch.message) : NO_POINTS[batch.status]));
+    outcome.say("", finished || (batch.message ? sentence(batch.message) : NO_POINTS[batch.status]));
   }
 
   async function save() {

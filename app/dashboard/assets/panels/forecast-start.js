@@ -137,6 +137,7 @@ export function pdeStart(system) {
       if (run && run.t.length > 1) duration.value = short(span(run.t));
       for (const [name, box] of Object.entries(boxes)) box.value ||= short(own(run?.values, name));
     },
+    refine: (finer) => (run = finer),
     request(source) {
       const { start, x, initial } = run ? fromSnapshot() : fromShape(source);
       const inputs = byName(system.inputs, (name) => readRequired(boxes[name]));

@@ -2,7 +2,7 @@
 
 import { campaignPath, get, request } from "../lib/api.js";
 import { card, fill, h, hint, notice } from "../lib/dom.js";
-import { capitalized, count, percent } from "../lib/format.js";
+import { sentence, count, percent } from "../lib/format.js";
 import { feedback, field, form, submitButton } from "../lib/forms.js";
 import { isPde } from "../lib/system.js";
 import { forecastPlot } from "../plots/forecast.js";
@@ -11,6 +11,8 @@ import { fetchRun, labelledRuns } from "./recordings.js";
 
 const WAIT_SECONDS = 30;
 const OFFERED_RUNS = 50;
+// The plots make do with a thinned field, but thinning would shift a periodic boundary.
+const MOST_POSITIONS = 1024;
 
 export function forecastCard({ id, may, signal }) {
   const path = `${campaignPath(id)}/forecasts`;
@@ -48,6 +50,7 @@ export function forecastCard({ id, may, signal }) {
 
   async function submit() {
     await choosing;
+    if (run?.kind === "field") start.refine(await fetchRun(id, run, MOST_POSITIONS));
     const json = start.request(source.value);
     outcome.say("", "Integrating the posterior draws…");
     await follow(await request("POST", path, { json }), run);
@@ -76,11 +79,7 @@ export function forecastCard({ id, may, signal }) {
     const exact =
       !Object.keys(shown.request.initial_uncertainty ?? {}).length && ", taking the start as exact";
     const band = `The ${percent(level)} band comes from ${count(draws, "posterior draw")}`;
-    fill(
-      caption,
-      message && notice("warning", capitalized(message)),
-      hint(band, exact, ".", covered, outdated),
-    );
+    fill(caption, message && notice("warning", sentence(message)), hint(band, exact, ".", covered, outdated));
   }
 
   async function showNewest() {

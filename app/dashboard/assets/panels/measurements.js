@@ -4,6 +4,7 @@ import { campaignPath, request } from "../lib/api.js";
 import { card, code, disclosure, h, hint, numeric, refill, table } from "../lib/dom.js";
 import { count, moment, number, own, whole, withUnit } from "../lib/format.js";
 import { actions, button, dropZone, openDialog } from "../lib/forms.js";
+import { settable, targets } from "../lib/system.js";
 import { addFile } from "./upload.js";
 
 const FIRST_ROWS = 8;
@@ -35,9 +36,14 @@ export function measurementsCard({ id, may, refresh }) {
     const { measurements, system, campaign } = latest;
     if (!measurements.length) return refill(body, h("p", { class: "muted" }, "None yet."));
     const visible = measurements.slice(0, shown);
+    const declared = [...system.space, "t", ...settable(system)];
+    const place = (name) =>
+      declared.includes(name) ? declared.indexOf(name) : declared.length + targets(system).includes(name);
     const names = [
       ...new Set(visible.filter(({ kind }) => kind === "point").flatMap(({ values }) => Object.keys(values))),
-    ].slice(0, MOST_COLUMNS);
+    ]
+      .sort((a, b) => place(a) - place(b))
+      .slice(0, MOST_COLUMNS);
     const hasRuns = visible.some(({ kind }) => kind !== "point");
     const rows = visible.map((measurement) => {
       const struck = (text) => h("span", { class: measurement.retracted ? "retracted" : null }, text);

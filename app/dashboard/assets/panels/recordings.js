@@ -19,8 +19,8 @@ export function labelledRuns(measurements) {
     .filter(({ retracted }) => !retracted);
 }
 
-export const fetchRun = (campaignId, { id, kind }) =>
-  get(`${campaignPath(campaignId)}/measurements/${encodeURIComponent(id)}`, { max_samples: SAMPLES[kind] });
+export const fetchRun = (campaignId, { id, kind }, samples = SAMPLES[kind]) =>
+  get(`${campaignPath(campaignId)}/measurements/${encodeURIComponent(id)}`, { max_samples: samples });
 
 export function recordingsCard({ id }) {
   const [figure, outcome, choice] = [recordingPlot(), feedback(), chooser("Show", () => draw())];

@@ -1,9 +1,10 @@
 // Measured, pending and suggested points over the acquisition score.
 
 import { card, chooser, fill, hint } from "../lib/dom.js";
-import { capitalized, number, own, withUnit } from "../lib/format.js";
+import { capitalized, number, own, sentence, withUnit } from "../lib/format.js";
 import { isPde, settable } from "../lib/system.js";
-import { axis, colour, colourBar, plain, plot, scale } from "./plot.js";
+import { landscapeTrace } from "./landscape.js";
+import { axis, colour, plain, plot } from "./plot.js";
 
 const SCORE = "acquisition score";
 
@@ -94,7 +95,7 @@ export function designCard() {
     across.element.hidden = up.element.hidden = names.length <= 2;
     fill(
       caption,
-      ranking.message ??
+      (ranking.message && sentence(ranking.message)) ??
         "Stronger colour marks where one more measurement is worth most. Pending points are out with instruments.",
     );
     redraw();
@@ -127,25 +128,14 @@ function startOf({ t, values }) {
 function landscape(candidates, x, y) {
   if (!candidates?.scores.length) return [];
   const { columns, scores } = candidates;
-  // The best candidates are drawn last, so that they show where a projection overlaps.
-  const order = scores.map((_, index) => index).sort((a, b) => scores[a] - scores[b]);
-  const sorted = (values) => order.map((index) => values[index]);
-  const marker = {
-    color: sorted(scores),
-    colorscale: scale("low", "middle"),
-    size: 11,
-    colorbar: colourBar("Score"),
-  };
-  const heights = y === SCORE ? scores : columns[y];
+  if (y !== SCORE) return [landscapeTrace(columns[x], columns[y], scores)];
   return [
     {
-      name: "Score",
-      x: sorted(columns[x]),
-      y: sorted(heights),
+      name: "Candidates",
+      x: columns[x],
+      y: scores,
       mode: "markers",
-      marker,
-      showlegend: false,
-      hoverinfo: "skip",
+      marker: { color: colour("middle"), size: 4 },
     },
   ];
 }

@@ -35,7 +35,9 @@ export function fitCard() {
     const columns = timed ? 1 : Math.min(2, shown.length);
     const rowHeight = Math.max(170, 300 / Math.ceil(shown.length / columns));
     const panel = (comparison) => (timed ? overTime : parity)(comparison, system);
-    figure.draw(() => smallMultiples(shown.map(panel), { columns, rowHeight, legend: timed, xgap: 0.25 }));
+    figure.draw((width) =>
+      smallMultiples(shown.map(panel), { columns, rowHeight, legend: timed, xgap: 130 / width }),
+    );
   }
 
   function update(results) {

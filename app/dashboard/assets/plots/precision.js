@@ -1,14 +1,25 @@
 // The Total Error Bar: as measurements come in, and along a sweep of thresholds.
 
-import { card, hint } from "../lib/dom.js";
+import { card, fill, hint } from "../lib/dom.js";
 import { count, number } from "../lib/format.js";
 import { axis, colour, plot } from "./plot.js";
 
+/** Spans whole decades, and labels 2 and 5 too where there is room. */
 function logAxis(title, values) {
-  const decades = Math.log10(Math.max(...values) / Math.min(...values));
+  const [low, high] = [
+    Math.floor(Math.log10(Math.min(...values)) - 0.02),
+    Math.ceil(Math.log10(Math.max(...values)) + 0.02),
+  ];
+  const steps = high - low > 2 ? [1] : [1, 2, 5];
+  const decades = Array.from({ length: high - low + 1 }, (_, index) => low + index).filter(
+    (_, index) => index % Math.ceil((high - low) / 7) === 0,
+  );
+  const ticktext = decades.flatMap((decade) => steps.map((step) => `${step}e${decade}`));
   return axis(title, {
     type: "log",
-    ...(decades > 1.5 ? { dtick: Math.ceil(decades / 6) } : { minorloglabels: "complete" }),
+    range: [low, high],
+    tickvals: ticktext.map(Number),
+    ticktext: ticktext.map((text) => text.replace("-", "−")),
   });
 }
 
@@ -35,13 +46,8 @@ const rule = (position) => ({
 
 export function precisionCard() {
   const figure = plot("The Total Error Bar against the number of measurements");
-  const element = card(
-    { title: "Total Error Bar", size: "narrow" },
-    figure.element,
-    hint(
-      "The sum of the coefficients' squared relative errors. Hollow points had other terms than the latest model.",
-    ),
-  );
+  const caption = hint();
+  const element = card({ title: "Total Error Bar", size: "narrow" }, figure.element, caption);
 
   function update({ campaign, history }) {
     // A retraction or a changed setting gives a count a second model, and the later one stands.
@@ -57,6 +63,11 @@ export function precisionCard() {
     const y = models.map((model) => model.metrics.total_error_bar);
     const hollow = models.map((model) => JSON.stringify(model.terms) !== JSON.stringify(models.at(-1).terms));
     const text = x.map((measured, index) => `${number(y[index], 3)} at ${count(measured, "measurement")}`);
+    fill(
+      caption,
+      "The sum of the coefficients' squared relative errors.",
+      hollow.includes(true) && " Hollow points had other terms than the latest model.",
+    );
     const goal = campaign.stopping.total_error_bar;
     const end = Math.max(x.at(-1), 4);
     figure.draw(() => ({
@@ -72,6 +83,7 @@ export function precisionCard() {
         },
       ].filter(Boolean),
       layout: {
+        height: 260,
         showlegend: Boolean(goal),
         xaxis: axis("Measurements", { range: [0, 1.05 * end], dtick: end < 10 ? 1 : undefined }),
         yaxis: logAxis("", goal ? [...y, goal] : y),

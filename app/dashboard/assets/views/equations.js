@@ -1,7 +1,7 @@
 // The equations, with their intervals, inclusion, runners-up and warnings.
 
 import { card, code, disclosure, emptyState, h, notice, numeric, refill, table } from "../lib/dom.js";
-import { capitalized, count, estimate, own, percent, words } from "../lib/format.js";
+import { capitalized, count, estimate, own, percent, sentence, words } from "../lib/format.js";
 
 const MATHML = "http://www.w3.org/1998/Math/MathML";
 const NOTABLE_INCLUSION = 0.01;
@@ -32,18 +32,19 @@ export function equationsCard(size) {
   return { element, update };
 }
 
-function standing({ status, message, equations }, advice) {
+function standing({ status, message, equations, measurement_count: measured }, advice) {
   if (status === "failed") {
     const earlier = equations.length > 0 && " The equations below are from the last fit that worked.";
-    return notice("error", h("strong", {}, "The fit failed. "), message, earlier);
+    return notice("error", h("strong", {}, "The fit failed. "), sentence(message), earlier);
   }
   if (equations.length) return null;
-  if (status === "computing")
+  if (status === "computing" && measured)
     return emptyState(
       "Fitting…",
       "The first fit after installing also compiles the sampler, which takes a while.",
     );
-  return emptyState("Not enough data yet", message && capitalized(message), advice);
+  if (!measured) return emptyState("No measurements yet", advice);
+  return emptyState("Not enough data yet", message && sentence(message), advice);
 }
 
 function formula(equation, tree) {
