@@ -7,7 +7,7 @@ import numpy as np
 
 from blade.core.arrays import Floats, Indices
 from blade.core.forecast.documents import ForecastRequest, ForecastResult, Score, Values
-from blade.core.forecast.integration import Failure
+from blade.core.forecast.rates import Failure
 
 # A value that every draw agrees on, such as a fixed boundary, must not miss its band by rounding.
 _ROUNDING = 1e-9

@@ -12,7 +12,8 @@ from blade.core.forecast.checks import forecast_variables
 from blade.core.forecast.documents import ForecastRequest, ForecastResult
 from blade.core.forecast.equations import Equations, prepare_equations
 from blade.core.forecast.grid import make_grid
-from blade.core.forecast.integration import Failure, Integrator
+from blade.core.forecast.integration import Integrator
+from blade.core.forecast.rates import Failure
 from blade.core.posterior import Posterior
 from blade.core.settings import CampaignSettings
 

@@ -34,6 +34,8 @@ class Equations:
     variable_count: int
     derivatives: Indices
     """Rows of (variable, state, order) for the spatial derivatives that the terms use."""
+    dispersive: bool = False
+    """Whether the highest derivative makes short waves oscillate, as in KdV, rather than decay."""
 
 
 def prepare_equations(settings: CampaignSettings, posterior: Posterior, draws: int) -> Equations:
@@ -53,11 +55,18 @@ def prepare_equations(settings: CampaignSettings, posterior: Posterior, draws: i
     used = {name for _, term in terms for name in names_in(term)}
     spatial = range(len(forecast_variables(settings)), len(variables) - len(system.inputs))
     derivatives = [(i, i % states, i // states) for i in spatial if variables[i] in used]
+    highest = max((order for _, _, order in derivatives), default=0)
+    dispersive = highest >= 2 and any(
+        order == highest and variables[row] in names_in(term) and (order == 3 or state != rate)
+        for row, state, order in derivatives
+        for rate, term in terms
+    )
     return Equations(
         program=np.array(program, dtype=np.float64).reshape(-1, 2),
         coefficients=np.ascontiguousarray(np.hstack(columns)),
         variable_count=len(variables),
         derivatives=np.array(derivatives, dtype=np.intp).reshape(-1, 3),
+        dispersive=dispersive,
     )
 
 

@@ -1,6 +1,7 @@
 """The even grid on which a PDE is solved, and its finite differences."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import factorial
 
 import numpy as np
@@ -13,6 +14,7 @@ from blade.core.forecast.documents import ForecastRequest
 
 # Nine points: accurate to order 8 for the first two derivatives, and to order 6 for the next two.
 REACH = 4
+DAMPING_ORDER = 2 * REACH
 _HIGHEST_ORDER = 4
 _SPLINE_DEGREE = 5
 _WRAPPED_POINTS = 24
@@ -29,7 +31,7 @@ class Grid:
     def fixed_ends(self) -> bool:
         return self.period is None and len(self.nodes) > 1
 
-    @property
+    @cached_property
     def storage_order(self) -> Indices:
         """The node kept in each slot. Folding a ring keeps neighbours close, and the Jacobian banded."""
         slots = np.arange(len(self.nodes))
@@ -38,13 +40,15 @@ class Grid:
     def bandwidth(self, states: int) -> int:
         return (REACH * (1 if self.period is None else 2) + 1) * states - 1
 
+    @cached_property
     def stencils(self) -> Floats:
-        """Row n holds the weights of the nth derivative."""
+        """Row n holds the weights of the nth derivative, and the last row the eighth difference."""
         offsets = np.arange(-REACH, REACH + 1.0)
         bases = [polynomial.polyfromroots(offsets[offsets != offset]) for offset in offsets]
         lagrange = np.array([b / polynomial.polyval(at, b) for b, at in zip(bases, offsets, strict=True)])
         spacing = self.nodes[1] - self.nodes[0] if len(self.nodes) > 1 else 1.0
-        return np.array([lagrange[:, n] * factorial(n) / spacing**n for n in range(_HIGHEST_ORDER + 1)])
+        derivatives = [lagrange[:, n] * factorial(n) / spacing**n for n in range(_HIGHEST_ORDER + 1)]
+        return np.array([*derivatives, lagrange[:, DAMPING_ORDER] * factorial(DAMPING_ORDER)])
 
     def to_nodes(self, values: Floats) -> Floats:
         return self._resample(values, self.given, self.nodes)

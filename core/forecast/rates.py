@@ -1,0 +1,161 @@
+"""One draw's time derivative on the grid, watched for blow-up and for stalling."""
+
+import time
+from typing import Literal
+
+import numpy as np
+
+from blade.core.arrays import Floats, Indices
+from blade.core.compilation import compiled
+from blade.core.forecast.equations import Equations, run_program, stack_depth
+from blade.core.forecast.grid import DAMPING_ORDER, Grid, differentiate
+
+Failure = Literal["blown_up", "stalled"]
+
+_BLOWN_UP_GROWTH = 1e12
+_LARGEST_VALUE = 1e150
+# A draw has stalled if this many evaluations take it less than this share of the way.
+_STALL_EVALUATIONS = 20_000
+_STALL_PROGRESS = 1e-3
+
+
+class BrokenOff(Exception):
+    def __init__(self, failure: Failure, moment: float) -> None:
+        self.failure, self.moment = failure, moment
+
+
+class Rates:
+    """States are flat arrays that run through the states at each node, in the grid's storage order."""
+
+    def __init__(
+        self,
+        equations: Equations,
+        grid: Grid,
+        clock: Floats,
+        inputs: Floats,
+        start: Floats,
+        coefficients: Floats,
+        deadline: float,
+    ) -> None:
+        self.equations, self.coefficients, self.deadline = equations, coefficients, deadline
+        nodes = len(grid.nodes)
+        self.states = len(start) // nodes
+        self.table = np.zeros((equations.variable_count + stack_depth(equations.program) + 1, nodes))
+        self.result, damping = np.empty(len(start)), np.zeros(self.states)
+        self.arguments = (
+            equations.program,
+            coefficients,
+            equations.variable_count,
+            equations.derivatives,
+            grid.stencils,
+            damping,
+            grid.fixed_ends,
+            grid.storage_order,
+            clock,
+            inputs,
+            self.table,
+            np.zeros((self.states, nodes)),
+            self.result,
+        )
+        self.evaluations, self.checkpoint = 0, 0.0
+        self.sizes = self._state_sizes(start, clock[np.abs(inputs).argmax(axis=0).max(axis=1)])
+        self.bound = min(_BLOWN_UP_GROWTH * float(self.sizes.max()), _LARGEST_VALUE)
+        if grid.fixed_ends and _evaluate(start, 0.0, self.bound, *self.arguments):
+            damping[:] = self._upwind_damping(grid.stencils)
+
+    def restart(self) -> None:
+        self.evaluations, self.checkpoint = 0, 0.0
+
+    def watched(self, state: Floats, moment: float) -> Floats:
+        if not _evaluate(state, moment, self.bound, *self.arguments):
+            raise BrokenOff("blown_up", moment)
+        self.evaluations += 1
+        if self.evaluations % 64 == 0 and time.monotonic() > self.deadline:
+            raise BrokenOff("stalled", moment)
+        if self.evaluations % _STALL_EVALUATIONS == 0:
+            if moment - self.checkpoint < _STALL_PROGRESS:
+                raise BrokenOff("stalled", moment)
+            self.checkpoint = moment
+        return self.result
+
+    def _state_sizes(self, start: Floats, strongest_inputs: Floats) -> Floats:
+        """The scale of each state. One that starts at zero takes it from how far its rate would carry it."""
+        probe = start.reshape(-1, self.states).copy()
+        for moment in [0.0, *strongest_inputs] * self.states:
+            at_zero = ~probe.any(axis=0)
+            if not at_zero.any() or not _evaluate(probe.ravel(), moment, _LARGEST_VALUE, *self.arguments):
+                break
+            probe[:, at_zero] = 0.01 * self.result.reshape(probe.shape)[:, at_zero]
+        sizes = np.abs(probe).max(axis=0)
+        return np.maximum(np.where(sizes > 0, sizes, sizes.max() or 1.0), 1 / _LARGEST_VALUE)
+
+    def _upwind_damping(self, stencils: Floats) -> Floats:
+        """What upwind stencils would add to each state, as a multiple of its eighth difference.
+
+        Without it, a wave that leaves through a fixed end comes back as a grid-scale ripple.
+        """
+        equations, damping = self.equations, np.zeros(self.states)
+        for row, state, order in equations.derivatives[equations.derivatives[:, 2] % 2 == 1]:
+            nudge = self.sizes[state] * abs(stencils[order, 0])
+            rates = np.zeros((2, self.states, self.table.shape[1]))
+            for result, change in zip(rates, (0.0, nudge), strict=True):
+                table = self.table.copy()
+                table[row] += change
+                run_program(equations.program, self.coefficients, table, equations.variable_count, result)
+            damping[state] += np.abs(rates[1, state] - rates[0, state]).max() / self.sizes[state]
+        return np.nan_to_num(damping, posinf=0.0)
+
+
+@compiled
+def _evaluate(
+    state: Floats,
+    moment: float,
+    bound: float,
+    program: Floats,
+    coefficients: Floats,
+    variables: int,
+    derivatives: Indices,
+    stencils: Floats,
+    damping: Floats,
+    fixed_ends: bool,
+    order: Indices,
+    clock: Floats,
+    inputs: Floats,
+    table: Floats,
+    rates: Floats,
+    result: Floats,
+) -> bool:
+    """Put the rates in `result`, and say whether they are finite and the state within `bound`."""
+    states, nodes = rates.shape
+    for slot in range(nodes):
+        for k in range(states):
+            table[k, order[slot]] = state[slot * states + k]
+            rates[k, slot] = 0.0
+    for k in range(len(derivatives)):
+        row, source, degree = derivatives[k, 0], derivatives[k, 1], derivatives[k, 2]
+        differentiate(table[source], stencils[degree], degree, fixed_ends, table[row])
+
+    before, after = 0, len(inputs) - 1
+    while after - before > 1:
+        middle = (before + after) // 2
+        before, after = (middle, after) if clock[middle] <= moment else (before, middle)
+    share = (moment - clock[before]) / (clock[after] - clock[before]) if after > before else 0.0
+    for k in range(inputs.shape[1]):
+        for node in range(nodes):
+            at = min(node, inputs.shape[2] - 1)
+            change = inputs[after, k, at] - inputs[before, k, at]
+            table[variables - inputs.shape[1] + k, node] = inputs[before, k, at] + share * change
+
+    run_program(program, coefficients, table, variables, rates)
+    for k in range(states):
+        if damping[k]:
+            differentiate(table[k], stencils[-1], DAMPING_ORDER, fixed_ends, table[-1])
+            for node in range(nodes):
+                rates[k, node] -= damping[k] * table[-1, node]
+    sound = True
+    for slot in range(nodes):
+        held = fixed_ends and (slot == 0 or slot == nodes - 1)
+        for k in range(states):
+            result[slot * states + k] = rate = 0.0 if held else rates[k, order[slot]]
+            sound &= abs(rate) <= _LARGEST_VALUE and abs(state[slot * states + k]) <= bound
+    return sound

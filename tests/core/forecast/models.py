@@ -1,0 +1,32 @@
+"""Forecasts of known systems, from posteriors made to order."""
+
+import numpy as np
+
+from blade.core.forecast import ForecastRequest, run_forecast
+from blade.core.library import build_library
+from blade.core.posterior import EquationPosterior, Posterior
+
+
+def forecast(system, spread=0.0, seconds=None, **request):
+    """Each coefficient's draws are normal about the truth, with the relative deviation `spread`."""
+    settings, random = system.settings(seed=0), np.random.default_rng(0)
+    names = build_library(settings).names
+    equations = tuple(
+        EquationPosterior(
+            target=target,
+            terms=tuple(names.index(name) for name in terms),
+            draws=np.array([*terms.values()]) * (1 + spread * random.normal(size=(2000, len(terms)))),
+            supports=(),
+            precision=np.zeros((len(names), len(names))),
+            noise=0.0,
+        )
+        for target, terms in system.coefficients.items()
+    )
+    plain = ForecastRequest.model_validate(_plain({"draws": 3} | request))
+    return run_forecast(settings, Posterior(tuple(names), equations), plain, seconds)
+
+
+def _plain(value):
+    if isinstance(value, dict):
+        return {name: _plain(inner) for name, inner in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
