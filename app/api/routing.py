@@ -42,7 +42,10 @@ class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle, need, only_reads = super().get_route_handler(), self.need, self._only_reads
         takes_json = self.body_field is not None and not isinstance(self.body_field.field_info, params.Form)
-        options = [f.alias for f in get_flat_params(self.dependant) if isinstance(f.field_info, params.Query)]
+        elsewhere = params.Path | params.Header | params.Cookie
+        options = [
+            f.alias for f in get_flat_params(self.dependant) if not isinstance(f.field_info, elsewhere)
+        ]
 
         async def guarded(request: Request) -> Response:
             scope = request.scope

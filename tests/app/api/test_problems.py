@@ -81,6 +81,7 @@ def test_wrong_paths_methods_and_options(any_api):
     assert detail_of(any_api.get("/v1/campaigns/%00"), 404)
     assert "NUL" in detail_of(any_api.get(f"{campaign}/suggestions?instrument=%00"), 422)
     assert "did you mean 'wait'?" in detail_of(any_api.post(f"{campaign}/next-batch?wiat=1"), 422)
+    assert "did you mean 'dry_run'?" in detail_of(any_api.post(f"{campaign}/files?dryrun=true"), 422)
     assert detail_of(any_api.get(f"{campaign}/model?wait=61"), 422).startswith("wait: ")
     refused = any_api.put(campaign)
     assert "use DELETE, GET, PATCH" in detail_of(refused, 405)
