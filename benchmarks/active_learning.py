@@ -49,8 +49,8 @@ def plot(curves: Curves) -> None:
         upper.axhline(experiment.mark, color="black", linestyle=":", label="mark")
         upper.set(title=experiment.title, yscale="log")
         lower.set(xlabel="Points measured", ylim=(0, 105))
-    grid[0, 0].set_ylabel("Total Error Bar (median, quartiles)")
-    grid[1, 0].set_ylabel("Seeds with the right terms, %")
+    grid[0, 0].set_ylabel("Total Error Bar: median, quartiles")
+    grid[1, 0].set_ylabel("Right terms, % of seeds")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     (harness.DOCS / IMAGE).parent.mkdir(exist_ok=True)
     figure.savefig(harness.DOCS / IMAGE, dpi=100)
@@ -61,11 +61,8 @@ def describe(curves: Curves, seeds: int) -> str:
     for name, experiment in EXPERIMENTS.items():
         counts = {v: median(needed(rounds, experiment.mark) for rounds in curves[name, v]) for v in VARIANTS}
         if experiment.paper:
-            target, met = (
-                f"`hybrid` within {experiment.paper['hybrid']}",
-                counts["hybrid"] <= experiment.paper["hybrid"],
-            )
-            verdict = f"{target}: {'met' if met else 'missed'}"
+            most = experiment.paper["hybrid"]
+            verdict = f"`hybrid` within {most}: {'met' if counts['hybrid'] <= most else 'missed'}"
         else:
             saving = 1 - counts["hybrid"] / min(counts["random"], LIMIT)
             verdict = f"60% fewer than `random`: {'met' if saving >= 0.6 else 'missed'} ({saving:.0%})"
@@ -84,7 +81,7 @@ figures are single runs, judged by the error bar alone.
 
 | Experiment | Pool | Noise | alpha, lambda |
 | --- | --- | --- | --- |
-| Lotka-Volterra | 10,000 of 50,000 states on the orbit | 5% of each derivative's standard deviation | 0.5, 0 |
+| Lotka-Volterra | 10,000 random states of the orbit | 5% of each derivative's standard deviation | 0.5, 0 |
 | Burgers | 4,000 positions at t = 1, 5 and 8 | `u_t` times a lognormal(0, 0.1) factor | 0.3, 0.5 |
 | Convection-diffusion | 600 random positions of the field | 0.1% on `u` | 0.3, 0.5 |
 | Burgers, additive noise | As for Burgers | 10% of the standard deviation of `u_t` over the pool | 0.5, 0 |

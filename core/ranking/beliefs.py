@@ -16,15 +16,21 @@ _VAGUE = 10.0
 
 
 class Belief:
-    """A covariance, held as a square root so that it stays positive however much is learnt."""
+    """A covariance, or a stack of them, held as a square root so that it stays positive."""
 
     def __init__(self, root: Floats) -> None:
         self.root = root
 
     def observe(self, rows: Floats) -> Floats:
         """Count rows (terms, rows) of unit noise as measured. The covariance falls by result @ result.T."""
-        _, strengths, directions = np.linalg.svd(rows.T @ self.root, full_matrices=False)
-        seen = self.root @ directions.T
+        whitened = rows.mT @ self.root
+        if whitened.shape[-2] == 1:
+            strengths = np.sqrt(whitened @ whitened.mT)
+            directions = whitened / np.maximum(strengths, 1e-150)
+        else:
+            _, singular, directions = np.linalg.svd(whitened, full_matrices=False)
+            strengths = singular[..., None, :]
+        seen = self.root @ directions.mT
         kept = 1 / np.hypot(1, strengths)
         self.root = self.root - (seen * (1 - kept)) @ directions
         return np.asarray(seen * (strengths * kept))

@@ -30,7 +30,7 @@ class Candidates:
         self,
         settings: CampaignSettings,
         columns: Columns,
-        labels: Mapping[str, Sequence[str]] | None = None,
+        labels: Mapping[str, Sequence[object]] | None = None,
         listed: bool = True,
     ) -> None:
         assert settings.design is not None
@@ -52,8 +52,8 @@ class Candidates:
         self._density: Floats | None = None
 
         known = np.all([np.isfinite(columns[name]) for name in self.library.variables], axis=0)
-        self.awaits_fields = not (self.size and known.all())
-        self._keep(known, "lie outside the posted fields (post a field that covers them)")
+        self.awaits_fields = not (known.any() if settings.design.snapshots else known.all())
+        self._keep(known, "have no field around them (post one that covers them)")
         for text in settings.design.constraints:
             holds = satisfies(parse_constraint(text, columns, "design.constraints"), columns)
             self._keep(holds, "break design.constraints")

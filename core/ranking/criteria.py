@@ -12,8 +12,8 @@ import numpy as np
 from blade.core.arrays import Floats, Indices
 from blade.core.ranking.beliefs import Belief
 
-# Pairs of points compared at once: few enough to stay in the processor's cache.
-_PAIRS = 100_000
+# Values worked on at once: few enough to stay in the processor's cache.
+_MOST_VALUES = 100_000
 
 
 class Criterion(Protocol):
@@ -38,7 +38,7 @@ class Distance:
         # With nothing taken yet, the best start is the farthest from the middle.
         squares = self._lengths if self._empty else np.maximum(self._nearest + self._lengths, 0)
         distances = np.sqrt(squares).reshape(self._positions.shape[1:])
-        return distances[0] if len(distances) == 1 else distances.mean(axis=0)
+        return np.asarray(distances[0] if len(distances) == 1 else distances.mean(axis=0))
 
     def take(self, chosen: Indices) -> None:
         self._approach(self._positions[:, :, chosen].reshape(len(self._positions), -1))
@@ -48,7 +48,7 @@ class Distance:
             self._empty = False
             block = points[:, first : first + 64]
             doubled, lengths = -2 * block.T, np.einsum("ij,ij->j", block, block)[:, None]
-            width = _PAIRS // block.shape[1]
+            width = _MOST_VALUES // block.shape[1]
             for start in range(0, len(self._nearest), width):
                 squares = doubled @ self._flat[:, start : start + width]
                 squares += lengths
@@ -60,28 +60,36 @@ class Variance:
     """The predictive variance in units of a measurement's own, summed over the equations."""
 
     def __init__(self, rows: Floats, roots: Sequence[Floats], noises: Sequence[Floats]) -> None:
-        self._rows, self._noises = rows, noises
-        self._beliefs = [Belief(root) for root in roots]
-        self._weights = [noise**-2 for noise in noises]
-        self._recompute()
+        self._rows, self._noises = rows, np.array(noises)
+        self._weights = 1 / (self._noises * self._noises)
+        stacked = np.zeros((len(roots), len(rows), max(1, *(root.shape[1] for root in roots))))
+        for slot, root in zip(stacked, roots, strict=True):
+            slot[:, : root.shape[1]] = root
+        self._belief = Belief(stacked)
+        self._total: Floats = self._of(stacked)
+        self._largest: float = self._total.max()
 
     def values(self) -> Floats:
         return self._total
 
     def take(self, chosen: Indices) -> None:
-        for belief, noise, weights in zip(self._beliefs, self._noises, self._weights, strict=True):
-            fall = belief.observe(_whitened(self._rows, noise, chosen))
-            self._total = self._total - weights * _squared_length(fall, self._rows)
+        whitened = self._rows[:, :, chosen] / self._noises[:, None, None, chosen]
+        fall = self._belief.observe(whitened.reshape(*whitened.shape[:2], -1))
+        self._total = np.maximum(self._total - self._of(fall), 0)
         # After a fall by many orders of magnitude, what is left of the running total is rounding error.
         if self._total.max() < 1e-6 * self._largest:
-            self._recompute()
-        np.maximum(self._total, 0, out=self._total)
+            self._total = self._of(self._belief.root)
+            self._largest = self._total.max()
 
-    def _recompute(self) -> None:
-        self._total: Floats = np.zeros(self._rows.shape[2])
-        for belief, weights in zip(self._beliefs, self._weights, strict=True):
-            self._total += weights * _squared_length(belief.root, self._rows)
-        self._largest = self._total.max()
+    def _of(self, roots: Floats) -> Floats:
+        terms, _, size = self._rows.shape
+        flat, total = self._rows.reshape(terms, -1), np.zeros(size)
+        together = max(_MOST_VALUES // (roots.shape[2] * flat.shape[1]), 1)
+        for start in range(0, len(roots), together):
+            group, weights = roots[start : start + together], self._weights[start : start + together]
+            projected = (group.mT.reshape(-1, terms) @ flat).reshape(len(group), -1, size)
+            total += np.einsum("ijk,ijk,ik->k", projected, projected, weights)
+        return total
 
 
 class Blend:
@@ -124,12 +132,3 @@ class ErrorBarGain:
     def take(self, chosen: Indices) -> None:
         for belief, rows in self._blocks:
             belief.observe(rows[:, :, chosen].reshape(len(rows), -1))
-
-
-def _whitened(rows: Floats, noise: Floats, chosen: Indices) -> Floats:
-    return (rows[:, :, chosen] / noise[chosen]).reshape(len(rows), -1)
-
-
-def _squared_length(root: Floats, rows: Floats) -> Floats:
-    projected = (root.T @ rows.reshape(len(rows), -1)).reshape(-1, rows.shape[2])
-    return np.asarray(np.einsum("ij,ij->j", projected, projected))

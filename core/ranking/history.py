@@ -10,6 +10,7 @@ from blade.core.measurements import Measurement, Point, Trajectory
 from blade.core.ranking.records import DesignState
 from blade.core.settings import CampaignSettings
 
+_NUMBER = (float, int)
 _SAMPLES_PER_BURST = 8
 _SAMPLES_PER_RUN = 64
 
@@ -60,7 +61,7 @@ def read_history(
 def as_columns(rows: Sequence[Mapping[str, object]], names: Iterable[str]) -> dict[str, Floats]:
     """Columns of numbers, with NaN for whatever is missing or text."""
     return {
-        name: np.array([v if isinstance(v := row.get(name), float | int) else np.nan for row in rows], float)
+        name: np.array([v if isinstance(v := row.get(name), _NUMBER) else np.nan for row in rows], float)
         for name in names
     }
 

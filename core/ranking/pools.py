@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def _build(settings: CampaignSettings, fields: Sequence[Field]) -> Candidates:
     pool = settings.design.pool
     if pool is None:
         return Candidates(settings, _every_position(settings, fields))
-    labels = {name: cast(list[str], column) for name, column in pool.items() if isinstance(column[0], str)}
+    labels = {name: column for name, column in pool.items() if isinstance(column[0], str)}
     columns = {name: np.asarray(pool[name], dtype=np.float64) for name in pool if name not in labels}
     if not set(settings.variables) <= set(columns):
         columns |= _interpolated(settings, fields, columns["t"], columns[settings.system.space[0]])

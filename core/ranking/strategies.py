@@ -64,7 +64,7 @@ def hybrid(prospects: Prospects, alpha: float, density: Floats | None) -> Strate
         parts = {name: criterion.values() for name, criterion in criteria.items()}
         adjustment = {} if density is None or alpha == 1 else {"density": density}
         if adjustment:
-            parts["distance"] = parts["distance"] * density
+            parts["distance"] = parts["distance"] * adjustment["density"]
         parts = {name: _normalised(values, is_open) for name, values in parts.items()}
         value = alpha * parts.get("uncertainty", 0.0) + (1 - alpha) * parts.get("distance", 0.0)
         return np.asarray(value), parts | adjustment

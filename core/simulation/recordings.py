@@ -14,8 +14,8 @@ PAPER_SYSTEMS = ("lotka-volterra", "lorenz", "burgers", "convection-diffusion")
 
 # Times, positions and the noise's share of each state's standard deviation.
 _LAYOUTS: dict[str, tuple[Floats, Floats | None, float]] = {
-    "lotka-volterra": (np.arange(5000) * 5e-3, None, 0.05),
-    "lorenz": (np.arange(5500) * 1e-3, None, 0.05),
+    "lotka-volterra": (np.linspace(0, 25, 5000, endpoint=False), None, 0.05),
+    "lorenz": (np.linspace(0, 5.5, 5500, endpoint=False), None, 0.05),
     "burgers": (np.linspace(0, 10, 101), np.linspace(-8, 8, 256, endpoint=False), 0.002),
     "convection-diffusion": (np.linspace(0, 5, 501), np.linspace(0, 20, 201), 0.001),
     "kuramoto-sivashinsky": (np.linspace(0, 100, 251), np.linspace(0, 32 * np.pi, 256, endpoint=False), 0.01),

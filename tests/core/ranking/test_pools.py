@@ -51,7 +51,7 @@ def test_bare_positions_take_their_variables_from_the_fields_that_cover_them():
     assert sorted(point.point["probe"] for point in ranking.points) == ["a", "b", "c"]
     assert_on_the_wave(ranking.points)
     assert not ranking.exhausted
-    assert "1 lie outside the posted fields" in ranking.message
+    assert "1 have no field around them" in ranking.message
 
 
 def test_the_neighbours_of_an_infeasible_position_are_those_in_space_and_time():
