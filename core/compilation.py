@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CORE = Path(__file__).resolve().parent
 # Each has a `warm_up()` that calls all the compiled functions of its package.
-_WARM_UP_MODULES = ("sampling.posterior", "forecast.ensemble")
+_WARM_UP_MODULES = ("sampling.posterior", "forecast.ensemble", "support.beam", "rows.path.kernels")
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 

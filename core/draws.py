@@ -42,11 +42,10 @@ def draw(problems: Sequence[Problem], chosen: Mask, inference: InferenceSettings
             regression = problem.regression(columns, with_rows=inference.minibatch is not None)
             stream = int(np.random.SeedSequence([seed, index]).generate_state(1)[0])
             runs.append((problem, columns, sample_posterior(regression, inference, stream)))
-    count = max((len(samples.coefficients) for _, _, samples in runs), default=inference.draws or 1000)
+    count = min((len(samples.coefficients) for _, _, samples in runs), default=inference.draws or 1000)
     by_target = [np.zeros((count, 0)) for _ in chosen]
     for problem, columns, samples in runs:
-        # Equations sampled apart are independent, so a shorter chain may repeat beside a longer one.
-        values = samples.coefficients[np.arange(count) % len(samples.coefficients)] * problem.size[columns]
+        values = samples.coefficients[:count] * problem.size[columns]
         for target in np.unique(problem.target[columns]):
             by_target[target] = values[:, problem.target[columns] == target]
     chains = [samples for _, _, samples in runs]

@@ -17,8 +17,11 @@ class ErrorAllowance:
     variance: float
     gain: float = 1.0
     last_step: float = 0.0
+    held: bool = False
 
     def revised(self, squares: float, freedom: float, floor: float) -> "ErrorAllowance":
+        if self.held:
+            return self
         freedom = max(freedom, 1e-9)
         chance = 1 + 2 * math.sqrt(2 / max(freedom, 1.0))
         pull = math.log(max(squares, 1e-300) / (freedom * chance))
@@ -26,3 +29,8 @@ class ErrorAllowance:
         step = min(max(gain * pull, -_LARGEST_STEP), _LARGEST_STEP)
         variance = max(self.variance * math.exp(step), floor)
         return ErrorAllowance(variance, gain, math.log(variance / self.variance))
+
+
+def loosened(allowances: list[ErrorAllowance], index: int, factor: float) -> list[ErrorAllowance]:
+    held = ErrorAllowance(factor * allowances[index].variance, held=True)
+    return [*allowances[:index], held, *allowances[index + 1 :]]

@@ -39,16 +39,15 @@ def estimate_growth(residuals: Floats, signal: Floats) -> Growth:
     return best
 
 
-def group_variances(squares: Floats, groups: Indices) -> Floats:
-    """The mean of `squares` for each group that clearly differs from the rest, else the common mean."""
-    counts = np.bincount(groups)
-    common = max(float(squares.mean()), np.finfo(float).tiny)
-    own = np.bincount(groups, squares) / np.maximum(counts, 1)
-    with np.errstate(divide="ignore"):
-        differs = (counts >= 15) & (np.abs(np.log(own / common)) > 3.5 * np.sqrt(2 / counts))
-    if differs.any() and counts[~differs].any():
-        common = float(np.average(own[~differs], weights=counts[~differs]))
-    return np.where(differs, own, common)
+def group_variances(squares: Floats, freedom: Floats, groups: Indices) -> Floats:
+    """For each square: the weighted mean of its group if that clearly differs from the rest, else of the rest."""
+    counts = np.bincount(groups, freedom) + 1e-100
+    totals = np.bincount(groups, squares * freedom) + 1e-290
+    own, common = totals / counts, totals.sum() / counts.sum()
+    differs = (counts >= 12) & (np.abs(np.log(own) - np.log(common)) > 3.5 * np.sqrt(2 / counts))
+    if counts[~differs].sum() >= 12:
+        common = totals[~differs].sum() / counts[~differs].sum()
+    return np.asarray(np.where(differs, own, common)[groups])
 
 
 def outlier_threshold(count: int) -> float:

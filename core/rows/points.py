@@ -96,6 +96,9 @@ class PointSource:
                 movement = max(movement, float(np.abs(ratios).max()), float((old.kept != new.kept).any()))
         return movement
 
+    def loosen(self, target: int, factor: float) -> None:
+        """A point's model error is part of its noise."""
+
     def remainder(self, coefficients: Floats, active: Mask) -> list[Rows]:
         return []
 

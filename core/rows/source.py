@@ -80,6 +80,9 @@ class Source(Protocol):
         `sizes` holds the size at which each coefficient's term would match its target.
         """
 
+    def loosen(self, target: int, factor: float) -> None:
+        """Multiply the variance allowed for one equation's model error, and hold it there."""
+
     def remainder(self, coefficients: Floats, active: Mask) -> list[Rows]:
         """Rows of whatever data was too much for `rows` to revisit in every round."""
 

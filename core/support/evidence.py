@@ -45,10 +45,10 @@ class Evidence:
         for target in range(shape[0]):
             self.required[target, list(library.required[target])] = True
             self.allowed[target, list(library.allowed[target])] = True
-        degrees = np.array([1 if term.powers is None else sum(term.powers) for term in library.terms])
+        self.degrees = np.array([1 if term.powers is None else sum(term.powers) for term in library.terms])
         # Exact ties, as between identical channels, go to the earlier term.
         tie_break = 1e-3 * np.arange(shape[1]) / shape[1]
-        self.charges = _TERM_CHARGE + _DEGREE_CHARGE * np.maximum(degrees - 1, -0.5) + tie_break
+        self.charges = _TERM_CHARGE + _DEGREE_CHARGE * np.maximum(self.degrees - 1, -0.5) + tie_break
 
     def select(self, problems: Sequence[Problem], start: Mask) -> tuple[Mask, list[Contest]]:
         """The best terms, improving one equation at a time from `start`."""

@@ -13,17 +13,23 @@ from blade.core.support.problem import Problem, problem_of
 _CLOSE_RIVALS = 3
 _CLOSE_MARGIN = 30.0
 _MOST_CHANGES = 8
+# The 99% bound of a likelihood ratio test.
+_PLAUSIBLE_DEVIANCE = 6.6
 DEBUG = False
 
 
 def hear_rivals(
-    fit: Fit, evidence: Evidence, active: Mask, history: Sequence[Mask]
+    fit: Fit, evidence: Evidence, active: Mask, history: Sequence[Mask], challenger: Fit | None = None
 ) -> tuple[Fit, list[Problem], list[Contest]]:
     """Refit each rival on rows of its own, and move to the best until none is better.
 
-    `history` holds the earlier winners of the search, which are rivals too.
+    `history` holds the earlier winners of the search, which are rivals too, as is the `challenger`.
     """
     tried = {fit.chosen.tobytes(): fit.converged()}
+    if challenger is not None and not np.array_equal(challenger.chosen, fit.chosen):
+        rival, rows = replace(fit, chosen=challenger.chosen, coefficients=challenger.coefficients).converged()
+        if evidence.score(rows, rival.chosen) < evidence.score(tried[fit.chosen.tobytes()][1], fit.chosen):
+            fit, tried[rival.chosen.tobytes()] = rival, (rival, rows)
     for changes_left in range(_MOST_CHANGES, -1, -1):
         fit, own = tried[fit.chosen.tobytes()]
         problems, standard = fit.problems(active), evidence.score(own, fit.chosen)
@@ -52,37 +58,50 @@ def hear_rivals(
     return fit, problems, contests
 
 
-def prefer_simpler(
-    fit: Fit, problems: list[Problem], contests: list[Contest], evidence: Evidence
-) -> tuple[Fit, list[Contest]]:
-    """Let a close subset of the terms choose its own noise and model error, and win if it then does better.
+def allow_for_doubt(fit: Fit, contests: list[Contest], evidence: Evidence) -> tuple[Fit, list[Contest]]:
+    """Judge close but simpler sets of terms again, under the most model error that the data can't rule out.
 
-    On a short record the errors are so loosely known that a few more terms can pass off model error as fit.
+    A short record can't show that any equation is exact, and there a few more terms can pass off model
+    error as a better fit.
     """
     contests = list(contests)
     for target, contest in enumerate(contests):
         terms = fit.chosen[target]
-        subsets = (contest.sets <= terms).all(axis=1) & (contest.sets != terms).any(axis=1)
-        close = np.flatnonzero(subsets & (contest.scores < contest.score_of(terms) + _CLOSE_MARGIN))
+        margins = contest.scores - contest.score_of(terms)
+        is_simpler = contest.sets @ evidence.charges < terms @ evidence.charges - 0.1
+        close = np.flatnonzero(is_simpler & (margins < _CLOSE_MARGIN))[: 2 * _CLOSE_RIVALS]
         if close.size == 0:
             continue
-        fuller, fuller_rows = fit.settled().converged()
-        scores = dict(zip(map(np.ndarray.tobytes, contest.sets), contest.scores - contest.score_of(terms), strict=True))
-        best = 0.0
-        for index in close[:2]:
-            chosen = fuller.chosen.copy()
+        doubting, rows = _most_doubting(fit, target, evidence)
+        standard, best = evidence.score(rows, fit.chosen), 0.0
+        for index in close:
+            chosen = doubting.chosen.copy()
             chosen[target] = contest.sets[index]
-            simpler, simpler_rows = fuller.moved_to(fuller_rows, chosen).settled().converged()
-            # The fuller model bridges the two weightings: determinants compare only within one model.
-            bridge = replace(simpler, chosen=fuller.chosen).converged()[1]
-            margin = evidence.score(simpler_rows, chosen) - evidence.score(fuller_rows, fuller.chosen)
-            margin += sum(new.log_determinant - old.log_determinant for new, old in zip(bridge, fuller_rows, strict=True))
-            if DEBUG: print("  simpler", target, np.flatnonzero(chosen[target]), round(contest.scores[index], 1), round(margin, 1))
-            margin = scores[contest.sets[index].tobytes()] = min(margin, scores[contest.sets[index].tobytes()])
-            if margin < best:
-                best, fit = margin, simpler
-        contests[target] = _contest_of(scores)
+            simpler, simpler_rows = doubting.moved_to(rows, chosen).converged()
+            if DEBUG: print("  simpler", target, np.flatnonzero(chosen[target]), round(margins[index], 1), round(evidence.score(simpler_rows, chosen) - standard, 1))
+            margins[index] = min(margins[index], evidence.score(simpler_rows, chosen) - standard)
+            if margins[index] < best:
+                best, fit = margins[index], simpler
+        contests[target] = _contest_of(dict(zip(map(np.ndarray.tobytes, contest.sets), margins, strict=True)))
     return fit, contests
+
+
+def _most_doubting(fit: Fit, target: int, evidence: Evidence) -> tuple[Fit, list[Problem]]:
+    def deviance(rows: list[Problem]) -> float:
+        return evidence.score(rows, fit.chosen) + sum(problem.log_determinant for problem in rows)
+
+    fit, rows = fit.converged()
+    least = deviance(rows)
+    for factor in (100, 10, 3, 1.7):
+        for _ in range(4):
+            trial = fit.copy()
+            for source in trial.sources:
+                source.loosen(target, factor)
+            trial, trial_rows = trial.settled().converged()
+            if deviance(trial_rows) > least + _PLAUSIBLE_DEVIANCE:
+                break
+            fit, rows, least = trial, trial_rows, min(least, deviance(trial_rows))
+    return fit, rows
 
 
 def _rivals(contest: Contest, terms: Mask, earlier: list[Mask]) -> list[Mask]:

@@ -11,12 +11,13 @@ from blade.core.support.evidence import Contest, Evidence
 from blade.core.support.fit import SETTLED_WEIGHTS, Fit
 from blade.core.support.negligible import negligible_share, without_negligible
 from blade.core.support.problem import Problem, stack
-from blade.core.support.rivals import hear_rivals, prefer_simpler
+from blade.core.support.rivals import allow_for_doubt, hear_rivals
 
 _MOST_ROUNDS = 20
 # Coupled equations are solved together, at a cost that grows with the square of all their candidates.
 _MOST_COUPLED_CANDIDATES = 400
 _LEAST_CANDIDATES = 12
+_SHORT_RECORD = 100
 DEBUG = False
 
 
@@ -36,22 +37,22 @@ class Selection:
 def search(sources: list[Source], survey: Survey, evidence: Evidence) -> Selection:
     refits = any(source.depends_on_model for source in sources)
     active = _shortlist(survey, evidence) if refits else evidence.allowed
-    fit = Fit(sources, survey.sizes, evidence.required.copy(), np.zeros(active.shape))
-    history: list[Mask] = []
-    for _ in range(_MOST_ROUNDS):
-        problems = fit.problems(active)
-        chosen, contests = evidence.select(problems, fit.chosen)
-        fit = fit.moved_to(problems, chosen)
-        movement = fit.reweigh()
-        if DEBUG: print([np.flatnonzero(c).tolist() for c in chosen], f"{movement:.2f}", survey.error_shares(pooled_findings(fit.sources)), getattr(fit.sources[0],'error_rows',0), pooled_findings(fit.sources).variable_noise)
-        if movement < SETTLED_WEIGHTS and any(np.array_equal(chosen, past) for past in history[-3:]):
-            break
-        history.append(chosen)
+    start = Fit(sources, survey.sizes, evidence.required.copy(), np.zeros(active.shape))
+    fit, problems, contests, history = _alternate(start, evidence, active)
     if refits:
         fit, problems, contests = hear_rivals(fit, evidence, active, history)
-        fit, contests = prefer_simpler(fit, problems, contests, evidence)
+        # Many doubtful terms of high degree can hold each other up, so such a fit meets one made without them.
+        crowded = [row.sum() > 3 and contest.probabilities[0] < 0.95 for row, contest in zip(fit.chosen, contests, strict=True)]
+        highest = (evidence.degrees * fit.chosen).max(axis=1, keepdims=True)
+        banned = np.array(crowded)[:, None] & (highest > 2) & (evidence.degrees >= highest) & ~evidence.required
+        if banned.any():
+            other = _alternate(start, evidence, active & ~banned)[0]
+            fit, problems, contests = hear_rivals(fit, evidence, active, [], other)
+    findings = pooled_findings(fit.sources)
+    if refits and survey.counts.min() < _SHORT_RECORD:
+        fit, contests = allow_for_doubt(fit, contests, evidence)
 
-    significant, findings = fit.chosen, pooled_findings(fit.sources)
+    significant = fit.chosen
     share = negligible_share(survey.error_shares(findings))
     for _ in range(3 if share else 0):
         kept = without_negligible(survey, fit.coefficients, evidence.required, share)
@@ -66,6 +67,21 @@ def search(sources: list[Source], survey: Survey, evidence: Evidence) -> Selecti
     if share:
         contests = [_led_by(contest, terms) for contest, terms in zip(contests, fit.chosen, strict=True)]
     return Selection(fit, active, problems, contests, findings, significant & ~fit.chosen)
+
+
+def _alternate(start: Fit, evidence: Evidence, active: Mask) -> tuple[Fit, list[Problem], list[Contest], list[Mask]]:
+    fit = start.copy()
+    history: list[Mask] = []
+    for _ in range(_MOST_ROUNDS):
+        problems = fit.problems(active)
+        chosen, contests = evidence.select(problems, fit.chosen)
+        fit = fit.moved_to(problems, chosen)
+        movement = fit.reweigh()
+        if DEBUG: print([np.flatnonzero(c).tolist() for c in chosen], f"{movement:.2f}", pooled_findings(fit.sources).model_error, getattr(fit.sources[0],'error_rows',0), pooled_findings(fit.sources).variable_noise)
+        if movement < SETTLED_WEIGHTS and any(np.array_equal(chosen, past) for past in history[-3:]):
+            break
+        history.append(chosen)
+    return fit, problems, contests, history
 
 
 def _led_by(contest: Contest, terms: Mask) -> Contest:

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dtbtrs
 from blade.core.arrays import Floats, Mask
 from blade.core.rows.field.sheet import Sheet
 from blade.core.rows.field.stencils import derivative_matrix
-from blade.core.rows.model_error import ErrorAllowance
+from blade.core.rows.model_error import ErrorAllowance, loosened
 from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, thinned
 
 _PROBES = 12
@@ -86,6 +86,9 @@ class FieldSource:
             self.model_error[target] = detected * math.sqrt(squares * old.variance / count)
             self.error_rows[target] = detected * freedom
         return movement
+
+    def loosen(self, target: int, factor: float) -> None:
+        self.allowances = loosened(self.allowances, target, factor)
 
     def remainder(self, coefficients: Floats, active: Mask) -> list[Rows]:
         return []

@@ -176,11 +176,27 @@ def jacobian_leverage(jacobian: Floats, lead: int, weights: Floats, inverse: Flo
     return total
 
 
+@compiled
+def spline_variances(basis: Floats, first: Indices, covariance: Floats, variances: Floats) -> None:
+    """Of a spline's values, from the band of its coefficients' covariance."""
+    width = basis.shape[1]
+    for place in range(len(basis)):
+        total = 0.0
+        for offset in range(width):
+            row = covariance[first[place] + offset]
+            part = row[0] * basis[place, offset] / 2
+            for later in range(offset + 1, width):
+                part += row[later - offset] * basis[place, later]
+            total += 2 * part * basis[place, offset]
+        variances[place] = total
+
+
 def warm_up() -> None:
     first, vector, square = np.zeros(1, dtype=np.intp), np.ones(2), np.ones((2, 2))
     one, two = np.ones((1, 1)), np.ones((1, 2))
     spline_values(two, first, vector, np.ones(1))
     add_normal_equations(two, first, vector, vector, square, vector)
+    spline_variances(two, first, square, vector)
     cholesky(square)
     solve(square, np.ones((2, 1)))
     band_of_inverse(square, np.zeros((2, 3)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blade.core.arrays import Floats, Mask
+from blade.core.arrays import Floats, Indices, Mask
 from blade.core.rows.noise import estimate_growth, group_variances, isolated_outliers
 from blade.core.rows.path.record import Channel
 from blade.core.rows.source import thinned
@@ -29,38 +29,38 @@ class SampleNoise:
         """The variance that, on every sample, would give them the same weight in all."""
         return 1 / float(np.mean(1 / self.variance))
 
-    def revised(self, channel: Channel, fitted: Floats, absorbed: float) -> "SampleNoise":
-        """`absorbed` is how many samples' worth of noise the fit itself took up."""
+    def revised(self, channel: Channel, fitted: Floats, fit_variance: Floats, absorbed: float) -> "SampleNoise":
+        """`absorbed` is how many samples' worth of noise the coefficients took up, besides the path."""
         residuals = channel.values - fitted
-        kept = ~isolated_outliers(residuals / np.sqrt(self.variance))
+        # The share of its noise that a sample's residual still shows.
+        freedom = np.maximum(1 - self.weights(channel) * fit_variance, 1e-6)
+        freedom *= max(1 - absorbed / freedom.sum(), 0.1)
+        foreseen = np.where(self.kept, self.variance * np.maximum(freedom, 0.05), self.variance + fit_variance)
+        kept = ~isolated_outliers(residuals / np.sqrt(foreseen))
         if kept.mean() < 0.85:
             kept = self.kept
-        count = int(kept.sum())
-        squares = residuals**2 * count / max(count - absorbed, 0.05 * count)
+        squares, freedom = residuals**2 / freedom, freedom * kept
         stated = channel.given > 0
-        shape = np.where(stated, channel.given, 1.0)
-        groups = 2 * channel.run + stated
-        if stated.any() and (kept & ~stated).any() and (kept & stated).any():
-            # Stated and unstated samples may differ by any factor, however few there are of either.
-            shape[~stated] = squares[kept & ~stated].mean() / np.mean((squares / shape)[kept & stated])
-        if not stated.any():
-            some = np.flatnonzero(kept)[thinned(count, 2000)]
-            by_run = _by_group(squares, groups, kept)
-            if not (np.abs(residuals[some]) < 3 * np.sqrt(self.least[some])).all():
-                growth = estimate_growth(residuals[some], fitted[some])
-                grown = growth.shape(fitted) * _by_group(squares / growth.shape(fitted), groups, kept)
-                if _deviance(squares[some], grown[some]) < _deviance(squares[some], by_run[some]):
-                    by_run = grown
-            return SampleNoise(np.maximum(by_run, self.least), self.least, kept)
-        variance = shape * _by_group(squares / np.maximum(shape, 1e-300), groups, kept)
+        variance = np.empty(len(squares))
+        if stated.any():
+            given, runs = channel.given[stated], channel.run[stated]
+            variance[stated] = given * group_variances(squares[stated] / given, freedom[stated], runs)
+        if not stated.all():
+            rest = ~stated if stated.any() else slice(None)
+            variance[rest] = _learnt(squares[rest], freedom[rest], channel.run[rest], fitted[rest], self.least[rest])
         return SampleNoise(np.maximum(variance, self.least), self.least, kept)
 
 
-def _by_group(squares: Floats, groups: np.ndarray, kept: Mask) -> Floats:
-    variances = group_variances(squares[kept], groups[kept])
-    return np.asarray(variances[np.minimum(groups, len(variances) - 1)])
-
-
-def _deviance(squares: Floats, variance: Floats) -> float:
-    variance = np.maximum(variance, 1e-300)
-    return float(np.sum(squares / variance + np.log(variance)))
+def _learnt(squares: Floats, freedom: Floats, runs: Indices, signal: Floats, least: Floats) -> Floats:
+    """A variance for each run, or one that also grows with the signal if that explains the squares better."""
+    steady = group_variances(squares, freedom, runs)
+    telling = np.flatnonzero(freedom > 0.3)
+    some = telling[thinned(len(telling), 2000)]
+    if (steady[some] <= least[some]).all():
+        return steady
+    growth = estimate_growth(np.sqrt(squares[some]), signal[some])
+    if growth.crossover is None:
+        return steady
+    shape = growth.shape(signal)
+    growing = shape * group_variances(squares / shape, freedom, runs)
+    return min(steady, growing, key=lambda variance: np.sum(squares[some] / variance[some] + np.log(variance[some])))

@@ -8,7 +8,7 @@ import numpy as np
 from blade.core.arrays import Floats, Mask
 from blade.core.errors import InputError
 from blade.core.library import Library
-from blade.core.rows.model_error import ErrorAllowance
+from blade.core.rows.model_error import ErrorAllowance, loosened
 from blade.core.rows.path.record import Record
 from blade.core.rows.path.sample_noise import SampleNoise
 from blade.core.rows.path.segments import Segment
@@ -94,13 +94,13 @@ class PathSource:
         covariance = np.linalg.inv(form[:-1, :-1] * np.outer(size, size) + np.diag(prior))
         change = np.append(-size * (covariance @ (size * form[:-1, -1])), 1.0)
         covariance *= np.outer(size, size)
-        fitted, unmet = found.freedoms()
+        path_covariances, unmet = found.uncertainty()
         movement, before, self.noise = 0.0, self.noise, []
         for index, (channel, noise) in enumerate(zip(self.record.channels, before, strict=True)):
             if len(channel.values):
-                absorbed = fitted[index] + np.sum(covariance * found.sample_forms[index][:-1, :-1])
+                absorbed = np.sum(covariance * found.sample_forms[index][:-1, :-1])
                 values = channel.basis(path[index] + found.path_steps[:, index] @ change)
-                noise = noise.revised(channel, values, absorbed)
+                noise = noise.revised(channel, values, channel.basis.variances(path_covariances[index]), absorbed)
                 movement = max(movement, abs(math.log(noise.typical() / before[index].typical())))
             self.noise.append(noise)
         self.allowances = list(self.allowances)
@@ -123,6 +123,9 @@ class PathSource:
             self.error_rows[index - self.positions] = detected * freedom
         return movement
 
+    def loosen(self, target: int, factor: float) -> None:
+        self.allowances = loosened(self.allowances, self.positions + target, factor)
+
     def remainder(self, coefficients: Floats, active: Mask) -> list[Rows]:
         blocks = []
         for segments, strides in self.later:
@@ -130,10 +133,9 @@ class PathSource:
             batch.allowances = self.allowances
             batch.rows(coefficients, active)
             batch.follow(coefficients)
-            batch.noise = [
-                noise.revised(channel, channel.basis(row), 0.0) if len(channel.values) else noise
-                for noise, channel, row in zip(batch.noise, batch.record.channels, batch.path, strict=True)
-            ]
+            # Sizes of zero pin the coefficients, so that the batch learns only its noise.
+            batch.reweigh(coefficients, np.zeros(active.shape))
+            batch.allowances = self.allowances
             blocks += batch.rows(coefficients, active)
         return blocks
 

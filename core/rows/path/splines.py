@@ -25,6 +25,11 @@ class Basis:
         kernels.spline_values(self.values, self.first, np.ascontiguousarray(coefficients), result)
         return result
 
+    def variances(self, covariance: Floats) -> Floats:
+        result = np.empty(len(self.first))
+        kernels.spline_variances(self.values, self.first, np.ascontiguousarray(covariance), result)
+        return result
+
     def normal_equations(self, weights: Floats, values: Floats, size: int) -> tuple[Floats, Floats]:
         band, right = np.zeros((size, DEGREE + 1)), np.zeros(size)
         kernels.add_normal_equations(self.values, self.first, weights, values, band, right)

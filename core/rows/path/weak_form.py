@@ -30,7 +30,6 @@ class Linearisation:
     factor: Floats
     jacobians: list[Floats]
     equation_weights: Floats
-    sample_bands: list[Floats]
 
     @property
     def log_determinant(self) -> float:
@@ -38,21 +37,17 @@ class Linearisation:
         weights = self.equation_weights
         return float(2 * np.log(self.factor[:, 0]).sum() - np.log(weights[weights > 0]).sum())
 
-    def freedoms(self) -> tuple[Floats, Floats]:
-        """By channel: how much of the samples the path fits, and how many equations it leaves unmet."""
+    def uncertainty(self) -> tuple[list[Floats], Floats]:
+        """By channel: the band of the path's covariance, and how many equations the path leaves unmet."""
         channels, width = len(self.jacobians), self.factor.shape[1]
         inverse = np.zeros((len(self.factor), 2 * width - 1))
         kernels.band_of_inverse(self.factor, inverse)
-        both_sides = np.where(np.arange(DEGREE + 1) > 0, 2, 1)
-        fitted = [
-            np.sum(band * inverse[channel::channels, width - 1 :: channels][:, : DEGREE + 1] * both_sides)
-            for channel, band in enumerate(self.sample_bands)
-        ]
+        covariances = [inverse[channel::channels, width - 1 :: channels][:, : DEGREE + 1] for channel in range(channels)]
         unmet = [
             np.count_nonzero(weights) - kernels.jacobian_leverage(rows, _lead(channels), weights, inverse)
             for rows, weights in zip(self.jacobians, self.equation_weights, strict=True)
         ]
-        return np.array(fitted), np.array(unmet)
+        return covariances, np.array(unmet)
 
 
 def linearise(
@@ -106,8 +101,8 @@ def linearise(
         form[:, -1] -= cross
         form[-1, -1] += squares
         sample_forms.append(form)
-    jacobians, bands = [equation[0] for equation in equations], [sample[0] for sample in samples]
-    return Linearisation(sample_forms, equation_forms, path_steps, band, jacobians, equation_weights, bands)
+    jacobians = [jacobian for jacobian, _, _ in equations]
+    return Linearisation(sample_forms, equation_forms, path_steps, band, jacobians, equation_weights)
 
 
 def variables_on(library: Library, record: Record, path: Floats) -> dict[str, Floats]:
