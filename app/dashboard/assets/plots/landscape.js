@@ -28,7 +28,7 @@ function cells(values) {
 /** A weighted mean of the nearby scores in each cell. Cells far from every candidate stay empty. */
 function smoothed(columns, rows, scores) {
   const spacing = Math.max(1, CELLS / Math.sqrt(scores.length));
-  const reach = Math.min(2.2 * spacing, 5);
+  const reach = Math.min(3 * spacing, 6);
   const near = (centre) =>
     Array.from(
       { length: 2 * Math.ceil(reach) + 1 },
@@ -41,7 +41,7 @@ function smoothed(columns, rows, scores) {
     for (const row of near(rows[index])) {
       for (const column of near(columns[index])) {
         const distance = Math.hypot(row - rows[index], column - columns[index]) / reach;
-        const weight = Math.max(0, 1 - distance ** 2) ** 3;
+        const weight = Math.max(0, 1 - distance ** 2) ** 6;
         grid[row][column].sum += weight * score;
         grid[row][column].weight += weight;
       }
