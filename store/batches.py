@@ -54,10 +54,15 @@ def next_batch(
 ) -> Polled[Batch]:
     """`new_request` is false when a long poll looks again."""
     with changing(database, campaign_id) as (connection, state):
-        was_updating = state.updating
         size = size or state.outline.acquisition.batch_size
         batch = _answer(connection, state, instrument, size, new_request)
-    return Polled(batch, batch.status != "computing", state.pulse, state.updating and not was_updating)
+    return Polled(batch, batch.status != "computing", state.pulse)
+
+
+def is_awaited(connection: Connection, state: CampaignState, revision: int) -> bool:
+    """Whether a ranking that has seen `revision` would serve an instrument that is waiting."""
+    served = select(instruments.c.name).where(_OWN, instruments.c.awaited_revision <= revision).limit(1)
+    return connection.scalar(served, {"campaign": state.id}) is not None
 
 
 def points_wanted(connection: Connection, state: CampaignState, holders: set[str]) -> int:

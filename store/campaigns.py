@@ -66,12 +66,12 @@ def get_settings(database: Database, campaign_id: str) -> CampaignSettings:
 
 
 def list_campaigns(database: Database, paging: Paging, only: Collection[str] | None = None) -> Page[Campaign]:
-    query = select(campaigns.c.number, _pending_count(), *STATE_COLUMNS)
+    query = select(campaigns.c.number, _pending_count().label("pending"), *STATE_COLUMNS)
     if only is not None:
         query = query.where(campaigns.c.id.in_(only))
     with database.read() as connection:
         rows, cursor = paging.fetch(connection, query, campaigns.c.number)
-    items = [_document(CampaignState(*columns), pending, {}) for _, pending, *columns in rows]
+    items = [_document(CampaignState(*row[2:]), row.pending, {}) for row in rows]
     return Page[Campaign](items=items, next=cursor)
 
 

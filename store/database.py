@@ -64,6 +64,10 @@ class Database:
             with self.engine.connect() as connection:
                 yield connection
         except exc.SQLAlchemyError as error:
+            if type(error) is exc.DatabaseError and self.is_sqlite:
+                raise Unavailable(
+                    f"the database file can't be read ({error.orig}); restore a backup"
+                ) from error
             if isinstance(error, _OUTAGES) or getattr(error, "connection_invalidated", False):
                 raise Unavailable("the database is not available; try again shortly") from error
             raise

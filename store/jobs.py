@@ -26,7 +26,7 @@ class Claim:
 _CLAIM_COLUMNS = (jobs.c.id, jobs.c.campaign_id, jobs.c.kind, jobs.c.attempts, jobs.c.token)
 _OLDEST = (
     select(jobs.c.number)
-    .where(jobs.c.status == "queued", jobs.c.kind == bindparam("of_kind"))
+    .where(jobs.c.status == "queued", jobs.c.kind == bindparam("of_kind"), jobs.c.due_at <= bindparam("now"))
     .order_by(jobs.c.number)
     .limit(1)
 )
@@ -37,6 +37,9 @@ _CLAIM = (
     .returning(*_CLAIM_COLUMNS)
 )
 _CHANGE_HELD = update(jobs).where(jobs.c.id == bindparam("job"), jobs.c.token == bindparam("held"))
+_QUEUED_UPDATE = select(jobs.c.id, jobs.c.due_at).where(
+    jobs.c.status == "queued", jobs.c.kind == "update", jobs.c.campaign_id == bindparam("campaign")
+)
 _INSERT = insert(jobs)
 
 
@@ -44,22 +47,37 @@ def new_id() -> str:
     return uuid.uuid4().hex
 
 
-def enqueue(connection: Connection, campaign_id: str, kind: JobKind) -> str:
+def enqueue(connection: Connection, campaign_id: str, kind: JobKind, delay: float = 0.0) -> str:
     job_id = new_id()
-    job = {"id": job_id, "campaign_id": campaign_id, "kind": kind}
+    job = {
+        "id": job_id,
+        "campaign_id": campaign_id,
+        "kind": kind,
+        "due_at": time.time() + delay if delay else 0.0,
+    }
     connection.execute(_INSERT, {**job, "status": "queued", "attempts": 0, "created_at": time.time()})
     return job_id
 
 
+def hurry(database: Database, campaign_id: str) -> bool:
+    """Whether an update of the campaign is queued. If so it is due now, as somebody is waiting for it."""
+    with database.read() as connection:
+        queued = connection.execute(_QUEUED_UPDATE, {"campaign": campaign_id}).first()
+    if queued is not None and queued.due_at > time.time():
+        with database.write() as connection:
+            connection.execute(update(jobs).where(jobs.c.id == queued.id).values(due_at=0.0))
+    return queued is not None
+
+
 def has_queued(database: Database, kind: JobKind) -> bool:
     with database.read() as connection:
-        return connection.scalar(_OLDEST, {"of_kind": kind}) is not None
+        return connection.scalar(_OLDEST, {"of_kind": kind, "now": time.time()}) is not None
 
 
 def claim_next(database: Database, kind: JobKind, lease_seconds: float) -> Claim | None:
     with database.write() as connection:
         lease = {"token": new_id(), "lease_ends_at": time.time() + lease_seconds}
-        row = connection.execute(_CLAIM, {"of_kind": kind, **lease}).first()
+        row = connection.execute(_CLAIM, {"of_kind": kind, "now": time.time(), **lease}).first()
     return Claim(*row) if row else None
 
 

@@ -2,32 +2,25 @@
 
 import hashlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from sqlalchemy import Connection, bindparam, insert, select
 
-from blade.core.admission import admit
-from blade.core.errors import InputError, quoted
-from blade.core.measurements import Field, Measurement, Point
-from blade.core.ranking import measurement_cost
-from blade.core.settings import CampaignSettings
-from blade.store import leases, versions
+from blade.core.errors import InputError
+from blade.core.measurements import Measurement
+from blade.store import leases
 from blade.store.database import Database
+from blade.store.errors import Conflict
+from blade.store.intake import Admitted, admit_all, rows_for
 from blade.store.jobs import new_id
 from blade.store.receipts import Receipt
 from blade.store.state import CampaignState, changing, reading
-from blade.store.tables import measurements, suggestions
+from blade.store.tables import measurements
 
-_IDS_IN_A_QUERY = 10_000
-_IDS = bindparam("ids", expanding=True)
-_SUGGESTIONS = select(suggestions).where(
-    suggestions.c.campaign_id == bindparam("campaign"), suggestions.c.id.in_(_IDS)
-)
 _ANSWERS = select(measurements.c.suggestion_id, measurements.c.digest, measurements.c.id).where(
     measurements.c.campaign_id == bindparam("campaign"),
-    measurements.c.suggestion_id.in_(_IDS),
+    measurements.c.suggestion_id.in_(bindparam("ids", expanding=True)),
     measurements.c.retracted_at.is_(None),
 )
 _INSERT = insert(measurements)
@@ -41,17 +34,17 @@ class Posted:
 
 
 @dataclass(frozen=True)
-class _Admitted:
-    measurement: Measurement
-    suggestion: leases.Lease | None
-    counted: bool
-    cost: float
+class Post:
+    measurements: Sequence[Measurement]
+    idempotency_key: str | None = None
+    digest: str | None = None
+    """Tells a repeat from another request with the same key. By default the measurements do."""
 
 
 def check_measurements(database: Database, campaign_id: str, sent: Sequence[Measurement]) -> None:
     """Raises what `post_measurements` would, and stores nothing."""
     with reading(database, campaign_id) as (connection, state):
-        _admit_all(connection, state, sent)
+        admit_all(connection, state, sent)
 
 
 def post_measurements(
@@ -61,24 +54,42 @@ def post_measurements(
     idempotency_key: str | None = None,
     digest: str | None = None,
 ) -> Posted:
-    """`digest` tells a repeat from another request with the same key. By default the measurements do."""
+    [outcome] = post_together(database, campaign_id, [Post(sent, idempotency_key, digest)])
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def post_together(database: Database, campaign_id: str, posts: Sequence[Post]) -> list[Posted | Exception]:
+    """Several requests in one transaction. One that is refused leaves no trace, and the others are stored."""
     # Writing out a long trajectory takes a while, so it is done before anything is locked.
-    bodies = [canonical_json(measurement) for measurement in sent]
-    receipt = None
-    if idempotency_key is not None:
-        receipt = Receipt(campaign_id, idempotency_key, digest or digest_of_bodies(bodies))
+    bodies = [[canonical_json(measurement) for measurement in post.measurements] for post in posts]
     with changing(database, campaign_id) as (connection, state):
         was_updating = state.updating
+        outcomes = [_post(connection, state, *each) for each in zip(posts, bodies, strict=True)]
+    queued = state.updating and not was_updating
+    return [outcome if isinstance(outcome, Exception) else Posted(outcome, queued) for outcome in outcomes]
+
+
+def _post(
+    connection: Connection, state: CampaignState, post: Post, bodies: list[str]
+) -> list[str] | Exception:
+    receipt = None
+    if post.idempotency_key is not None:
+        receipt = Receipt(state.id, post.idempotency_key, post.digest or digest_of_bodies(bodies))
+    try:
         if receipt and (earlier := receipt.earlier_answer(connection)) is not None:
-            return Posted(earlier, queued=False)
-        admitted = _admit_all(connection, state, sent)
-        for index, item in enumerate(admitted):
-            if item.measurement is not sent[index] and item.measurement != sent[index]:
-                bodies[index] = canonical_json(item.measurement)
-        ids = _store(connection, state, admitted, bodies)
-        if receipt:
-            receipt.keep(connection, campaign_id, ids)
-    return Posted(ids, queued=state.updating and not was_updating)
+            return earlier
+        admitted = admit_all(connection, state, post.measurements)
+    except (InputError, Conflict) as refusal:
+        return refusal
+    for index, (item, sent) in enumerate(zip(admitted, post.measurements, strict=True)):
+        if item.measurement is not sent and item.measurement != sent:
+            bodies[index] = canonical_json(item.measurement)
+    ids = _store(connection, state, admitted, bodies)
+    if receipt:
+        receipt.keep(connection, state.id, ids)
+    return ids
 
 
 def canonical_json(measurement: Measurement) -> str:
@@ -94,69 +105,14 @@ def digest_of_bodies(bodies: Sequence[str]) -> str:
     return digest.hexdigest()
 
 
-def _admit_all(connection: Connection, state: CampaignState, sent: Sequence[Measurement]) -> list[_Admitted]:
-    settings = state.outline
-    named = {m.suggestion_id for m in sent if m.suggestion_id is not None}
-    by_id = {row.id: row for row in _rows_for(connection, _SUGGESTIONS, state, list(named))}
-    unnamed = {}
-    if any(m.suggestion_id is None and isinstance(m, Point) for m in sent):
-        out = (lease for lease in reversed(leases.pending(connection, state)) if lease.id not in named)
-        unnamed = {_place(lease.point, lease.point): lease for lease in out}
-    columns = next((lease.point for lease in unnamed.values()), {})
-    labels, priced = list(versions.pool_of(settings)), None
-    admitted = []
-    for index, measurement in enumerate(sent):
-        suggestion = by_id.get(measurement.suggestion_id)
-        if measurement.suggestion_id is None and unnamed and isinstance(measurement, Point):
-            # A point sent without its suggestion's id, but exactly on it, answers it all the same.
-            suggestion = unnamed.pop(_place(measurement.values, columns), None)
-            if suggestion is not None:
-                measurement = measurement.model_copy(update={"suggestion_id": suggestion.id})
-        try:
-            if suggestion is None and measurement.suggestion_id is not None:
-                unknown = quoted(measurement.suggestion_id)
-                raise InputError(
-                    "suggestion_id", f"this campaign never suggested {unknown}; correct or omit it"
-                )
-            measurement = admit(settings, measurement, suggestion.point if suggestion else None, labels)
-        except InputError as error:
-            raise InputError(f"measurements.{index}.{error.field}".rstrip("."), error.reason) from None
-        counted = suggestion is not None or not _only_supplies_pool(settings, measurement)
-        cost = suggestion.cost if suggestion else 0.0
-        if suggestion is None and counted and settings.design and settings.design.cost:
-            priced = priced or versions.with_pool(settings, _pool_for_costs(connection, state))
-            cost = measurement_cost(priced, measurement)
-        admitted.append(_Admitted(measurement, suggestion, counted, cost))
-    return admitted
-
-
-def _place(values: Any, names: Any) -> tuple[object, ...]:
-    return tuple(values.get(name) for name in names)
-
-
-def _only_supplies_pool(settings: CampaignSettings, measurement: Measurement) -> bool:
-    design = settings.design
-    if design is None or not isinstance(measurement, Field):
-        return False
-    return design.snapshots or (design.pool is not None and design.pool.keys().isdisjoint(settings.variables))
-
-
-def _pool_for_costs(connection: Connection, state: CampaignState) -> versions.Pool:
-    """The pool, if the cost might read one of its columns that a measurement doesn't carry."""
-    settings = state.outline
-    cost = (settings.design and settings.design.cost) or ""
-    needed = any(name in cost for name in versions.pool_of(settings) if name not in settings.variables)
-    return versions.current_pool(connection, state) if needed else {}
-
-
 def _store(
-    connection: Connection, state: CampaignState, admitted: list[_Admitted], bodies: list[str]
+    connection: Connection, state: CampaignState, admitted: list[Admitted], bodies: list[str]
 ) -> list[str]:
     answered = [
         item.suggestion.id for item in admitted if item.suggestion and item.suggestion.status == "measured"
     ]
     stored = {
-        (row.suggestion_id, row.digest): row.id for row in _rows_for(connection, _ANSWERS, state, answered)
+        (row.suggestion_id, row.digest): row.id for row in rows_for(connection, _ANSWERS, state, answered)
     }
     ids, rows, now = [], [], time.time()
     for item, body in zip(admitted, bodies, strict=True):
@@ -193,7 +149,7 @@ def _store(
     return ids
 
 
-def _settle_leases(connection: Connection, state: CampaignState, admitted: list[_Admitted]) -> None:
+def _settle_leases(connection: Connection, state: CampaignState, admitted: list[Admitted]) -> None:
     expected = {
         item.suggestion.id for item in admitted if item.suggestion and item.suggestion.status == "pending"
     }
@@ -204,10 +160,3 @@ def _settle_leases(connection: Connection, state: CampaignState, admitted: list[
         leases.withdraw_excess(connection, state)
     if state.stop_reason == "pool_exhausted" and not all(item.counted for item in admitted):
         state.reopen()
-
-
-def _rows_for(connection: Connection, query: Any, state: CampaignState, ids: list[str]) -> Iterator[Any]:
-    for start in range(0, len(ids), _IDS_IN_A_QUERY):
-        yield from connection.execute(
-            query, {"campaign": state.id, "ids": ids[start : start + _IDS_IN_A_QUERY]}
-        )

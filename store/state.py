@@ -20,6 +20,8 @@ from blade.store.tables import campaigns
 PULSE_CHANNEL = "blade_pulse"
 # Costs are summed in floating point, so ten times 0.1 must still fit a budget of 1.
 COST_SLACK = 1e-9
+# Between one update and the next, unless somebody asks for it: a stream must not keep a worker to itself.
+_REST_SECONDS = 1.0
 
 
 @lru_cache(maxsize=1024)
@@ -135,7 +137,7 @@ def changing(database: Database, campaign_id: str) -> Iterator[tuple[Connection,
 def save_state(connection: Connection, state: CampaignState, before: dict[str, object]) -> None:
     state.stop_if_spent()
     if state.revision > state.done_revision and not state.updating:
-        jobs.enqueue(connection, state.id, "update")
+        jobs.enqueue(connection, state.id, "update", _REST_SECONDS if before["updating"] else 0.0)
         state.updating = True
     if any(getattr(state, name) != before[name] for name in ("done_revision", "paused", "stop_reason")):
         state.pulse += 1

@@ -238,6 +238,7 @@ jobs = Table(
     _required("status", _Word),
     _required("attempts", BigInteger),
     _required("created_at", Double),
+    _required("due_at", Double),
     Column("token", _Id),
     Column("lease_ends_at", Double),
     Column("finished_at", Double),

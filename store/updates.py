@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, select
 
@@ -11,7 +12,7 @@ from blade.core.posterior import Discovery, Posterior
 from blade.core.ranking import DesignState, RankedPoint, Ranking
 from blade.core.settings import CampaignSettings
 from blade.store import jobs, leases, versions
-from blade.store.batches import points_wanted
+from blade.store.batches import is_awaited, points_wanted
 from blade.store.database import Database
 from blade.store.documents.campaign import StopReason
 from blade.store.measurements import fitted_measurements
@@ -84,11 +85,16 @@ def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
         )
 
 
-def read_demand(database: Database, campaign_id: str) -> Demand:
-    """Read after the fit, so that it takes in who has asked, and what was handed out, meanwhile."""
-    with reading(database, campaign_id) as (connection, state):
-        rows = connection.execute(_TAKEN, {"campaign": campaign_id}).all()
-        out = [row for row in rows if row.status == "pending"]
+def read_demand(database: Database, seen: CampaignState) -> Demand | None:
+    """Read after the fit, so that it takes in who has asked, and what was handed out, meanwhile.
+
+    None if more has arrived since `seen`, and nobody could use a ranking that lacks it.
+    """
+    with reading(database, seen.id) as (connection, state):
+        if state.revision > seen.revision and not is_awaited(connection, state, seen.revision):
+            return None
+        rows = connection.execute(_TAKEN, {"campaign": state.id}).all()
+        out: list[Any] = [row for row in rows if row.status == "pending"]
         count = points_wanted(connection, state, {row.instrument for row in out})
 
     def having(status: str) -> list[RankedPoint]:

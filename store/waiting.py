@@ -28,8 +28,6 @@ class Polled(Generic[Answer]):
     """False if waiting could give a better answer."""
     pulse: int
     """The answer stands until the campaign's pulse is no longer this."""
-    queued: bool = False
-    """Whether looking queued an update."""
 
 
 def read_pulses(database: Database, campaign_ids: Collection[str]) -> dict[str, int]:
@@ -55,7 +53,7 @@ class Listener:
                 self._data_version,
                 connection.execute("PRAGMA data_version").fetchone(),
             )
-            return before != self._data_version
+            return bool(before != self._data_version)
 
     def open(self) -> None:
         """Signs are heard from now on."""

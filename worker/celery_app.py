@@ -21,8 +21,8 @@ _RETRY_SECONDS = 1.0
 _LONGEST_HOLD_SECONDS = 5
 
 
-def create_celery(broker_url: str, **transport_options: object) -> Celery:
-    app = Celery("blade", broker=broker_url, set_as_current=False)
+def create_celery(broker_url: str, **transport_options: object) -> Any:
+    app = Celery("blade", broker=broker_url, set_as_current=False)  # type: ignore[no-untyped-call]
     app.conf.update(
         task_default_queue="blade",
         task_ignore_result=True,
@@ -126,7 +126,7 @@ def run_worker(configuration: Configuration, concurrency: int) -> None:
         """With a receiver for its signal, Celery leaves logging alone."""
 
     app.task(name=_TASK)(run_jobs)
-    setup_logging.connect(keep_our_logging)
+    setup_logging.connect(keep_our_logging)  # type: ignore[no-untyped-call]
     pool.start()
     publisher.start()
     try:

@@ -40,8 +40,8 @@ def _update(database: Database, claim: Claim, kept_posteriors: int) -> None:
     stop_reason = precision_stop(settings.stopping, history, settings.acquisition.batch_size)
     ranked = None
     if settings.design is not None and stop_reason is None and state.stop_reason is None:
-        demand = updates.read_demand(database, claim.campaign_id)
-        ranked = demand, _rank(inputs, posterior, demand, claim)
+        demand = updates.read_demand(database, state)
+        ranked = (demand, _rank(inputs, posterior, demand, claim)) if demand else None
     error = discovery.model.message if discovery and discovery.model.status == "failed" else None
     outcome = updates.UpdateOutcome(discovery, stop_reason, ranked, error)
     if not updates.save_update(database, claim, state, outcome, kept_posteriors):

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, TypeVar
 from fastapi import Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from blade.app.api.post_groups import PostGroups
 from blade.app.api.watcher import Watcher
 from blade.store.configuration import Configuration
 from blade.store.database import Database
-from blade.store.jobs import JobKind
+from blade.store.jobs import JobKind, hurry
 from blade.store.limits import Limits
 from blade.store.waiting import Polled
 from blade.worker.pool import WorkerPool
@@ -22,11 +23,14 @@ if TYPE_CHECKING:
 
 Answer = TypeVar("Answer")
 
+_GATHERING_SECONDS = 0.1
+
 
 class Service:
     def __init__(self, configuration: Configuration, limits: Limits) -> None:
         self.configuration, self.limits = configuration, limits
         self.database = Database(configuration.url)
+        self.posts = PostGroups(self.database)
         self._watcher = Watcher(self.database)
         self._runner: WorkerPool | Publisher | None = None
 
@@ -54,6 +58,10 @@ class Service:
         if self._runner is not None:
             self._runner.notify(kind)
 
+    def notify_soon(self) -> None:
+        """After a post, whose instrument may have more to send. Asking for the outcome starts it at once."""
+        asyncio.get_running_loop().call_later(_GATHERING_SECONDS, self.notify)
+
     def release_waiters(self) -> None:
         self._watcher.release()
 
@@ -62,16 +70,22 @@ class Service:
     ) -> Answer:
         """Looks until the answer is final or the time is up, holding no thread or connection in between."""
         deadline = time.monotonic() + seconds
-        while True:
-            polled = await run_in_threadpool(look)
-            if polled.queued:
+        campaign_id = request.path_params["campaign_id"]
+
+        def look_and_hurry() -> Polled[Answer]:
+            polled = look()
+            if not polled.final and hurry(self.database, campaign_id):
                 self.notify()
+            return polled
+
+        while True:
+            polled = await run_in_threadpool(look_and_hurry)
             if polled.final:
                 return polled.answer
             remaining = deadline - time.monotonic()
             if remaining <= 0 or self._watcher.released:
                 break
-            await self._watcher.wait(request.path_params["campaign_id"], polled.pulse, remaining)
+            await self._watcher.wait(campaign_id, polled.pulse, remaining)
             # Looking may reserve points, which would be wasted on a caller that has gone.
             if await request.is_disconnected():
                 break

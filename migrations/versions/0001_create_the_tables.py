@@ -87,6 +87,7 @@ def upgrade() -> None:
         sa.Column("status", sa.String(length=16), nullable=False),
         sa.Column("attempts", sa.BigInteger(), nullable=False),
         sa.Column("created_at", sa.Double(), nullable=False),
+        sa.Column("due_at", sa.Double(), nullable=False),
         sa.Column("token", sa.String(length=32), nullable=True),
         sa.Column("lease_ends_at", sa.Double(), nullable=True),
         sa.Column("finished_at", sa.Double(), nullable=True),

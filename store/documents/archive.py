@@ -1,6 +1,6 @@
 """A whole campaign as one file. Every later version of BLADE must read it: see docs/architecture.md."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Final, Literal
 
 from pydantic import Field, model_validator
 
@@ -13,7 +13,7 @@ from blade.core.settings.design import PoolColumn
 from blade.store.documents.campaign import StopReason
 from blade.store.documents.suggestion import SuggestionStatus
 
-FORMAT_VERSION = 1
+FORMAT_VERSION: Final = 1
 
 Id = Annotated[str, Field(strict=True, pattern="^[0-9a-f]{32}$")]
 Ordinal = Annotated[int, Field(strict=True, ge=0, le=2**52)]

@@ -59,10 +59,10 @@ def test_a_steady_stream_starves_nobody(new_lab, monkeypatch):
     monkeypatch.setattr(updates, "read_demand", post_during_the_update)
     lab.post([next(stream)])
     statuses = []
-    for _ in range(3):
+    for _ in range(2):
         statuses.append(lab.ask()["status"])
         run_job(lab.client.database, jobs.claim_next(lab.client.database, "update", 60), 10, 60)
-    assert statuses == ["computing", "computing", "ready"]
+    assert [*statuses, lab.ask()["status"]] == ["computing", "computing", "ready"]
     assert not lab.get()["up_to_date"]
 
 

@@ -3,6 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from blade.core.errors import InputError
+from blade.core.measurements import Point
+from blade.store.errors import Conflict
+from blade.store.posting import Post, post_together
 from tests.support.campaigns import answer, body_of, point, points
 
 GOOD = point(1, 2)
@@ -120,3 +124,12 @@ def test_one_campaign_cannot_reach_the_records_of_another(new_lab):
     other.report(held, "failed", 404)
     other.get(f"/measurements/{measurement_id}", 404)
     assert other.client.delete(f"{other.path}/measurements/{measurement_id}").status_code == 404
+
+
+def test_a_refused_post_does_not_touch_those_that_share_its_commit(new_lab):
+    lab, good, bad = new_lab(), Point(**GOOD), Point(values={"z": 1.0})
+    posts = [Post([good], "k"), Post([good, bad]), Post([good], "k"), Post([good, good], "k"), Post([good])]
+    first, refused, repeat, clash, last = post_together(lab.client.database, lab.id, posts)
+    assert (type(refused), type(clash), repeat) == (InputError, Conflict, first)
+    assert [m["id"] for m in lab.get("/measurements")["items"]] == first.ids + last.ids
+    assert lab.get()["measurement_count"] == 2

@@ -11,7 +11,8 @@ def lose_a_worker(database, kind="update"):
     return claim
 
 
-def test_posts_during_an_update_become_one_next_update(new_lab):
+def test_posts_during_an_update_become_one_next_update(new_lab, monkeypatch):
+    monkeypatch.setattr("blade.store.state._REST_SECONDS", 600)
     lab = new_lab()
     database = lab.client.database
     lab.post(points(10))
@@ -21,6 +22,9 @@ def test_posts_during_an_update_become_one_next_update(new_lab):
         lab.post([measurement])
     assert jobs.claim_next(database, "update", 60) is None
     updates.save_update(database, claim, seen, updates.UpdateOutcome(), 10)
+    assert jobs.claim_next(database, "update", 60) is None, "it rests until somebody asks"
+    assert not lab.get("/model")["up_to_date"]
+    assert jobs.has_queued(database, "update")
     assert lab.client.work() == 1
     assert lab.model()["measurement_count"] == 15
 

@@ -2,7 +2,6 @@ from typing import Annotated
 
 from fastapi import Body, Query, Request
 from pydantic import Field
-from starlette.concurrency import run_in_threadpool
 
 from blade.app.api.routes import examples
 from blade.app.api.routes.parameters import CAMPAIGN, IdempotencyKey, Paged
@@ -41,11 +40,9 @@ async def post_measurements(
 ) -> MeasurementIds:
     """Stores all of the list or none of it, and answers once it is durable."""
     service = service_of(request)
-    posted = await run_in_threadpool(
-        posting.post_measurements, service.database, campaign_id, sent.measurements, idempotency_key
-    )
+    posted = await service.posts.store(campaign_id, posting.Post(sent.measurements, idempotency_key))
     if posted.queued:
-        service.notify()
+        service.notify_soon()
     return MeasurementIds(ids=posted.ids)
 
 

@@ -1,0 +1,110 @@
+"""What a campaign makes of posted measurements: whether they fit, what they answer, and what they cost."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Row, Select, bindparam, select
+
+from blade.core.admission import admit
+from blade.core.errors import InputError, quoted
+from blade.core.measurements import Field, Measurement, Point
+from blade.core.ranking import measurement_cost
+from blade.core.settings import CampaignSettings
+from blade.store import leases, versions
+from blade.store.state import CampaignState
+from blade.store.tables import suggestions
+
+_IDS_IN_A_QUERY = 10_000
+_SUGGESTIONS = select(suggestions).where(
+    suggestions.c.campaign_id == bindparam("campaign"), suggestions.c.id.in_(bindparam("ids", expanding=True))
+)
+
+
+@dataclass(frozen=True)
+class Admitted:
+    measurement: Measurement
+    suggestion: leases.Lease | None
+    counted: bool
+    """Whether it counts against the budget."""
+    cost: float
+
+
+def admit_all(connection: Connection, state: CampaignState, sent: Sequence[Measurement]) -> list[Admitted]:
+    """Writes nothing. Raises an `InputError` for the first that doesn't fit."""
+    settings, answered = state.outline, _Answered(connection, state, sent)
+    labels = list(versions.pool_of(settings))
+    priced: CampaignSettings | None = None
+    admitted = []
+    for index, measurement in enumerate(sent):
+        try:
+            suggestion = answered.by(measurement)
+            if suggestion is not None and measurement.suggestion_id is None:
+                measurement = measurement.model_copy(update={"suggestion_id": suggestion.id})
+            measurement = admit(settings, measurement, suggestion.point if suggestion else None, labels)
+        except InputError as error:
+            raise InputError(f"measurements.{index}.{error.field}".rstrip("."), error.reason) from None
+        counted = suggestion is not None or not _only_supplies_pool(settings, measurement)
+        cost = suggestion.cost if suggestion else 0.0
+        if suggestion is None and counted and settings.design and settings.design.cost:
+            priced = priced or versions.with_pool(settings, _pool_for_costs(connection, state))
+            cost = measurement_cost(priced, measurement)
+        admitted.append(Admitted(measurement, suggestion, counted, cost))
+    return admitted
+
+
+def rows_for(
+    connection: Connection, query: Select[Any], state: CampaignState, ids: list[str]
+) -> Iterator[Row[Any]]:
+    """Runs a query on any number of `ids`, as a database takes only so many parameters at once."""
+    for start in range(0, len(ids), _IDS_IN_A_QUERY):
+        yield from connection.execute(
+            query, {"campaign": state.id, "ids": ids[start : start + _IDS_IN_A_QUERY]}
+        )
+
+
+class _Answered:
+    """A measurement answers the suggestion that it names, or else a held point that it is exactly on."""
+
+    def __init__(self, connection: Connection, state: CampaignState, sent: Sequence[Measurement]) -> None:
+        named = {m.suggestion_id for m in sent if m.suggestion_id is not None}
+        self._by_id = {row.id: row for row in rows_for(connection, _SUGGESTIONS, state, list(named))}
+        self._names: list[str] = []
+        self._by_place: dict[tuple[object, ...], leases.Lease] = {}
+        if any(m.suggestion_id is None and isinstance(m, Point) for m in sent):
+            for lease in leases.pending(connection, state):
+                self._names = self._names or list(lease.point)
+                if lease.id not in named:
+                    self._by_place.setdefault(self._place(lease.point), lease)
+
+    def by(self, measurement: Measurement) -> leases.Lease | None:
+        named = measurement.suggestion_id
+        if named is None:
+            return (
+                self._by_place.pop(self._place(measurement.values), None)
+                if isinstance(measurement, Point)
+                else None
+            )
+        if named not in self._by_id:
+            raise InputError(
+                "suggestion_id", f"this campaign never suggested {quoted(named)}; correct or omit it"
+            )
+        return self._by_id[named]
+
+    def _place(self, values: Mapping[str, object]) -> tuple[object, ...]:
+        return tuple(values.get(name) for name in self._names)
+
+
+def _only_supplies_pool(settings: CampaignSettings, measurement: Measurement) -> bool:
+    design = settings.design
+    if design is None or not isinstance(measurement, Field):
+        return False
+    return design.snapshots or (design.pool is not None and design.pool.keys().isdisjoint(settings.variables))
+
+
+def _pool_for_costs(connection: Connection, state: CampaignState) -> versions.Pool:
+    """The pool, if the cost might read one of its columns that a measurement doesn't carry."""
+    settings = state.outline
+    cost = (settings.design and settings.design.cost) or ""
+    needed = any(name in cost for name in versions.pool_of(settings) if name not in settings.variables)
+    return versions.current_pool(connection, state) if needed else {}
