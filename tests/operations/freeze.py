@@ -1,0 +1,61 @@
+"""Freezes today's stored formats, for later versions to open: `python -m tests.operations.freeze`.
+
+Run it before releasing a new schema revision. Never change or remove what a release has frozen.
+"""
+
+import gzip
+import json
+import subprocess
+from pathlib import Path
+
+import httpx
+from alembic.script import ScriptDirectory
+
+from blade.migrations.schema import alembic_config
+from tests.support import samples
+from tests.support.commands import blade
+from tests.support.processes import serve
+from tests.support.servers import PostgresServer
+
+FROZEN = Path(__file__).with_name("frozen")
+_VIEWS = ("", "/measurements", "/suggestions", "/models", "/model", "/forecasts", "/export")
+
+
+def fill(client):
+    """Returns what the service answers about its contents, by path."""
+    ids = samples.fitted_campaign(client)
+    fitted, pool, pde = (
+        f"/v1/campaigns/{campaign}"
+        for campaign in (ids["campaign_id"], samples.pool_campaign(client), samples.pde_campaign(client))
+    )
+    paths = [campaign + view for campaign in (fitted, pool, pde) for view in _VIEWS]
+    paths += [f"{fitted}/models/{ids['version']}/{view}" for view in ("draws?limit=5", "inputs", "fit")]
+    paths += [f"{fitted}/forecasts/{ids['forecast_id']}", f"{pool}/pool"]
+    return {path: samples.send(client, "GET", path) for path in paths}
+
+
+def main():
+    folder = FROZEN / ScriptDirectory.from_config(alembic_config()).get_current_head()
+    with serve(env={"BLADE_WORKERS": "1"}) as live, PostgresServer() as postgres:
+        with httpx.Client(base_url=live.url, timeout=60, trust_env=False) as client:
+            answers = fill(client)
+        live.stop()
+        place, backup = ("--data-dir", live.data_dir), live.folder / "backup.db"
+        # This key opens nothing but copies of these files.
+        key = blade("keys", "create", "--name", "frozen", *place).out.strip()
+        assert blade("backup", backup, *place).code == 0
+        assert blade("restore", backup, env={"BLADE_DATABASE_URL": postgres.url}).code == 0
+        dump = [postgres.binaries / "pg_dump", "--no-owner", "--no-privileges", postgres.url]
+        files = {
+            "sqlite.db": backup.read_bytes(),
+            "postgresql.sql": subprocess.run(dump, capture_output=True, check=True).stdout,
+            "answers.json": json.dumps({"key": key, "answers": answers}).encode(),
+        }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (folder / f"{name}.gz").write_bytes(gzip.compress(content, mtime=0))
+    print(f"Froze {folder}")
+
+
+if __name__ == "__main__":
+    main()
