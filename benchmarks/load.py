@@ -1,0 +1,194 @@
+"""Holds 200 instruments on 50 campaigns, on PostgreSQL and Redis, with one Celery worker and with two."""
+
+import json
+import os
+import random
+import signal
+import threading
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from http.client import HTTPConnection, HTTPException
+from typing import Any
+
+import numpy as np
+
+from benchmarks import harness
+from blade.core.simulation import ODE_SYSTEMS, SimulatedInstrument, point_instrument
+from blade.store.database import Database
+from blade.store.statistics import statistics
+from tests.support.fixtures import migrated
+from tests.support.processes import serve, worker
+from tests.support.servers import PostgresServer, RedisServer, wait_until
+
+CAMPAIGNS, INSTRUMENTS = 50, 200
+MEASURING_SECONDS = 4.0
+BATCH_SIZE = 2
+_STARTING_POINTS = 30
+_BACKLOGS = 2
+
+
+@dataclass
+class Figures:
+    seconds: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+    errors: list[str] = field(default_factory=list)
+    updates_under_load: float = 0.0
+    updates_of_backlog: float = 0.0
+
+
+class Caller:
+    """On `http.client`, which leaves more of the machine to the service than httpx would."""
+
+    def __init__(self, port: int, figures: Figures) -> None:
+        self._connection, self._figures = HTTPConnection("127.0.0.1", port, timeout=90), figures
+
+    def post(self, path: str, body: object, timed_as: str | None = None) -> Any:
+        started = time.perf_counter()
+        self._connection.request("POST", path, json.dumps(body), {"Idempotency-Key": uuid.uuid4().hex})
+        response = self._connection.getresponse()
+        answer = response.read()
+        if response.status >= 300:
+            raise HTTPException(f"{path} answered {response.status}: {answer!r}")
+        if timed_as:
+            self._figures.seconds[timed_as].append(time.perf_counter() - started)
+        return json.loads(answer)
+
+    def close(self) -> None:
+        self._connection.close()
+
+
+def _instrument(seed: int) -> SimulatedInstrument:
+    return point_instrument(ODE_SYSTEMS["lotka-volterra"], 0.05, seed)
+
+
+def _post_anywhere(caller: Caller, campaign: str, count: int, seed: int) -> None:
+    instrument, generator = _instrument(seed), random.Random(seed)
+    bounds = instrument.campaign["design"]["bounds"]
+    points = [{name: generator.uniform(*span) for name, span in bounds.items()} for _ in range(count)]
+    caller.post(f"{campaign}/measurements", {"measurements": list(map(instrument.measure, points))})
+
+
+def run_instrument(port: int, campaign: str, seed: int, stop: threading.Event, figures: Figures) -> None:
+    instrument, generator = _instrument(1000 + seed), random.Random(seed)
+    asking = {"instrument": f"rig-{seed}", "size": BATCH_SIZE}
+    with closing(Caller(port, figures)) as caller:
+        stop.wait(generator.uniform(0, MEASURING_SECONDS))
+        while not stop.is_set():
+            try:
+                batch = caller.post(f"{campaign}/next-batch?wait=60", asking, "Wait for the next batch")
+                if batch["status"] != "ready":
+                    raise HTTPException(f"no batch after a minute: {batch}")
+                for suggestion in batch["suggestions"]:
+                    if stop.wait(generator.uniform(0.5, 1.5) * MEASURING_SECONDS):
+                        return
+                    result = instrument.measure(suggestion["point"]) | {"suggestion_id": suggestion["id"]}
+                    caller.post(f"{campaign}/measurements", {"measurements": [result]}, "Post a measurement")
+            except (HTTPException, OSError) as error:
+                figures.errors.append(repr(error))
+                caller.close()
+
+
+def _updates(database: Database, *statuses: str) -> int:
+    jobs = statistics(database).jobs
+    return sum(jobs.get(("update", status), 0) for status in statuses)
+
+
+def _wait_until_idle(database: Database) -> None:
+    def idle() -> bool:
+        time.sleep(0.05)
+        return not _updates(database, "queued", "running")
+
+    wait_until(idle, "the workers to catch up", 600)
+
+
+def _clear_backlogs(caller: Caller, campaigns: Sequence[str], database: Database, pids: list[int]) -> float:
+    """Updates a second when every campaign needs one and the workers have the machine to themselves."""
+    seconds, before = 0.0, _updates(database, "done")
+    for backlog in range(1, _BACKLOGS + 1):
+        try:
+            for pid in pids:
+                os.kill(pid, signal.SIGSTOP)
+            for index, campaign in enumerate(campaigns):
+                _post_anywhere(caller, campaign, 1, backlog * CAMPAIGNS + index)
+        finally:
+            for pid in pids:
+                os.kill(pid, signal.SIGCONT)
+        started = time.perf_counter()
+        _wait_until_idle(database)
+        seconds += time.perf_counter() - started
+    return (_updates(database, "done") - before) / seconds
+
+
+def measure(postgres: PostgresServer, worker_count: int, seconds: float) -> Figures:
+    figures, stop, url = Figures(), threading.Event(), migrated(postgres.new_database())
+    with RedisServer() as redis, closing(Database(url)) as database, ExitStack() as stack:
+        api = stack.enter_context(serve(env={"BLADE_DATABASE_URL": url, "BLADE_BROKER_URL": redis.url}))
+        pids = [stack.enter_context(worker(url, redis.url)).pid for _ in range(worker_count)]
+        caller = stack.enter_context(closing(Caller(api.port, figures)))
+        campaigns = []
+        for seed in range(CAMPAIGNS):
+            campaigns.append(
+                "/v1/campaigns/" + caller.post("/v1/campaigns", _instrument(seed).campaign)["id"]
+            )
+            _post_anywhere(caller, campaigns[-1], _STARTING_POINTS, seed)
+        _wait_until_idle(database)
+        figures.updates_of_backlog = _clear_backlogs(caller, campaigns, database, pids)
+        with ThreadPoolExecutor(INSTRUMENTS) as pool:
+            running = [
+                pool.submit(run_instrument, api.port, campaigns[seed % CAMPAIGNS], seed, stop, figures)
+                for seed in range(INSTRUMENTS)
+            ]
+            try:
+                time.sleep(MEASURING_SECONDS)
+                before, started = _updates(database, "done"), time.perf_counter()
+                time.sleep(seconds)
+                figures.updates_under_load = (_updates(database, "done") - before) / (
+                    time.perf_counter() - started
+                )
+            finally:
+                stop.set()
+            for instrument in running:
+                instrument.result()
+        figures.errors += ["an update failed"] * _updates(database, "failed")
+    return figures
+
+
+def _report(one: Figures, two: Figures) -> str:
+    rows: list[list[object]] = [["Errors", len(one.errors), len(two.errors), ""]]
+    for name in sorted(one.seconds):
+        rows.append([f"{name}: median, 95%, 99%", _spread(one.seconds[name]), _spread(two.seconds[name]), ""])
+    for name, single, double in (
+        ("Updates a second, under this load", one.updates_under_load, two.updates_under_load),
+        ("Updates a second, clearing a backlog", one.updates_of_backlog, two.updates_of_backlog),
+    ):
+        rows.append([name, f"{single:.1f}", f"{double:.1f}", f"{double / single:.2f}"])
+    return (
+        f"{INSTRUMENTS} instruments on {CAMPAIGNS} campaigns take {BATCH_SIZE} points at a time and post one "
+        f"about every {MEASURING_SECONDS:g} s. They share the cores with the API, the workers, PostgreSQL and "
+        "Redis. For the backlog, every campaign needs an update and no instrument is running.\n\n"
+        + harness.table(["", "One worker", "Two workers", "Ratio (target 1.7)"], rows)
+    )
+
+
+def _spread(seconds: list[float]) -> str:
+    percentiles = ", ".join(f"{1000 * value:.0f}" for value in np.percentile(seconds, [50, 95, 99]))
+    return f"{percentiles} ms of {len(seconds):,} requests"
+
+
+def main() -> None:
+    parser = harness.options(__doc__)
+    parser.add_argument("--seconds", type=float, default=20, help="of load, for each number of workers")
+    arguments = parser.parse_args()
+    with PostgresServer() as postgres:
+        one, two = (measure(postgres, count, arguments.seconds) for count in (1, 2))
+    harness.publish("load", "Load", "python -m benchmarks.load", _report(one, two), arguments.write)
+    if errors := one.errors + two.errors:
+        raise SystemExit("\n".join(errors[:20]))
+
+
+if __name__ == "__main__":
+    main()
