@@ -83,8 +83,8 @@ class TowardMark:
             return total + self.step
         if total >= self.limit or any(one.meets(self.mark) for one in rounds):
             return None
-        # The Total Error Bar falls as 1 / measurements: go half of the way that this predicts.
-        ahead = total * min((rounds[-1].total_error_bar / self.mark - 1) / 2, 1)
+        # The Total Error Bar falls as 1 / measurements: go two thirds of the way that this predicts.
+        ahead = total * min(max((rounds[-1].total_error_bar / self.mark - 1) * 2 / 3, 0.05), 1.5)
         if not rounds[-1].right_terms:
             ahead = total / 10
         return min(total + self.step * max(int(ahead / self.step), 1), self.limit)

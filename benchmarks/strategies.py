@@ -91,7 +91,8 @@ def introduction(name: str, seeds: int) -> str:
 Median {name} over {seeds} seeds until the terms are exactly right and the Total Error Bar is below the mark,
 which is what `random` reaches with {mode.pilot} {name} on {len(PILOT_SEEDS)} other seeds.
 Noise on {reading} is {mode.noise:.0%} of its standard deviation over the bounds.
-Campaigns start with {mode.initial} {name}, and rounds shorten to {mode.step} as the mark nears."""
+Campaigns start with {mode.initial} {name}.
+Rounds shorten to {mode.step}, or 5% of the total, as the mark nears."""
 
 
 def main() -> None:

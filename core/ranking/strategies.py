@@ -10,8 +10,8 @@ from blade.core.ranking.beliefs import Belief
 from blade.core.ranking.criteria import Criterion, Distance, Variance
 from blade.core.ranking.prospects import Prospects
 
-# For `information`: the share of the value that goes to terms outside the model.
-_EXPLORATION = 0.15
+# For `information`: the weight of terms outside the model.
+_EXPLORATION = 0.1
 # For the initial design: a coefficient's prior spread, in units of a measurement's noise.
 _VAGUE = 10.0
 
@@ -78,7 +78,9 @@ def information(prospects: Prospects) -> Strategy:
 
     def assess(is_open: Mask) -> tuple[Floats, Parts]:
         learnt, explored = _share(gain.values(), is_open), _share(leverage.values(), is_open)
-        value = (1 - _EXPLORATION) * learnt + _EXPLORATION * explored
+        # Measured against the most informative point's, leverage elsewhere grows until it gets its turn.
+        usual = max(explored[np.argmax(np.where(is_open, learnt, -1))], 1e-6)
+        value = _share(learnt + _EXPLORATION * explored / usual, is_open)
         return value, {"information": learnt, "exploration": explored}
 
     return Strategy(assess, [gain, leverage])

@@ -218,3 +218,11 @@ def test_thinning_a_large_pool_keeps_its_rare_clusters(strategy):
     ranking = rank(settings, *started(settings), IDLE, 4)
     assert {(150.04, 2), (2, 90)} <= {(round(one.point["x"], 2), one.point["y"]) for one in ranking.points}
     assert not ranking.exhausted
+
+
+def test_information_now_and_then_looks_where_only_a_missing_term_would_show():
+    system = OdeSystem(equations={"x_t": {"x": 1.0}}, bounds={"x": (-1, 1)})
+    settings = settings_for("information", system)
+    data = measure([{"x": x} for x in np.linspace(-1, 1, 20)], system)
+    points = rank(settings, data, fitted(settings, data, system=system), IDLE, 300).points
+    assert 3 <= sum(abs(point.point["x"]) < 0.6 for point in points) <= 45
