@@ -12,6 +12,7 @@ from blade.core.measurements import Field, Measurement, Point
 from blade.core.ranking import measurement_cost
 from blade.core.settings import CampaignSettings
 from blade.store import leases, versions
+from blade.store.documents.campaign import DEAREST
 from blade.store.state import CampaignState
 from blade.store.tables import suggestions
 
@@ -49,7 +50,7 @@ def admit_all(connection: Connection, state: CampaignState, sent: Sequence[Measu
         if suggestion is None and counted and settings.design and settings.design.cost:
             priced = priced or versions.with_pool(settings, _pool_for_costs(connection, state))
             cost = measurement_cost(priced, measurement)
-        admitted.append(Admitted(measurement, suggestion, counted, cost))
+        admitted.append(Admitted(measurement, suggestion, counted, min(cost, DEAREST)))
     return admitted
 
 

@@ -10,7 +10,7 @@ from blade.core.measurements import Measurement
 from blade.core.schema import Flag, Number, Schema, Text
 from blade.core.settings import CampaignSettings
 from blade.core.settings.design import PoolColumn
-from blade.store.documents.campaign import StopReason
+from blade.store.documents.campaign import DEAREST, StopReason
 from blade.store.documents.suggestion import SuggestionStatus
 
 FORMAT_VERSION: Final = 1
@@ -18,7 +18,7 @@ FORMAT_VERSION: Final = 1
 Id = Annotated[str, Field(strict=True, pattern="^[0-9a-f]{32}$")]
 Ordinal = Annotated[int, Field(strict=True, ge=0, le=2**52)]
 Time = Annotated[Number, Field(ge=0, le=1e10, description="Seconds since 1970, UTC.")]
-Cost = Annotated[Number, Field(ge=0, le=1e290)]
+Cost = Annotated[Number, Field(ge=0, le=DEAREST)]
 
 
 class ArchivedSettings(Schema):
@@ -41,7 +41,7 @@ class ArchivedSuggestion(Schema):
     point: dict[Text, Number | Text]
     score: Number
     parts: dict[Text, Number]
-    cost: Cost
+    cost: Annotated[Number, Field(ge=0)]
 
 
 class ArchivedMeasurement(Schema):

@@ -13,6 +13,9 @@ from blade.core.settings import (
     SystemSettings,
 )
 
+# Any number of costs up to this add up to a finite total.
+DEAREST = 1e290
+
 Status = Literal["active", "paused", "finished"]
 StopReason = Literal["budget", "cost_budget", "total_error_bar", "tolerance", "pool_exhausted", "requested"]
 

@@ -79,3 +79,9 @@ def test_a_campaign_can_be_told_to_stop_and_to_go_on(new_lab):
     assert lab.batch()["stop_reason"] == "requested"
     lab.patch(status="active")
     assert lab.batch()["status"] == "ready"
+
+
+def test_absurd_costs_leave_the_campaign_readable(new_lab):
+    lab = new_lab(design={"bounds": {"x": [1, 2], "y": [1, 2]}, "cost": "1e308 * x"})
+    lab.post([point(1, 1), point(1.5, 1)])
+    assert lab.get()["spent"]["count"] == 2

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 from tests.support.campaigns import Lab, body_of, points
 
 CAMPAIGN = "/v1/campaigns/{campaign_id}"
@@ -29,3 +32,13 @@ def test_every_example_in_the_openapi_document_works(api):
     lab.post(points(30))
     send(lab, "/suggestions/{suggestion_id}", "patch", suggestion_id=lab.take()[0]["id"])
     send(lab, "/forecasts", status=202)
+
+
+def test_the_requests_in_the_manual_work(api):
+    page = (Path(__file__).parents[4] / "docs" / "api.md").read_text(encoding="utf-8")
+    requests, path = re.findall(r"```http\n(\w+) (\S+)\n(.*?)```", page, re.DOTALL), ""
+    assert len(requests) == page.count("```http") > 0
+    for method, url, body in requests:
+        response = api.request(method, url.replace("…", path).partition("?")[0], content=body.strip())
+        assert response.is_success, response.text
+        path = response.headers.get("Location", path)
