@@ -35,7 +35,7 @@ def open_rows(candidates: Candidates, history: History, state: DesignState, repe
 def feasibility(
     settings: CampaignSettings, candidates: Candidates, rows: Indices, history: History, state: DesignState
 ) -> Floats | None:
-    """A weight for each candidate, from 0 (banned) to 1, or None while nothing has gone wrong.
+    """A weight for each of `rows`, from 0 (banned) to 1, or None while nothing has gone wrong.
 
     A row loses weight when it is nearer to a point that was infeasible, kept failing or was widely missed
     than to one that was reached, so a whole unreachable region is learnt from a few tries.
@@ -68,19 +68,12 @@ def feasibility(
     if not len(unreached):
         return None
     reached = np.concatenate([targets[hit], placed(history.settings_used)])
-    weights = np.ones(candidates.size)
-    for chunk in candidates.chunks(rows):
-        positions = candidates.in_unit_box(candidates.select(chunk), names)
-        to_unreached = distance(positions, unreached)
-        near = to_unreached < _FAR
-        positions, to_unreached = positions[near], to_unreached[near]
-        nearness = np.minimum(to_unreached / np.clip(distance(positions, reached), 1e-12, _FAR), 1)
-        weight = np.maximum(nearness**4 * np.minimum(to_unreached / (2 * _CLOSE), 1) ** 2, 1e-12)
-        # One infeasible point only sends its neighbours to the back, since its cause may be its own.
-        suspect = np.flatnonzero((to_unreached < _CLOSE) & (nearness < 1))
-        weight[suspect[distance(positions[suspect], infeasible, nth=2) < _CLOSE]] = 0
-        weights[chunk[near]] = weight
-    return weights
+    positions = candidates.in_unit_box(candidates.select(rows), names)
+    to_unreached = np.minimum(distance(positions, unreached), _FAR)
+    nearness = np.minimum(to_unreached / np.clip(distance(positions, reached), 1e-12, _FAR), 1)
+    weights = np.maximum(nearness**4 * np.minimum(to_unreached / (2 * _CLOSE), 1) ** 2, 1e-12)
+    # One infeasible point only sends its neighbours to the back, since its cause may be its own.
+    return np.where((distance(positions, infeasible, nth=2) < _CLOSE) & (nearness < 1), 0.0, weights)
 
 
 def _mark_suggestions(candidates: Candidates, suggestions: Sequence[RankedPoint], taken: Mask) -> None:
@@ -116,6 +109,10 @@ def _rows_at(candidates: Candidates, points: Sequence[Mapping[str, object]]) -> 
         twins = tree.query_ball_point(positions[near], gaps[near] * (1 + 1e-9), return_sorted=True)
         for index, rows in zip(np.flatnonzero(complete)[near], twins, strict=True):
             found[index] = usable[rows]
+            # The same state in another well, say, is another candidate.
+            for name in candidates.labels.keys() & points[index].keys():
+                if isinstance(label := points[index][name], str):
+                    found[index] = found[index][candidates.labels[name][found[index]] == label]
     return found
 
 

@@ -17,7 +17,7 @@ class GreedySearch:
     """Works on some `rows` of the candidates, followed by the points that are out, which start as taken."""
 
     def __init__(self, candidates: Candidates, rows: Indices, state: DesignState) -> None:
-        self._candidates, self._rows = candidates, rows
+        self._candidates, self.rows = candidates, rows
         out = as_columns([suggestion.point for suggestion in state.out], candidates.library.variables)
         sound = is_defined(np.concatenate([candidates.terms(out), list(out.values())])).all(axis=0)
         self.columns = {n: np.concatenate([candidates.columns[n][rows], out[n][sound]]) for n in out}
@@ -48,7 +48,7 @@ class GreedySearch:
             if not self.points:
                 self.landscape = self._landscape(scores, eligible)
             best = int(np.argmax(scores))
-            row = int(self._rows[best])
+            row = int(self.rows[best])
             self.points.append(
                 RankedPoint(
                     key=self._candidates.key(row),
@@ -75,5 +75,5 @@ class GreedySearch:
     def _landscape(self, scores: Floats, eligible: Mask) -> Landscape:
         shown, candidates = np.flatnonzero(eligible)[:_PLOTTED], self._candidates
         names = dict.fromkeys([*candidates.coordinates, *candidates.library.variables])
-        columns = {name: candidates.columns[name][self._rows[shown]].tolist() for name in names}
+        columns = {name: candidates.columns[name][self.rows[shown]].tolist() for name in names}
         return Landscape(columns, scores[shown].tolist())

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
+from blade.core.arrays import Indices
 from blade.core.measurements import Measurement
 from blade.core.posterior import Posterior
 from blade.core.ranking.availability import feasibility, open_rows
@@ -15,12 +15,12 @@ from blade.core.ranking.bounds import candidates_within_bounds
 from blade.core.ranking.candidates import Candidates
 from blade.core.ranking.costs import relative_costs
 from blade.core.ranking.greedy import GreedySearch
-from blade.core.ranking.history import History, read_history
+from blade.core.ranking.history import read_history
 from blade.core.ranking.pools import listed_candidates
 from blade.core.ranking.prospects import Prospects
 from blade.core.ranking.records import DesignState, Ranking
 from blade.core.ranking.shortlist import shortlist
-from blade.core.ranking.strategies import at_random, hybrid, information, spread_out
+from blade.core.ranking.strategies import Parts, at_random, hybrid, information, spread_out
 from blade.core.settings import CampaignSettings
 
 # Candidates that the greedy search considers. Each burst has to be integrated.
@@ -59,63 +59,48 @@ def rank(
     if not candidates.usable.any():
         return Ranking((), exhausted=not candidates.awaits_fields, message=_shortage(candidates))
 
-    history, equations = (
-        read_history(settings, measurements, state),
-        _beliefs(settings, posterior, candidates),
-    )
+    history = read_history(settings, measurements, state)
+    equations = _beliefs(settings, posterior, candidates)
     random = np.random.default_rng([settings.seed, len(measurements), 3])
-    rows = np.flatnonzero(open_rows(candidates, history, state, design.repeats))
-    reachable = feasibility(settings, candidates, rows, history, state)
-    if reachable is not None:
-        rows = rows[reachable[rows] > 0]
-    available = len(rows)
+    by_chance = settings.acquisition.strategy == "random"
 
     def prospects_at(chunk: Indices) -> Prospects:
         return Prospects(settings, candidates, history, equations, candidates.select(chunk), starts_only=True)
 
-    if candidates.listed and available > size:
-        if settings.acquisition.strategy == "random":
-            rows = random.choice(rows, size, replace=False)
-        else:
-            rows = shortlist(candidates, rows, size, prospects_at, random)
+    rows = np.flatnonzero(open_rows(candidates, history, state, design.repeats))
+    if candidates.listed and len(rows) > size and by_chance:
+        rows = random.choice(rows, size, replace=False)
+    elif candidates.listed and len(rows) > size:
+        rows = shortlist(candidates, rows, size, prospects_at, random)
     # In random order, so that ties don't favour the top of the pool.
-    rows = random.permutation(rows)
-    search = GreedySearch(candidates, rows, state)
-    if available:
-        factors = {} if reachable is None else {"feasibility": search.padded(reachable[rows])}
-        if settings.acquisition.strategy == "random":
-            search.pick(at_random(factors.get("feasibility", np.ones(search.size)), random), {}, count)
-        else:
-            if candidates.costs is not None:
-                factors["cheapness"] = search.padded(1 / relative_costs(candidates.costs[rows]))
-            _choose(search, settings, candidates, rows, history, equations, factors, len(state.out), count)
+    search = GreedySearch(candidates, random.permutation(rows), state)
+    factors = {}
+    if (reachable := feasibility(settings, candidates, search.rows, history, state)) is not None:
+        factors["feasibility"] = search.padded(reachable)
+        search.is_open &= factors["feasibility"] > 0
+    if by_chance:
+        search.pick(at_random(factors.get("feasibility", np.ones(search.size)), random), {}, count)
+    elif search.is_open.any():
+        if candidates.costs is not None:
+            factors["cheapness"] = search.padded(1 / relative_costs(candidates.costs[search.rows]))
+        prospects = Prospects(settings, candidates, history, equations, search.columns)
+        _choose(search, prospects, factors, history.count + len(state.out), count)
 
     may_return = design.repeats and bool(search.points or state.out)
     return Ranking(
         points=tuple(search.points),
-        exhausted=available == len(search.points) and not (may_return or candidates.awaits_fields),
+        exhausted=not (search.is_open.any() or may_return or candidates.awaits_fields),
         landscape=search.landscape,
         message=_shortage(candidates) if len(search.points) < count else None,
     )
 
 
-def _choose(
-    search: GreedySearch,
-    settings: CampaignSettings,
-    candidates: Candidates,
-    rows: Indices,
-    history: History,
-    equations: Sequence[EquationBeliefs],
-    factors: dict[str, Floats],
-    out: int,
-    count: int,
-) -> None:
+def _choose(search: GreedySearch, prospects: Prospects, factors: Parts, taken: int, count: int) -> None:
     """What is left of the initial design, and then the campaign's strategy."""
-    acquisition = settings.acquisition
-    initial = min(acquisition.initial_points - history.count - out, count)
-    if not equations and acquisition.strategy != "space_filling":
+    acquisition = prospects.settings.acquisition
+    initial = min(acquisition.initial_points - taken, count)
+    if not prospects.equations and acquisition.strategy != "space_filling":
         initial = count
-    prospects = Prospects(settings, candidates, history, equations, search.columns)
     if initial > 0:
         search.pick(spread_out(replace(prospects, starts_only=True)), factors, initial)
     if initial == count:
@@ -129,7 +114,7 @@ def _choose(
         return
     density = None
     if acquisition.density_exponent:
-        crowding = candidates.density(rows, acquisition.neighbors)
+        crowding = prospects.candidates.density(search.rows, acquisition.neighbors)
         density = search.padded((crowding / crowding.max()) ** acquisition.density_exponent)
     alpha = {"uncertainty": 1.0, "space_filling": 0.0}.get(acquisition.strategy, acquisition.alpha)
     search.pick(hybrid(prospects, alpha, density), factors, count)

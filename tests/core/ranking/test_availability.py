@@ -56,6 +56,12 @@ def test_keys_outlast_a_replaced_pool():
     assert {point.key for point in after if point.point["x"] != 7} == {point.key for point in before[10:]}
 
 
+def test_a_new_plate_of_the_same_states_is_measured_again():
+    done = offered(settings_for(pool=WELLS))
+    data = measure([point.point for point in done], suggestion_id="a")
+    assert len(offered(settings_for(pool=WELLS | {"well": list("EFGH")}), data, measured=done)) == 4
+
+
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_pool_point_measured_without_a_suggestion_is_not_offered(strategy):
     pool = random_pool(30)
