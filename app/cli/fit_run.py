@@ -14,6 +14,7 @@ from blade.core import Fit, InputError, fit
 from blade.core.errors import quoted
 from blade.core.files import Reading, ReadOptions, read_files
 from blade.core.files.validation import validated
+from blade.core.surface.display import model_lines
 from blade.core.surface.fitting import COMPILING
 from blade.core.surface.loading import file_content
 
@@ -50,8 +51,10 @@ def run_fit(given: Mapping[str, Any]) -> int:
         result = _fit(reading, given)
     except InputError as error:
         raise CommandError(_explained(error)) from None
+    document = result.model.model_dump(mode="json")
     print(
-        result.model.model_dump_json(indent=2, ensure_ascii=True) if given["as_json"] else result, flush=True
+        json.dumps(document, indent=2) if given["as_json"] else "\n".join(model_lines(result.model)),
+        flush=True,
     )
     if given["report"]:
         _save(given["report"], _report(result, lines))

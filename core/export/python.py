@@ -19,7 +19,7 @@ def _slope(values, period, order):
 
 
 def model_python(settings: CampaignSettings, model: ModelDocument) -> str:
-    """`equations` gives the derivatives from the variables, and `rhs` is the same in the form of `solve_ivp`."""
+    """`equations` gives the derivatives from the variables, and `rhs` wraps it for `solve_ivp`."""
     system = settings.system
     names = _identifiers([*settings.variables, *system.targets])
     renamed = "".join(f"\n{name} is spelled {own} here." for name, own in names.items() if name != own)

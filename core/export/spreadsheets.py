@@ -30,9 +30,7 @@ def coefficients_csv(model: ModelDocument) -> str:
 def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Measurement]) -> str:
     """One row for each point, each time of a run, and each time and position of a field, by id."""
     system, stored = settings.system, list(measurements.values())
-    present = {name: None for measurement in stored for name in measurement.values}
-    present |= {"t": None for measurement in stored if not isinstance(measurement, Point)}
-    present |= {system.space[0]: None for measurement in stored if isinstance(measurement, Field)}
+    present = dict.fromkeys(name for own in stored for name in (*_axes(own, system.space), *own.values))
     declared = ["t", *system.space, *settings.variables, *system.targets]
     names = [name for name in dict.fromkeys([*declared, *present]) if name in present or not stored]
     uncertain = [name for name in names if any(name in measurement.uncertainty for measurement in stored)]
@@ -45,6 +43,10 @@ def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Meas
             cells = (_cells(columns.get(name), _length(columns)) for name in names)
             lines += (start + ",".join(row) + end for row in zip(*cells, strict=True))
     return _document(lines)
+
+
+def _axes(measurement: Measurement, space: list[str]) -> list[str]:
+    return [] if isinstance(measurement, Point) else ["t", *space]
 
 
 def _blocks(measurement: Measurement, space: list[str]) -> Iterator[Mapping[str, Value | list[float | None]]]:

@@ -13,10 +13,9 @@ from blade.core.files.grid import Cell, Grid
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
 from blade.core.files.table import Column
+from blade.core.files.timestamps import from_datetimes
 
 _ROUNDING = 1e-6
-_EPOCH = np.datetime64("1970-01-01")
-_EPOCH_ORDINAL = 719_163
 
 
 def array_column(name: str, position: int, array: NDArray[Any], account: Account) -> Column:
@@ -38,10 +37,9 @@ def array_column(name: str, position: int, array: NDArray[Any], account: Account
         elif array.dtype.kind == "m":
             column.values, column.unit = array.astype("m8[ns]") / np.timedelta64(1, "s"), "s"
         elif array.dtype.kind == "M" and not np.isnat(array).all():
-            first_day = array[~np.isnat(array)].min().astype("M8[D]")
-            column.values = (array - first_day) / np.timedelta64(1, "s")
-            column.origin = _EPOCH_ORDINAL + int((first_day - _EPOCH).astype(np.int64))
-            column.kind = "timestamp" if np.nanmax(column.values % 86_400) else "date"
+            stamps = from_datetimes(array)
+            column.values, column.origin = stamps.seconds, stamps.origin
+            column.kind = "timestamp" if stamps.has_clock else "date"
     return column
 
 

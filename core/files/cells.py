@@ -20,7 +20,7 @@ from blade.core.files.numbers import (
 )
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
-from blade.core.files.timestamps import is_timestamp
+from blade.core.files.timestamps import are_plain_iso, is_timestamp
 
 EMPTY, ABSENT, TEXT, NUMBER, STAMP = range(5)
 
@@ -114,6 +114,8 @@ class _ColumnReader:
         try:
             return NUMBER, self._plain_numbers(cells)
         except (ValueError, TypeError):
+            if all(isinstance(cell, str) for cell in cells) and are_plain_iso(cast(list[str], cells)):
+                return STAMP, np.full(len(cells), np.nan)
             kinds, values = zip(*map(self._cell, cells), strict=True)
             return kinds, values
 
@@ -129,7 +131,7 @@ class _ColumnReader:
             return NUMBER, cell
         if known := self.seen.get(cell):
             return known
-        if "_" not in cell and (self.mark == "point" or "." not in cell):
+        if "_" not in cell and ":" not in cell and (self.mark == "point" or "." not in cell):
             try:
                 return NUMBER, float(cell.replace(",", ".") if self.mark == "comma" else cell)
             except ValueError:

@@ -63,7 +63,7 @@ def _decode_legacy(content: bytes, account: Account) -> tuple[str, str]:
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[: 16 * _SAMPLE])
     example = f", which gives {word[0]!r}" if word else ""
     account.note(
-        f"The file is not UTF-8 and was read as {encoding}{example}; if names look wrong, set `encoding=NAME`."
+        f"The file is not UTF-8 and was read as {encoding}{example}; if that is wrong, set `encoding=NAME`."
     )
     return text, encoding
 

@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from itertools import compress, repeat
 from typing import cast
 
 import numpy as np
 
+from blade.core.arrays import Indices
 from blade.core.errors import InputError
-from blade.core.files.grid import Cell, Grid, place
+from blade.core.files.grid import Cell, Grid
 from blade.core.files.named_values import as_table, has_named_values
 from blade.core.files.numbers import parse_number
 from blade.core.files.report import Account
@@ -53,10 +54,8 @@ def split_text(text: str, sheet: str, delimiter: str | None, account: Account) -
         lines = [re.sub("\t+", "\t", line.strip()) for line in lines]
     numbers = np.arange(len(lines)) + first_line
     if '"' in text and delimiter != "space" and first_line:
-        records = list(_unquote(lines, sign, sheet))
-        lines, sign = [record for _, record in records], "\x00"
-        numbers = np.array([number for number, _ in records], dtype=np.intp)
-    widths = np.fromiter((line.count(sign) + 1 for line in lines), np.intp, len(lines))
+        (lines, numbers), sign = _unquote(lines, sign), "\x00"
+    widths = np.fromiter(map(str.count, lines, repeat(sign)), np.intp, len(lines)) + 1
     if unfinished and len(lines) > 3 and widths[-1] < widths[:-1][-20:].min():
         account.skip("the last line is cut short", numbers[-1:], sheet)
         lines, numbers, widths = lines[:-1], numbers[:-1], widths[:-1]
@@ -65,7 +64,9 @@ def split_text(text: str, sheet: str, delimiter: str | None, account: Account) -
     for row in np.flatnonzero(widths < width).tolist():
         lines[row] += sign * (width - int(widths[row]))
     # One split of the whole text is several times quicker than a list for each line.
-    cells = cast(list[Cell], sign.join(lines).split(sign))
+    joined = sign.join(lines)
+    lines.clear()
+    cells = cast(list[Cell], joined.split(sign))
     return Grid([cells[column::width] for column in range(width)], numbers, sheet, delimiter, widths=widths)
 
 
@@ -82,6 +83,7 @@ def _is_quoted_whole(line: str) -> bool:
 
 
 def _is_value(cell: str) -> bool:
+    cell = cell.strip('"')
     return parse_number(cell) is not None or is_timestamp(cell)
 
 
@@ -119,7 +121,7 @@ def _rejoin_words(lines: list[str], sample: list[str]) -> list[str]:
     rejoined = []
     for line in lines:
         cells = line.split()
-        if len(cells) != width or '"' in line or ":" in line or _COMMENT_MARK.match(line):
+        if len(cells) != width or '"' in line or ":" in line or (cells and cells[0][0] in "#%/!"):
             cells = _irregular_cells(line, width, spans)
         rejoined.append("\t".join(cells))
     return rejoined
@@ -161,24 +163,30 @@ def _irregular_cells(line: str, width: int, spans: list[tuple[int, int]]) -> lis
     return cells
 
 
-def _unquote(lines: list[str], sign: str, sheet: str) -> Iterator[tuple[int, str]]:
-    """Each record's first line, and its cells joined by NUL, which decoded text never holds."""
-    start = 0
-    while start < len(lines):
-        line, end = lines[start], start + 1
-        if '"' not in line:
-            yield end, line.replace(sign, "\x00")
-        else:
+def _unquote(lines: list[str], sign: str) -> tuple[list[str], Indices]:
+    """Each record with its cells joined by NUL, which decoded text never holds, and its first line."""
+    quotes = np.fromiter(map(str.count, lines, repeat('"')), np.intp, len(lines))
+    starts_record = np.ones(len(lines), dtype=bool)
+    for start in np.flatnonzero(quotes % 2).tolist():
+        if starts_record[start]:
             end = _record_end(lines, start, sign)
-            record = " ".join(lines[start:end])
-            try:
-                cells = next(csv.reader([record], delimiter=sign, skipinitialspace=True))
-            except csv.Error:
-                raise InputError(
-                    "file", f"{place(start + 1, sheet)} has a cell too long for a table"
-                ) from None
-            yield start + 1, "\x00".join(cells)
-        start = end
+            lines[start], starts_record[start + 1 : end] = " ".join(lines[start:end]), False
+    lines = list(compress(lines, starts_record.tolist()))
+    try:
+        records = list(
+            map("\x00".join, csv.reader(lines, delimiter=sign, skipinitialspace=True, strict=True))
+        )
+    except csv.Error:
+        records = []
+    if len(records) != len(lines):
+        # A quote was left open. Line by line, it can't run on into the next one.
+        try:
+            records = [
+                "\x00".join(*csv.reader([line], delimiter=sign, skipinitialspace=True)) for line in lines
+            ]
+        except csv.Error:
+            raise InputError("file", "it has a quoted cell that is far too long for a table") from None
+    return records, np.flatnonzero(starts_record) + 1
 
 
 def _record_end(lines: list[str], start: int, sign: str) -> int:

@@ -48,7 +48,7 @@ def _forms_grid(time: Floats, space: Floats) -> bool:
 def cell_numbers(time: Floats, space: Floats) -> Floats:
     """One number for each pair of time and position."""
     times, positions = (np.unique(axis, return_inverse=True)[1] for axis in (time, space))
-    return (times * (positions.max(initial=0) + 1) + positions).astype(np.float64)
+    return np.asarray(times * (positions.max(initial=0) + 1) + positions, dtype=np.float64)
 
 
 def build_field(

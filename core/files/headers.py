@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from blade.core.files.units import is_unit, seconds_in
 from blade.core.settings.system import MAX_NAME_LENGTH
@@ -23,7 +24,8 @@ _RUN_NAME = re.compile(
 )
 _RUN_TAG = re.compile(rf"[(\[]?(?<![^\W_])(?:{_RUN_WORDS}|data set)[ _#.-]{{0,3}}\d+[)\]:]?", re.IGNORECASE)
 _INDEX_NAME = re.compile(
-    r"|unnamed \d+|i|n|row|line|samples?|frame|point|scan|record|id|cycle|step|(\w+ )?(index|idx|no|nr|number)"
+    r"|unnamed \d+|i|n|row|line|samples?|frame|point|scan|record|id|cycle|step"
+    r"|(\w+ )?(index|idx|no|nr|number)"
 )
 _SPACE_NAME = re.compile(r"[xyzr]|xx|pos|position|space|depth|distance|location|ort|x grid|xgrid")
 _BRACKETED = re.compile(r"(.*?)(\s*)(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
@@ -77,6 +79,7 @@ def folded(label: str) -> str:
     return " ".join(words(label.casefold()))
 
 
+@lru_cache(maxsize=4096)
 def time_rank(label: str, unit: str | None = None) -> int:
     """How surely a header means time: 0 is not at all, and 4 is `t` or `time`."""
     parts = [re.sub(r"(?<=\D)\d+$", "", word) for word in words(label) if not word.isdecimal()]

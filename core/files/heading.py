@@ -118,7 +118,7 @@ def _covers(cells: Cells, row: int, core: Indices) -> bool:
 
 
 def _counts_rows(cells: Cells, row: int) -> bool:
-    return cells.values[row : row + 3, 0].tolist() == [1.0, 2.0, 3.0]
+    return np.array_equal(cells.values[row : row + 3, 0], [1, 2, 3])
 
 
 def _is_numbered(cells: Cells, row: int, core: Indices) -> bool:

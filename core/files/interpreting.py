@@ -99,14 +99,15 @@ def _as_points(table: Table, roles: Roles, wanted: Wanted, account: Account) -> 
     variables.derivatives = {name: column for name, column in variables.derivatives.items() if name in needed}
     values, spreads = variables.values(wanted, account), variables.spreads(wanted, account)
     for name, column in variables.derivatives.items():
-        values[name] = values[name] * _rate_factor(name, column, roles, wanted)
+        rates = values[name] * _rate_factor(name, column, roles, wanted)
+        values[name] = np.where(np.isinf(rates), np.nan, rates)
     rows = complete_rows(table, values, targets, account)
     points = build_points(table, rows, _axes(roles) | values, spreads, wanted.settings is not None)
     return _reading(table, roles, rows, values, points, [], wanted, account)
 
 
 def _rate_factor(name: str, column: Column, roles: Roles, wanted: Wanted) -> float:
-    """What takes a derivative to the campaign's units: from its own unit, else from its state's and axis's."""
+    """Takes a derivative to the campaign's units, from its own or else from its state's and its axis's."""
     state, _, suffix = name.rpartition("_")
     axis = roles.clock if suffix[0] == "t" else roles.space
     above, below = roles.variables.states[state].unit, axis and axis.unit
@@ -134,7 +135,7 @@ def _reading(
     account: Account,
 ) -> Reading:
     kind: Kind = measurements[0].kind
-    preview = {
+    preview: dict[str, list[float | str | None]] = {
         name: [*listed(column[rows[:PREVIEW_ROWS]])] for name, column in (_axes(roles) | values).items()
     }
     columns = roles.variables.report(table, rows, wanted)

@@ -125,7 +125,7 @@ def _adapted(column: Column, target: Column, table: Table, account: Account) -> 
         target.texts = list(known)
         return recoded[codes]
     if (column.kind == "number") != (target.kind == "number") or column.kind == "text":
-        reason = f"{quoted(column.title)} holds another kind of value from {table.place(0)}; choose with `sheet=NAME`"
+        reason = f"{quoted(column.title)} changes its type at {table.place(0)}; choose with `sheet=NAME`"
         target.problem = target.problem or InputError("sheet", reason)
     if column.kind != "number":
         target.kind = target.kind if column.kind == target.kind else "timestamp"

@@ -138,7 +138,7 @@ def _data_rows(cells: Cells, valued: Mask, core: Indices, typical: int) -> Mask:
     kinds = cells.kinds
     numeric = valued[typical:].sum(axis=0) > (kinds[typical:] == TEXT).sum(axis=0)
     numeric[core] = True
-    is_data: Mask = valued[:, numeric].any(axis=1)
+    is_data: Mask = valued[:, numeric].sum(axis=1) > 0
     usual = kinds[typical, core[0]]
     foreign = (kinds[:, core[0]] == TEXT) | (kinds[:, core[0]] == (STAMP if usual == NUMBER else NUMBER))
     worded = ~is_data & (kinds[:, core] == TEXT).any(axis=1) & ~_comment_rows(cells)
@@ -150,7 +150,8 @@ def _data_rows(cells: Cells, valued: Mask, core: Indices, typical: int) -> Mask:
     is_data[np.flatnonzero(is_data & ~foreign)[-1] + 1 :] = False
     for row in np.flatnonzero(is_data)[-10:].tolist():
         labels = [
-            cells.grid.text(row, column) for column in np.flatnonzero(kinds[row, : core[0] + 1] == TEXT)
+            cells.grid.text(row, column)
+            for column in np.flatnonzero(kinds[row, : core[0] + 1] == TEXT).tolist()
         ]
         if row > typical and any(_SUMMARY.fullmatch(folded(label[:50])) for label in labels):
             above = [cells.grid.text(row - 1, column) for column in range(core[0] + 1)]

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from blade.core.errors import InputError, nearest_hint, quoted
 from blade.core.files.array_columns import array_column
-from blade.core.files.clock import stated_step
 from blade.core.files.headers import is_space_name, split_header, time_rank
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
+from blade.core.files.stated_settings import stated_step
 from blade.core.files.table import Column, Part, Table
 
 Array: TypeAlias = NDArray[Any]
@@ -223,6 +223,4 @@ def _as_runs_rows_columns(array: Array, length: int) -> Array:
 def _note_unused(arrays: Arrays, used: set[str], account: Account) -> None:
     for name, array in arrays.items():
         if name not in used:
-            account.note(
-                f"Array {quoted(name)} has the shape {array.shape}, unlike the others, and was not read."
-            )
+            account.note(f"Array {quoted(name)} has another shape, {array.shape}, and was not read.")

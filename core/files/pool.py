@@ -3,9 +3,9 @@
 import numpy as np
 
 from blade.core.errors import InputError
-from blade.core.files.clock import is_counter
 from blade.core.files.headers import time_rank, valid_name
 from blade.core.files.joining import in_unit
+from blade.core.files.progressions import is_counter
 from blade.core.files.reading import PoolReading
 from blade.core.files.report import PREVIEW_ROWS, Account, ColumnReport, Role
 from blade.core.files.table import Column, Table

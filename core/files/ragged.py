@@ -50,7 +50,7 @@ def misaligned_rows(cells: Cells, heading: Heading | None, rows: Indices, accoun
     if wrong.sum() > max(1, len(rows) // 10) or wrong.all():
         first = rows[wrong][0]
         cure = {
-            "comma": "if commas are also decimal marks, save the file with semicolons, else name every column",
+            "comma": "if commas are also decimal marks, save it with semicolons; else name every column",
             "space": "write NA in empty cells, or set `delimiter=NAME`",
         }.get(grid.delimiter or "", "name every column, or set `header=LINE`")
         raise InputError(

@@ -21,7 +21,7 @@ class Reading:
         return "\n".join(self.report.summary())
 
     def settings(self, **sections: Any) -> CampaignSettings:
-        """A campaign for these measurements. Sections, and entries of `library`, that are None take defaults."""
+        """A campaign for these measurements. Sections and `library` entries that are None take defaults."""
         library = {"spatial_order": self.spatial_order} | _given(sections.get("library") or {})
         return validated(
             CampaignSettings, _given(sections) | {"system": self.system, "library": _given(library)}

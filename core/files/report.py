@@ -71,12 +71,13 @@ class ReadingReport(Document):
         ]
         noun = {"trajectory": "run", "pool": "candidate"}.get(self.kind, self.kind)
         content = counted(self.rows if self.kind == "pool" else self.measurement_count, noun)
+        step = "time" if self.kind == "field" else "row"
         if self.runs:
-            content = f"{counted(self.rows, 'time' if self.kind == 'field' else 'row')} in {content}"
+            content = f"{counted(self.rows, step)} in {content}"
         lines = [f"{self.file or 'Data'}: {content} ({', '.join(filter(None, details))})"]
         lines += [f"  {_column_line(column)}" for column in self.columns]
         lines += [
-            f"  {'run':<11} {run.label}: {counted(run.rows, 'row')}, t from {run.start:.10g} to {run.end:.10g}"
+            f"  {'run':<11} {run.label}: {counted(run.rows, step)}, t from {run.start:.10g} to {run.end:.10g}"
             for run in self.runs[:4]
         ]
         if self.runs and self.measurement_count > 4:

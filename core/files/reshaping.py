@@ -54,7 +54,8 @@ def melt_matrix(table: Table, wanted: Wanted, options: ReadOptions, account: Acc
     )
     melted.is_field = True
     account.note(
-        f"The table is a field, with a row for each {'time' if down_is_time else 'position'}; see `axes=tx` and `axes=xt`."
+        f"The table is a field, with a row for each {'time' if down_is_time else 'position'}; "
+        f"if it is the other way round, set `axes={'xt' if down_is_time else 'tx'}`."
     )
     if len(table.parts) > 1 and (options.groups == "variables" or len(wanted.names) > 1):
         sheets = [part.sheet or part.label for part in table.parts]

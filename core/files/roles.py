@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from blade.core.errors import InputError, quoted
-from blade.core.files.clock import assume_clock, elapsed, find_clock, setting
+from blade.core.files.calendar_columns import elapsed
+from blade.core.files.clock import assume_clock, find_clock
 from blade.core.files.fields import find_space
 from blade.core.files.headers import valid_name
 from blade.core.files.joining import in_unit
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
 from blade.core.files.reshaping import spread_long_form
+from blade.core.files.stated_settings import setting
 from blade.core.files.table import Column, Table
 from blade.core.files.variables import Variables, derived_columns, named_variables
 from blade.core.files.wanted import Wanted
@@ -66,6 +68,7 @@ def assign_roles(table: Table, wanted: Wanted, options: ReadOptions, account: Ac
                 raise InputError(role, f"{quoted(column.title)} can't serve as {role}; choose another column")
             elapsed(column, wanted.units.get(name), account)
             column.values = in_unit(column, column.values, wanted.units.get(name), account)
+            column.values[np.isinf(column.values)] = np.nan
             variables.others[column] = ("time" if column is clock else "space", name)
     return Roles(variables, derived, clock, space, axis, order, has_points)
 

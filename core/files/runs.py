@@ -13,6 +13,7 @@ from blade.core.files.report import Account
 from blade.core.files.table import Column, Table
 
 _SHORTEST_RUN = 3
+_MOST_LABELS_TRIED = 100
 
 
 @dataclass
@@ -26,11 +27,10 @@ def run_columns(table: Table, time: Floats, taken: Collection[Column], options: 
     if options.run:
         return [table.find(name, "run") for name in options.run]
     free = [column for column in table.columns if column not in taken and column.present.any()]
-    few_levels = [c for c in free if len(np.unique(filled_down(c.values))) * _SHORTEST_RUN <= len(table)]
-    chosen = [column for column in few_levels if is_run_name(column.label)]
+    chosen = [column for column in free if is_run_name(column.label) and _has_few_levels(column)]
     repeats = _repeats(table, chosen, time)
-    for column in few_levels:
-        if repeats and column not in chosen and _may_label(column):
+    for column in free[:_MOST_LABELS_TRIED]:
+        if repeats and column not in chosen and _may_label(column) and _has_few_levels(column):
             remaining = _repeats(table, [*chosen, column], time)
             if remaining < repeats and _labels_whole_runs(table, chosen, column, time, remaining):
                 chosen, repeats = [*chosen, column], remaining
@@ -86,9 +86,15 @@ def _codes(table: Table, labels: list[Column]) -> Indices:
 
 def _repeats(table: Table, labels: list[Column], time: Floats) -> int:
     """How many rows have the time of another row with the same labels."""
+    if (np.diff(time) > 0).all():
+        return 0
     codes = _codes(table, labels)
     order = np.lexsort((time, codes))
     return int(((np.diff(time[order]) == 0) & (np.diff(codes[order]) == 0)).sum())
+
+
+def _has_few_levels(column: Column) -> bool:
+    return len(np.unique(filled_down(column.values))) * _SHORTEST_RUN <= len(column.values)
 
 
 def _may_label(column: Column) -> bool:

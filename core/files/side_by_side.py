@@ -63,8 +63,8 @@ def _clocks(columns: list[Column]) -> list[int]:
             steps = np.diff(column.values[column.present])
             if steps.size and (steps >= 0).mean() > 0.8:
                 words = re.sub(r"\d", "", folded(column.label)).split()
-                family = next((word for word in words if time_rank(word) > 1), "")
-                families.setdefault(f"{family} {column.kind}", []).append(index)
+                stem = next((word for word in words if time_rank(word) > 1), "")
+                families.setdefault(f"{stem} {column.kind}", []).append(index)
     for family in families.values():
         same_label = len({columns[index].label for index in family}) == 1
         followed = family[-1] < len(columns) - 1 or family[0] > 0
@@ -144,7 +144,8 @@ def _by_repetition(table: Table, options: ReadOptions, account: Account) -> list
         raise InputError(
             "groups",
             f"columns #{first} and #{second} are both named {quoted(repeated[0].label)}; "
-            f"{_CHOICE if is_regular else 'set `groups=variables`'}, or rename one with `columns=NAME=#{second}`",
+            f"{_CHOICE if is_regular else 'set `groups=variables`'}, "
+            f"or rename one with `columns=NAME=#{second}`",
         )
     runs: dict[int, list[Column]] = {}
     seen: Counter[str] = Counter()

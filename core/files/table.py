@@ -115,6 +115,10 @@ class Table:
         for column in self.columns:
             column.values = column.values[rows]
 
+    def replace_columns(self, sources: Sequence[Column], combined: Column) -> Column:
+        self.columns = [combined, *(column for column in self.columns if column not in sources)]
+        return combined
+
     def report_skipped(self, rows: Mask | Indices, reason: str, account: Account) -> None:
         lines, parts = self.lines[rows], self.part_of_row[rows]
         for part in np.unique(parts).tolist():

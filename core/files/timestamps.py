@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blade.core.arrays import Floats
 from blade.core.errors import InputError, quoted
@@ -24,6 +26,7 @@ _MONTHS = {
     )
     for name in names.split()
 }
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?", re.ASCII)
 _WORD = r"[^\W\d_]{3,9}\.?"
 _DATE = (
     r"\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.](?:\d{4}|\d\d)|\d{4}-\d\d(?![-\d])|\d{8}(?=T)"
@@ -51,7 +54,22 @@ def is_timestamp(cell: str) -> bool:
     return parts is not None and (parts["date"] is None or _date_fields(parts["date"]) is not None)
 
 
+def are_plain_iso(cells: Sequence[str]) -> bool:
+    """Whether all are in the one form that NumPy reads quickly."""
+    return all(map(_PLAIN_ISO.fullmatch, cells))
+
+
+def from_datetimes(moments: NDArray[np.datetime64]) -> Stamps:
+    first_day = moments[~np.isnat(moments)].min().astype("M8[D]")
+    seconds = (moments - first_day) / np.timedelta64(1, "s")
+    origin = date(1970, 1, 1).toordinal() + int(first_day.astype(np.int64))
+    return Stamps(seconds, origin, has_date=True, has_clock=bool(np.nanmax(seconds % DAY)))
+
+
 def parse_timestamps(cells: Sequence[str], header: str, time_format: str | None) -> Stamps:
+    if are_plain_iso(cells):
+        with suppress(ValueError):
+            return from_datetimes(np.array(cells, dtype="M8[us]"))
     dates: dict[str | None, int] = {}
     date_codes = np.zeros(len(cells), dtype=np.intp)
     seconds = np.full(len(cells), np.nan)

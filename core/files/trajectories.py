@@ -55,7 +55,7 @@ def _merge_equal_times(
     is_first = np.concatenate([[True], times[1:] != times[:-1]])
     starts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     low, high = np.fmin.reduceat(block, starts), np.fmax.reduceat(block, starts)
-    clashing = (low < high).any(axis=1)[group]
+    clashing = (low < high).sum(axis=1)[group] > 0
     if clashing.any():
         first, second = rows[clashing][:2]
         clash = f"{table.place(first)} and {table.place(second)} have the same time but other values"

@@ -40,7 +40,7 @@ def _workbook(content: bytes, max_cells: int) -> bytes:
         max_cells -= sheet.height * (left + sheet.width)
         if max_cells < 0:
             raise MemoryError
-        rows = [[""] * left + [_cell(value) for value in row] for row in sheet.to_python()]
+        rows = [[*[""] * left, *map(_cell, row)] for row in sheet.to_python()]
         hidden = about.visible != SheetVisibleEnum.Visible
         sheets.append({"name": about.name, "hidden": hidden, "first_line": top + 1, "rows": rows})
     return json.dumps(sheets).encode()
@@ -65,7 +65,8 @@ def _matlab(content: bytes, max_cells: int) -> bytes:
             array = np.asarray(value)
             yield name, np.array("an object") if array.dtype.hasobject else array
 
-    variables = loadmat(io.BytesIO(content), simplify_cells=True)
+    stream: Any = io.BytesIO(content)
+    variables = loadmat(stream, simplify_cells=True)
     found = dict(arrays("", {name: value for name, value in variables.items() if not name.startswith("__")}))
     if sum(array.size for array in found.values()) > max_cells:
         raise MemoryError

@@ -7,7 +7,6 @@ import numpy as np
 
 from blade.core.arrays import Floats, Indices
 from blade.core.errors import InputError, quoted
-from blade.core.files.clock import is_counter
 from blade.core.files.headers import (
     derivative_of,
     folded,
@@ -18,6 +17,7 @@ from blade.core.files.headers import (
     valid_name,
 )
 from blade.core.files.joining import in_unit
+from blade.core.files.progressions import is_counter
 from blade.core.files.report import Account, ColumnReport, Role
 from blade.core.files.table import Column, Table
 from blade.core.files.wanted import Wanted
@@ -145,20 +145,21 @@ def infer_states(
             variables.unused[column] = reason
         else:
             candidates.append(column)
-    varying = [column for column in candidates if _varies(column.values, runs)]
+    varying = [column for column in candidates if among or _varies(column.values, runs)]
+    states = varying or candidates
+    if not states:
+        raise InputError("states", "no column of measured values is left; name them with `states=NAMES`")
+    if len(states) > _MOST_INFERRED_STATES:
+        raise InputError(
+            "states",
+            f"there are {len(states)} columns of values; choose some with `states=NAMES`, or, "
+            "for a field, put the positions in the header and the times in the first column",
+        )
     for column in candidates:
-        if column in varying or not varying or among:
+        if column in states:
             variables.states[_fresh_name(column, variables, wanted)] = column
         else:
             variables.unused[column] = "constant in each run; `inputs=NAME` makes it a parameter"
-    if not variables.states:
-        raise InputError("states", "no column of measured values is left; name them with `states=NAMES`")
-    if len(variables.states) > _MOST_INFERRED_STATES:
-        raise InputError(
-            "states",
-            f"there are {len(variables.states)} columns of values; choose some with `states=NAMES`, or, "
-            "for a field, put the positions in the header and the times in the first column",
-        )
 
 
 def attach_derived(variables: Variables, derived: dict[Column, tuple[Column, str]]) -> None:

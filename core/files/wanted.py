@@ -26,7 +26,7 @@ class Wanted:
         system = settings.system
         if options.order not in (None, system.order):
             raise InputError("order", f"the campaign's order is {system.order}; leave this option out")
-        sources = {}
+        sources: dict[str, str] = {}
         for option in ("states", "inputs"):
             given, own = getattr(options, option), getattr(system, option)
             if given and len(given) != len(own):

@@ -105,6 +105,8 @@ def _named_arrays(run: Any) -> dict[str, NDArray[Any]]:
             run = run.reset_index()
         elif index.dtype.kind in "fMm" and "t" not in run.columns:
             run = run.rename_axis("t").reset_index()
+    if list(run.columns) == list(range(len(run.columns))):
+        return {"": _array("data", run)}
     if len(set(run.columns)) < len(run.columns):
         raise InputError("data", "two columns have the same name; rename one")
     return {str(name): _array(str(name), run[name]) for name in run.columns}

@@ -40,7 +40,7 @@ class Forecast:
 
 
 class Fit:
-    """The equations, with their uncertainty. It prints as a table, and renders as one in a notebook."""
+    """The equations, with their uncertainty. Its printed form also shows how the data were read."""
 
     def __init__(
         self,
@@ -132,7 +132,7 @@ class Fit:
         return model_python(self.settings, self.model)
 
     def __repr__(self) -> str:
-        return "\n".join(model_lines(self.model))
+        return "\n".join([*self.reading.summary(), "", *model_lines(self.model)])
 
     def _repr_html_(self) -> str:
         return model_html(self.model, self.reading)

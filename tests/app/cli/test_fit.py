@@ -1,0 +1,139 @@
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+
+from blade.app.cli import main, progress
+from blade.core import compilation
+from tests.support.oscillator import as_csv, coefficients_in, is_true
+
+
+@pytest.fixture
+def data(tmp_path):
+    path = tmp_path / "run.csv"
+    path.write_text(as_csv())
+    return path
+
+
+@pytest.fixture
+def blade_fit(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main(["fit", *map(str, arguments)])
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_prints_the_reading_then_equations_with_intervals(blade_fit, data):
+    code, out, _ = blade_fit(data)
+    assert code == 0 and out.startswith("run.csv: 201 rows in 1 run")
+    assert "\ny_t = -" in out and "95% interval" in out
+    assert blade_fit(data)[1] == out
+
+
+def test_json_from_standard_input_is_the_model_document_alone():
+    command = [sys.executable, "-m", "blade.app.cli", "fit", "-", "--json"]
+    done = subprocess.run(command, input=as_csv(), capture_output=True, text=True, check=True)
+    assert is_true(coefficients_in(json.loads(done.stdout)))
+    assert "201 rows" in done.stderr
+
+
+def test_resaved_file_gives_the_same_model(blade_fit, data, tmp_path):
+    resaved = tmp_path / "german.txt"
+    text = "Messung 3\n\nZeit;X;Y\n" + as_csv().partition("\n")[2].replace(",", ";").replace(".", ",")
+    resaved.write_text(text, encoding="utf-16")
+    assert blade_fit(resaved, "--states", "x,y", "--json")[1] == blade_fit(data, "--json")[1]
+
+
+def test_options_reach_the_fit(blade_fit, data):
+    options = ["--states", "x", "--order", "2", "--degree", "1", "--term", "x^3", "--require", "x_tt=1"]
+    model = json.loads(blade_fit(data, *options, "--set", "inference.sampler=mala", "--json")[1])
+    assert set(model["equations"][0]["inclusion"]) == {"1", "x", "x_t", "x^3"}
+    assert set(coefficients_in(model)["x_tt"]) == {"1", "x", "x_t"}
+    assert model["diagnostics"]["sampler"] == "mala"
+
+
+def test_report_and_exports_are_saved(blade_fit, data, tmp_path):
+    exports = [
+        word for name in ("m.py", "m.tex", "m.csv", "m.json") for word in ("--export", tmp_path / name)
+    ]
+    assert blade_fit(data, "--report", tmp_path / "report.html", *exports)[0] == 0
+    assert "201 rows" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "def rhs" in (tmp_path / "m.py").read_text()
+    assert is_true(coefficients_in(json.loads((tmp_path / "m.json").read_text())))
+
+
+def test_output_never_overwrites_the_data(blade_fit, data):
+    code, _, error = blade_fit(data, "--export", data)
+    assert code == 1 and "is the data file" in error and data.read_text() == as_csv()
+
+
+def test_dry_run_only_reads(blade_fit, data):
+    assert json.loads(blade_fit(data, "--dry-run", "--json")[1])["rows"] == 201
+
+
+def test_ambiguity_names_the_flag(blade_fit, data):
+    data.write_text("date,x\n01/02/2024,1\n01/03/2024,2\n")
+    code, out, error = blade_fit(data)
+    assert (code, out) == (1, "") and "--time-format day_first" in error
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--states", "z"], "--states: no column is named 'z'"),
+        (["--term", "sin(z)"], "--term: "),
+        (["--term", "log(x)"], "log(x)"),
+        (["--degree", "40"], "--degree: "),
+        (["--decimal", "dot"], "--decimal: "),
+        (["--encoding", "rot13"], "--encoding: "),
+        (["--set", "inference.samplr=mala"], "did you mean 'sampler'"),
+        (["--set", "design.bounds=1"], "--set: "),
+        (["--uncertainty", "x=much"], "--uncertainty: "),
+        (["--export", "model.docx"], "must end in"),
+        (["--report", "no/such/folder.html"], "can't be written"),
+    ],
+)
+def test_bad_option_exits_with_one_line(blade_fit, data, options, message):
+    code, _, error = blade_fit(data, *options)
+    assert code == 1 and message in error.splitlines()[-1]
+
+
+def test_too_little_data_exits_with_3(blade_fit, data):
+    data.write_text("t,x\n0,1\n1,2\n")
+    code, out, _ = blade_fit(data, "--json")
+    assert (code, json.loads(out)["status"]) == (3, "insufficient_data")
+
+
+def test_headers_cannot_control_the_terminal(blade_fit, data):
+    data.write_text(as_csv("t,x (\x1b[2J[bold]),y"))
+    out = blade_fit(data, "--dry-run")[1]
+    assert "\x1b" not in out and "[bold]" in out
+
+
+def test_first_compilation_is_announced_on_stderr(blade_fit, data, monkeypatch):
+    monkeypatch.setattr(compilation, "needs_compilation", lambda: True)
+    monkeypatch.setattr(compilation, "compile_all", lambda: None)
+    _, out, error = blade_fit(data, "--json")
+    assert "Compiling" in error and json.loads(out)["status"] == "ready"
+
+
+def test_long_work_shows_its_stage(capsys, monkeypatch):
+    monkeypatch.setitem(progress._QUIET_SECONDS, False, 0.0)
+    shown = ""
+    with progress.Progress() as report:
+        report("Selecting terms")
+        for _ in range(600):
+            if "Selecting terms" in (shown := shown + capsys.readouterr().err):
+                break
+            time.sleep(0.05)
+    assert "Selecting terms...\n" in shown
+
+
+def test_lynx_and_hare_need_no_option(blade_fit, reference_data):
+    found = coefficients_in(json.loads(blade_fit(reference_data / "lynx_hare.csv", "--json")[1]))
+    assert found["hare_t"] == pytest.approx({"hare": 0.55, "hare*lynx": -0.028}, rel=0.25)
+    assert found["lynx_t"] == pytest.approx({"lynx": -0.8, "hare*lynx": 0.024}, rel=0.25)
