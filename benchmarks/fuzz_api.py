@@ -24,8 +24,8 @@ from blade.store.database import Database
 from blade.store.keys import Role, create_key
 from tests.support import samples
 from tests.support.fixtures import migrated
-from tests.support.processes import Serve, serve, worker
-from tests.support.servers import PostgresServer, RedisServer
+from tests.support.processes import serve, worker
+from tests.support.servers import PostgresServer, Process, RedisServer
 
 _NUMBERS = [0, -1, 0.5, 2**31, 2**53, 2**63, 10**30, 1e308, -1e308, 5e-324, float("nan"), float("inf")]
 _TEXTS = ["", "\0", "\ud800", "x" * 1000, "😀" * 300, "%s{0}'\"\\", "../..", "1/0", "log(-c)", "t", "x_t"]
@@ -33,8 +33,8 @@ _SHAPES: list[Any] = [None, True, [], {}, [None], [[]], {"": None}]
 
 
 @contextmanager
-def keyed_service(urls: tuple[str, str] | None) -> Iterator[tuple[Serve, httpx.Client]]:
-    """The embedded service, or one on these PostgreSQL and Redis URLs, and a client with an admin key."""
+def keyed_service(urls: tuple[str, str] | None) -> Iterator[tuple[list[Process], httpx.Client]]:
+    """The embedded service, or one on PostgreSQL and Redis: its processes, and an admin's client."""
     settings = {"BLADE_WORKERS": "1", "BLADE_LOG_LEVEL": "error", "BLADE_MAX_JOB_SECONDS": "30"}
     if urls is not None:
         settings |= {"BLADE_DATABASE_URL": urls[0], "BLADE_BROKER_URL": urls[1]}
@@ -46,10 +46,16 @@ def keyed_service(urls: tuple[str, str] | None) -> Iterator[tuple[Serve, httpx.C
         headers = {"Authorization": f"Bearer {create_key(database, Role.ADMIN)[1]}"}
     with service, httpx.Client(base_url=service.url, headers=headers, timeout=90, trust_env=False) as client:
         if urls is None:
-            yield service, client
+            yield [service], client
         else:
-            with worker(*urls, env=settings):
-                yield service, client
+            with worker(*urls, env=settings) as celery:
+                yield [service, celery], client
+
+
+def logged_crashes(processes: list[Process]) -> list[str]:
+    """A job that crashes on what a request stored gives no 5xx, so only the log shows it."""
+    lines = (line for process in processes for line in process.log().splitlines())
+    return [json.loads(line)["exception"] for line in lines if '"exception": ' in line]
 
 
 def run_schemathesis(client: httpx.Client, examples: int, phases: str) -> tuple[int, str | None]:
@@ -140,18 +146,26 @@ def main() -> None:
     rows, findings = [], []
     with PostgresServer() as postgres, RedisServer() as redis:
         for name, urls in (("SQLite", None), ("PostgreSQL", (postgres.url, redis.url))):
-            with keyed_service(urls) as (service, client):
+            with keyed_service(urls) as (processes, client):
                 generated, report = run_schemathesis(client, arguments.examples, arguments.phases)
                 faults = run_mutations(client, arguments.mutations)
-                findings += [report, *faults, service.log()] if report or faults else []
+                crashes = logged_crashes(processes)
+            findings += [*filter(None, [report]), *faults, *crashes]
             rows.append(
-                [name, f"{generated:,}", "some" if report else 0, f"{arguments.mutations:,}", len(faults)]
+                [
+                    name,
+                    f"{generated:,}",
+                    "some" if report else 0,
+                    f"{arguments.mutations:,}",
+                    len(faults),
+                    len(crashes),
+                ]
             )
-    header = ["Database", "Schemathesis cases", "Failures", "Mutated requests", "Server errors"]
+    header = ["Database", "Schemathesis cases", "Failures", "Mutated requests", "5xx", "Logged crashes"]
     command = "python -m benchmarks.fuzz_api"
     harness.publish("fuzz-api", "API fuzzing", command, harness.table(header, rows), arguments.write)
     if findings:
-        raise SystemExit("\n".join(filter(None, findings)))
+        raise SystemExit("\n".join(findings))
 
 
 if __name__ == "__main__":

@@ -168,8 +168,8 @@ def _report(one: Figures, two: Figures) -> str:
         rows.append([name, f"{single:.1f}", f"{double:.1f}", f"{double / single:.2f}"])
     return (
         f"{INSTRUMENTS} instruments on {CAMPAIGNS} campaigns take {BATCH_SIZE} points at a time and post one "
-        f"about every {MEASURING_SECONDS:g} s. They share the cores with the API, the workers, PostgreSQL and "
-        "Redis. For the backlog, every campaign needs an update and no instrument is running.\n\n"
+        f"about every {MEASURING_SECONDS:g} s. They share the cores with the API, the workers, PostgreSQL "
+        "and Redis. For the backlog, every campaign needs an update and no instrument is running.\n\n"
         + harness.table(["", "One worker", "Two workers", "Ratio (target 1.7)"], rows)
     )
 

@@ -16,7 +16,7 @@ names the least role that may call it. Errors are RFC 9457 problem documents.
 """
 
 _ERRORS = {
-    400: "The body is not JSON.",
+    400: "The request can't be parsed: its body is not JSON, or its URL is too long.",
     401: "The access key is missing, unknown or revoked.",
     403: "The key doesn't allow this, or the Host or Origin is foreign to a service without keys.",
     404: "There is no such item.",
@@ -60,11 +60,11 @@ def _complete(document: dict[str, Any], routes: list[GuardedRoute]) -> None:
 
 
 def _statuses(route: GuardedRoute, method: str, operation: dict[str, Any]) -> list[int]:
-    statuses = {403, 503} if route.need is Need.NOTHING else {401, 403, 422, 429, 503}
+    statuses = {400, 403, 503} if route.need is Need.NOTHING else {400, 401, 403, 422, 429, 503}
     if route.param_convertors:
         statuses |= {404, 409}
     if method != "GET":
         statuses |= {409}
     if "requestBody" in operation:
-        statuses |= {400, 413, 415}
+        statuses |= {413, 415}
     return sorted(statuses)

@@ -146,6 +146,7 @@ def _refuse_route(request: Request, status: int) -> Response:
         return problem_response(request.scope, 404, f"nothing is at {quoted(path)}; /docs lists the routes")
     # Starlette lists only the methods of the first route that has this path.
     routes = [route for route in request.app.state.routes if route.path_regex.match(path)]
+    routes = [route for route in routes if not route.param_convertors] or routes
     allowed = ", ".join(sorted({method for route in routes for method in route.methods} or {"GET", "HEAD"}))
     detail = f"{quoted(path)} doesn't take {request.method}; use {allowed}"
     return problem_response(request.scope, 405, detail, {"Allow": allowed})

@@ -8,7 +8,9 @@ from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from blade.app.api.problems import PROBLEM_MEDIA_TYPE, problem_response
 from blade.app.cli.errors import CommandError
 from blade.core.errors import quoted
 
@@ -47,6 +49,7 @@ def run(app: FastAPI, listener: socket.socket) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
+        http=_Protocol,
         ws="none",
         lifespan="on",
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
@@ -56,6 +59,16 @@ def run(app: FastAPI, listener: socket.socket) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
         _Server(config, app, listener).run([listener])
+
+
+class _Protocol(HttpToolsProtocol):
+    def send_400_response(self, msg: str) -> None:
+        """A request that never reaches the application gets a problem document too."""
+        detail = "the request is not valid HTTP; escape its URL and keep that under 64 kB"
+        body = problem_response({}, 400, detail).body
+        head = f"Content-Type: {PROBLEM_MEDIA_TYPE}\r\nContent-Length: {len(body)}\r\nConnection: close"
+        self.transport.write(f"HTTP/1.1 400 Bad Request\r\n{head}\r\n\r\n".encode() + body)
+        self.transport.close()
 
 
 class _Server(uvicorn.Server):

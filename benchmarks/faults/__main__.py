@@ -36,9 +36,9 @@ def main() -> None:
     complaints = [complaint for outcome in outcomes.values() for complaint in outcome.complaints]
     body = (
         f"{harness.table(HEADER, rows)}\n\n"
-        "Each kill is a SIGKILL while eight instruments post, and Redis comes back empty. Only the killed part "
-        f"is restarted. Other faults, such as a 500 or a process that ended by itself: {len(complaints)}. "
-        "A power cut is not simulated."
+        "Each kill is a SIGKILL while eight instruments post, and Redis comes back empty. Only the killed "
+        "part is restarted. Other faults, such as a 500 or a process that ended by itself: "
+        f"{len(complaints)}. A power cut is not simulated."
     )
     harness.publish("faults", "Faults", "python -m benchmarks.faults", body, arguments.write)
     if complaints or any(outcome.lost or outcome.surplus for outcome in outcomes.values()):

@@ -1,4 +1,5 @@
 import contextlib
+import json
 import socket
 import sqlite3
 import subprocess
@@ -13,7 +14,6 @@ from blade.app.cli import listening
 from blade.store.keys import list_keys, revoke_key
 from tests.support.commands import blade, environment_for
 from tests.support.processes import serve
-from tests.support.servers import wait_until
 
 
 def error_of(finished):
@@ -156,6 +156,14 @@ def test_a_key_that_makes_no_sense_is_refused(tmp_path):
     assert "no keys" in blade("keys", "list", env=env).err
 
 
+def test_a_request_that_is_not_http_gets_a_problem_document(live_url):
+    with socket.create_connection(("127.0.0.1", httpx.URL(live_url).port)) as connection:
+        connection.sendall(b"GET /v1/campaigns/my campaign HTTP/1.1\r\n\r\n")
+        head, _, body = connection.makefile("rb").read().partition(b"\r\n\r\n")
+    assert b"application/problem+json" in head
+    assert "escape its URL" in json.loads(body)["detail"]
+
+
 def test_stopping_answers_a_long_poll_and_exits_cleanly():
     settings = {"system": {"states": ["x"]}, "design": {"bounds": {"x": [0, 1]}}}
     with serve(env={"BLADE_WORKERS": "0"}) as live, ThreadPoolExecutor() as pool:
@@ -164,8 +172,8 @@ def test_stopping_answers_a_long_poll_and_exits_cleanly():
             path = httpx.URL(campaign).path
             polling.sendall(f"POST {path}/next-batch?wait=60 HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
             answer = pool.submit(polling.makefile("rb").read)
-            # A later request has been answered, so the poll has been read.
-            wait_until(lambda: httpx.get(campaign).is_success, "an answer")
+            # Once a later request is answered, the poll has been read.
+            assert httpx.get(campaign).is_success
             assert live.stop() == 0
             assert b'"status":"computing"' in answer.result(30)
         assert "Traceback" not in live.log()
