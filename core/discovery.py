@@ -38,7 +38,9 @@ def discover(
     sources = build_sources(settings, library, measurements)
     survey = Survey(library, sources) if sources else None
     if (shortage := _shortage(library, survey)) or survey is None:
-        model = ModelDocument(status="insufficient_data", measurement_count=len(measurements), message=shortage)
+        model = ModelDocument(
+            status="insufficient_data", measurement_count=len(measurements), message=shortage
+        )
         return Discovery(model)
 
     report("Selecting terms")
@@ -72,12 +74,16 @@ def discover(
             *cautions(library, selection, equations, draws),
         ],
     )
-    return Discovery(model, Posterior(tuple(library.names), posteriors, noise), compare(library, survey, predicted))
+    return Discovery(
+        model, Posterior(tuple(library.names), posteriors, noise), compare(library, survey, predicted)
+    )
 
 
 def _shortage(library: Library, survey: Survey | None) -> str | None:
     counts = np.zeros(len(library.targets)) if survey is None else survey.counts.round()
-    for target, count, allowed, required in zip(library.targets, counts, library.allowed, library.required, strict=True):
+    for target, count, allowed, required in zip(
+        library.targets, counts, library.allowed, library.required, strict=True
+    ):
         needed = max(min(len(allowed) + 2, _ENOUGH_FOR_ANY_LIBRARY), len(required) + 4)
         if count < needed:
             return (
@@ -109,4 +115,6 @@ def _final_terms(
 def _final_draws(settings: CampaignSettings, selection: Selection, chosen: Mask) -> Draws:
     problems = selection.fit.whole_problems(chosen | selection.fit.chosen)
     redundancy = selection.findings.rows_of_model_error / _ROWS_OF_MODEL_ERROR
-    return draw([problem.weakened(redundancy) for problem in problems], chosen, settings.inference, settings.seed)
+    return draw(
+        [problem.weakened(redundancy) for problem in problems], chosen, settings.inference, settings.seed
+    )

@@ -24,7 +24,13 @@ _PLOTTED_ROWS = 500
 
 
 def equation_posterior(
-    library: Library, survey: Survey, selection: Selection, chosen: Mask, target: int, draws: Draws, predicted: Floats
+    library: Library,
+    survey: Survey,
+    selection: Selection,
+    chosen: Mask,
+    target: int,
+    draws: Draws,
+    predicted: Floats,
 ) -> EquationPosterior:
     problem, findings = problem_of(selection.problems, target), selection.findings
     noise, relative_noise = float(findings.noise[target]), float(findings.relative_noise[target])
@@ -50,7 +56,9 @@ def _plausible_supports(
     others = np.flatnonzero(~is_chosen & (probabilities > _PLAUSIBLE))[: _MOST_SUPPORTS - 1]
     weights = np.array([max(probabilities[is_chosen].sum(), _PLAUSIBLE), *probabilities[others]])
     supports = []
-    for terms, probability in zip([chosen[target], *contest.sets[others]], weights / weights.sum(), strict=True):
+    for terms, probability in zip(
+        [chosen[target], *contest.sets[others]], weights / weights.sum(), strict=True
+    ):
         trial = chosen.copy()
         trial[target] = terms
         columns = problem.columns_of(trial)
@@ -76,10 +84,7 @@ def _library_precision(problem: Problem, target: int, chosen: Mask) -> Floats:
 
 
 def describe_equation(
-    system: SystemSettings,
-    library: Library,
-    posterior: EquationPosterior,
-    contest: Contest
+    system: SystemSettings, library: Library, posterior: EquationPosterior, contest: Contest
 ) -> Equation:
     name, selected, draws, supports = posterior.target, posterior.terms, posterior.draws, posterior.supports
     terms = [library.terms[index] for index in selected]
@@ -93,12 +98,16 @@ def describe_equation(
         latex=equation_latex(name, terms, means, stds),
         unit=target_unit(system, system.states[library.targets.index(name)]),
         terms=[
-            TermEstimate(name=term.name, coefficient=mean, std=std, interval=(low, high), inclusion=inclusion[i])
+            TermEstimate(
+                name=term.name, coefficient=mean, std=std, interval=(low, high), inclusion=inclusion[i]
+            )
             for term, i, mean, std, low, high in zip(terms, selected, means, stds, lows, highs, strict=True)
         ],
         probability=round(float(contest.probabilities[is_selected].sum()), 6),
         inclusion=dict(zip(library.names, inclusion, strict=True)),
-        alternatives=[_alternative(library, name, support) for support in supports[1 : 1 + _MOST_ALTERNATIVES]],
+        alternatives=[
+            _alternative(library, name, support) for support in supports[1 : 1 + _MOST_ALTERNATIVES]
+        ],
     )
 
 

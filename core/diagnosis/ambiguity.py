@@ -26,7 +26,7 @@ def ambiguity_warnings(
             ["1", *constant],
             f"{_listed(constant)} never moved by more than the noise, so terms with "
             f"{'it' if len(constant) == 1 else 'them'} can't be told from terms without. "
-            "Measure away from this equilibrium or set point.",
+            "Measure away from this equilibrium or set point. If what looks like noise is a quick signal, sample more often.",
         )
     for group in (group for group in tied if len(group) > 1):
         variables = [name for name in group if name != "1"]
@@ -79,7 +79,9 @@ def _tied_variables(library: Library, survey: Survey, noise: dict[str, float]) -
         if not free or left > min(tolerance, 0.1 * values.std()) or len(values) < len(free) + 4:
             free.append(name)
             continue
-        members = [other for other, part in zip(free, np.abs(shares) * scales, strict=True) if part > 3 * left]
+        members = [
+            other for other, part in zip(free, np.abs(shares) * scales, strict=True) if part > 3 * left
+        ]
         offset = abs(values.mean() - others.mean(axis=0) @ shares) > 3 * tolerance
         yield [*(["1"] if offset else []), *(members or free), name]
 
@@ -109,7 +111,10 @@ def _reproduce(target: Floats, columns: Floats) -> list[int]:
         lengths = np.sum(columns**2, axis=0) + 1e-20
         picked.append(best := int(((target @ columns) ** 2 / lengths).argmax()))
         direction = columns[:, best] / np.sqrt(lengths[best])
-        target, columns = target - direction * (direction @ target), columns - np.outer(direction, direction @ columns)
+        target, columns = (
+            target - direction * (direction @ target),
+            columns - np.outer(direction, direction @ columns),
+        )
         if root_mean_square(target) < _EXACT:
             return picked
     return []

@@ -22,6 +22,12 @@ def cautions(
             message=f"Values far from the rest were left out of the fit: {counts}. Check the sensor; if they "
             "are real events, sample them more finely.",
         )
+    if names := selection.findings.undersampled:
+        yield ModelWarning(
+            code="undersampled",
+            message=f"From one sample to the next, {' and '.join(names)} can change by most of the whole range, "
+            "so what happens in between is a guess and the terms may be wrong. Sample several times as often.",
+        )
     for equation, negligible in zip(equations, selection.negligible, strict=True):
         selected = [term.name for term in equation.terms]
         if not selected:

@@ -29,7 +29,9 @@ def misfit_warnings(
 ) -> Iterator[ModelWarning]:
     shares = survey.error_shares(selection.findings)
     # A few points can't show model error apart from noise, but they are quick to fit again.
-    only_points = not any(source.depends_on_model for source in selection.fit.sources) and survey.counts.max() < 200
+    only_points = (
+        not any(source.depends_on_model for source in selection.fit.sources) and survey.counts.max() < 200
+    )
     for depth, change in enumerate(_enlargements(settings)):
         if shares.max() < (_POOR if depth else _NOTICEABLE) and (depth or not only_points):
             break
@@ -89,7 +91,11 @@ def _missing_terms(
         left = _point_error(after.noise[target], after.relative_noise[target], survey.target_sizes[target])
         better = after.model_error[target] < 0.5 * before.model_error[target] or left < 0.7 * noise
         added = other.fit.chosen[target] & is_new
-        if better and added.any() and contest.probabilities @ (contest.sets & is_new).any(axis=1) > _CONVINCING:
+        if (
+            better
+            and added.any()
+            and contest.probabilities @ (contest.sets & is_new).any(axis=1) > _CONVINCING
+        ):
             targets.append(library.targets[target])
             terms += [larger.names[index] for index in np.flatnonzero(added)]
     return (targets, list(dict.fromkeys(terms))) if targets else None

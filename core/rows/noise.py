@@ -9,9 +9,9 @@ from scipy.ndimage import median_filter
 from blade.core.arrays import Floats, Indices, Mask
 
 MEDIAN_TO_STD = 1.4826
-_CROSSOVERS = (1.0, 0.3, 0.1, 0.03, 0.01)
+_CROSSOVERS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003)
 # Twice the log likelihood ratio at which noise counts as growing with the signal: chance gives it 1 in 1,000.
-_GROWTH_EVIDENCE = 9.5
+GROWTH_EVIDENCE = 9.5
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class Growth:
 
 def estimate_growth(residuals: Floats, signal: Floats) -> Growth:
     """Steady noise, unless the residuals clearly grow with the signal."""
-    squares, size = residuals**2, math.sqrt(float(np.mean(signal**2)))
+    squares, size = residuals**2, math.sqrt(float(signal @ signal) / max(len(signal), 1))
     if len(squares) < 10 or size == 0 or not squares.any():
         return Growth()
-    best, least = Growth(), len(squares) * math.log(squares.mean()) - _GROWTH_EVIDENCE
+    best, least = Growth(), len(squares) * math.log(squares.mean()) - GROWTH_EVIDENCE
     for share in _CROSSOVERS:
         growth = Growth(share * size)
         shape = growth.shape(signal)

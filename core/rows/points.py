@@ -1,5 +1,6 @@
 """Rows from points, where the time derivative is given."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 
@@ -8,9 +9,12 @@ import numpy as np
 from blade.core.arrays import Floats, Mask
 from blade.core.expressions import differentiate, names_in
 from blade.core.library import Library
-from blade.core.rows.noise import MEDIAN_TO_STD, estimate_growth, outlier_threshold
+from blade.core.rows.noise import GROWTH_EVIDENCE, MEDIAN_TO_STD, estimate_growth, outlier_threshold
 from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, spread, thinned
 from blade.core.rows.term_values import finite_value, require_defined, slopes, term_values
+
+_OUTLIER_CHARGE = 25.0
+_FEW_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,32 @@ class PointSource:
         variables = {name: values[shown] for name, values in self.variables.items()}
         self.overview = Overview(variables, self.targets.T[shown], table.time[complete][shown], count)
 
+    def second_start(self) -> "PointSource | None":
+        """Relative weights, where a few large values could hide that the noise grows with them."""
+        sizes = self.floors / NOISE_FLOOR
+        middles = np.array(
+            [
+                np.median(np.abs(row[e.kept])) if e.kept.any() else np.inf
+                for row, e in zip(self.targets, self.errors, strict=True)
+            ]
+        )
+        if (
+            not self.adaptive
+            or self.given
+            or self.overview.count > _FEW_POINTS
+            or (middles > 0.5 * sizes).all()
+        ):
+            return None
+        other = copy.copy(self)
+        other.errors = [
+            replace(errors, unexplained=np.nan_to_num(row) ** 2 + (0.02 * size) ** 2)
+            for errors, row, size in zip(self.errors, self.targets, sizes, strict=True)
+        ]
+        return other
+
+    def finer(self, resume: bool) -> None:
+        """Points have no mesh."""
+
     def rows(self, coefficients: Floats, active: Mask) -> list[Rows]:
         gradients, known = self._known_variance(coefficients)
         predicted = coefficients @ self.terms
@@ -69,13 +99,20 @@ class PointSource:
                 # At the likeliest true variables, the terms share no noise with the residual.
                 moved = {name: values[kept] for name, values in self.variables.items()}
                 for name, gradient in gradients.items():
-                    moved[name] = moved[name] + (self.given[name] * gradient[target])[kept] * residual / variance
+                    moved[name] = (
+                        moved[name] + (self.given[name] * gradient[target])[kept] * residual / variance
+                    )
                 design = term_values(self.library, terms, moved)
             response = residual + coefficients[target, terms] @ design
             matrix = np.vstack([design, response]).T / np.sqrt(variance)[:, None]
             least = np.maximum(known[target][kept], self.floors[target] ** 2 * self._share(errors)[kept])
             floor = min(1.0, math.sqrt(np.mean(least / variance))) if len(matrix) else 1.0
-            blocks.append(Rows((target,), matrix, len(matrix), floor, float(np.log(variance).sum())))
+            measured = np.isfinite(self.targets[target])
+            spent = np.log(known[target] + errors.unexplained)[measured].sum() + _OUTLIER_CHARGE * np.sum(
+                measured & ~kept
+            )
+            spent += GROWTH_EVIDENCE * (errors.relative_noise > 0)
+            blocks.append(Rows((target,), matrix, len(matrix), floor, float(spent)))
         return blocks
 
     def follow(self, coefficients: Floats) -> None:

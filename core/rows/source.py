@@ -57,6 +57,8 @@ class Findings:
     variable_noise: dict[str, float] = field(default_factory=dict)
     outliers: dict[str, int] = field(default_factory=dict)
     """How many values were left out, by name."""
+    undersampled: tuple[str, ...] = ()
+    """States that cross most of their range between two samples."""
     rows_of_model_error: float = 0.0
     """How many rows' worth of residual the model error makes up, in the equation where it is most."""
 
@@ -67,6 +69,12 @@ class Source(Protocol):
     overview: Overview
     depends_on_model: bool
     """Whether the rows change with the coefficients, because the variables are noisy."""
+
+    def second_start(self) -> "Source | None":
+        """A copy with another first guess at the errors, where the data leaves the first one in doubt."""
+
+    def finer(self, resume: bool) -> "Source | None":
+        """The source on a mesh twice as fine, if it has one. With `resume`, it keeps this one's estimates."""
 
     def rows(self, coefficients: Floats, active: Mask) -> list[Rows]:
         """Rows linearised at `coefficients`, which are zero outside `active`."""

@@ -25,7 +25,9 @@ def build_sources(
         sources.append(path_source(settings.system, library, trajectories))
         sources += map(FieldSource, sheets_of(settings, library, fields))
     else:
-        tables = [table for run in trajectories for table in differenced_trajectory(settings.system, library, run)]
+        tables = [
+            table for run in trajectories for table in differenced_trajectory(settings.system, library, run)
+        ]
         tables += [differenced_field(settings, field) for field in fields]
         if tables:
             sources.append(PointSource(library, joined(tables), adaptive=False))

@@ -15,7 +15,8 @@ class Survey:
         parts = [source.overview for source in sources]
         shown = thinned(sum(len(part.time) for part in parts))
         self.variables = {
-            name: np.concatenate([part.variables[name] for part in parts])[shown] for name in library.variables
+            name: np.concatenate([part.variables[name] for part in parts])[shown]
+            for name in library.variables
         }
         self.targets = np.concatenate([part.targets for part in parts])[shown]
         self.time = np.concatenate([part.time for part in parts])[shown]
@@ -40,5 +41,6 @@ def pooled_findings(sources: Sequence[Source]) -> Findings:
         relative_noise=np.fmin.reduce([part.relative_noise for part in parts]),
         variable_noise={name: level for part in parts for name, level in part.variable_noise.items()},
         outliers={name: sum(part.outliers.get(name, 0) for part in parts) for name in names},
+        undersampled=tuple({name: None for part in parts for name in part.undersampled}),
         rows_of_model_error=sum(part.rows_of_model_error for part in parts),
     )

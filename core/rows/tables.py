@@ -28,7 +28,9 @@ def point_table(library: Library, points: Sequence[Point]) -> PointTable:
     )
 
 
-def differenced_trajectory(system: SystemSettings, library: Library, trajectory: Trajectory) -> list[PointTable]:
+def differenced_trajectory(
+    system: SystemSettings, library: Library, trajectory: Trajectory
+) -> list[PointTable]:
     tables = []
     for segment in cut(system, 0, *columns_of(trajectory, library.variables), {}):
         t, first = np.unique(segment.t, return_index=True)

@@ -96,7 +96,9 @@ class Evidence:
         sets, scores = ranked(np.vstack(seeds))
         for _ in range(10):
             leader = sets[0]
-            sets, scores = ranked(np.vstack([sets[scores < scores[0] + 60][:100], _neighbours(leader, required)]))
+            sets, scores = ranked(
+                np.vstack([sets[scores < scores[0] + 60][:100], _neighbours(leader, required)])
+            )
             if np.array_equal(sets[0], leader):
                 break
         whole = np.zeros((len(sets), chosen.shape[1]), dtype=bool)
@@ -109,10 +111,16 @@ class Evidence:
         for problem in problems:
             columns = problem.columns_of(chosen)
             factor = triangular(problem.factor[:, [*columns, -1]])
-            total += _likelihoods(factor, np.ones((1, len(columns)), dtype=bool), problem.count, problem.floor)[0]
+            total += _likelihoods(
+                factor, np.ones((1, len(columns)), dtype=bool), problem.count, problem.floor
+            )[0]
         for row, optional in zip(chosen, self.allowed & ~self.required, strict=True):
             total += self._prior((row & optional)[None], np.arange(len(row)), int(optional.sum()))[0]
         return float(total)
+
+    def deviance(self, problems: Sequence[Problem], chosen: Mask) -> float:
+        """A score that can be compared between weightings of the rows, too."""
+        return self.score(problems, chosen) + sum(problem.log_determinant for problem in problems)
 
     def _prior(self, sets: Mask, terms: Indices, optional: int) -> Floats:
         """A charge for each term and its degree, and for the number of sets of that size."""

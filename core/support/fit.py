@@ -1,7 +1,7 @@
 """A set of terms fitted to the sources, and the steps that improve such a fit."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,20 +42,31 @@ class Fit:
     def copy(self) -> "Fit":
         return replace(self, sources=[copy.copy(source) for source in self.sources])
 
+    def with_sources(self, change: Callable[[Source], Source | None]) -> "Fit | None":
+        """None if `change` replaces no source."""
+        changed = [change(source) for source in self.sources]
+        sources = [new or copy.copy(old) for new, old in zip(changed, self.sources, strict=True)]
+        return replace(self, sources=sources) if any(changed) else None
+
     def reweigh(self) -> float:
         return max(source.reweigh(self.coefficients, self.sizes) for source in self.sources)
 
     def converged(self, hopeless: float = np.inf) -> tuple["Fit", list[Problem]]:
         """The best coefficients at the present weights. It gives up on squares that stay above `hopeless`."""
-        fit, previous = self.copy(), np.inf
+        fit, previous, steps = self.copy(), np.inf, []
         for _ in range(_MOST_STEPS):
             problems = fit.problems(fit.chosen)
             fit = fit.moved_to(problems, fit.chosen)
+            steps.append((fit, problems))
             squares = squares_of(problems)
-            if abs(previous - squares) < 0.1 + 1e-6 * squares or squares - 3 * abs(previous - squares) > hopeless:
-                break
+            if (
+                abs(previous - squares) < 0.1 + 1e-6 * squares
+                or squares - 3 * abs(previous - squares) > hopeless
+            ):
+                return fit, problems
             previous = squares
-        return fit, problems
+        # Steps that never settle promise more than they deliver.
+        return max(steps[-3:], key=lambda step: squares_of(step[1]))
 
     def settled(self) -> "Fit":
         """With the errors that the chosen terms leave, in place of those that the whole library leaves."""

@@ -21,7 +21,10 @@ def without_negligible(survey: Survey, coefficients: Floats, required: Mask, sha
     for target, row in enumerate(coefficients):
         prediction, columns = survey.terms @ row, survey.terms * survey.sizes[target]
         while (optional := np.flatnonzero(kept[target] & ~required[target])).size:
-            losses = [_loss(columns[:, kept[target] & (np.arange(len(row)) != term)], prediction) for term in optional]
+            losses = [
+                _loss(columns[:, kept[target] & (np.arange(len(row)) != term)], prediction)
+                for term in optional
+            ]
             if min(losses) >= share * root_mean_square(prediction):
                 break
             kept[target, optional[np.argmin(losses)]] = False

@@ -15,7 +15,6 @@ _CLOSE_MARGIN = 30.0
 _MOST_CHANGES = 8
 # The 99% bound of a likelihood ratio test.
 _PLAUSIBLE_DEVIANCE = 6.6
-DEBUG = False
 
 
 def hear_rivals(
@@ -48,7 +47,6 @@ def hear_rivals(
                     tried[chosen.tobytes()] = fit.moved_to(problems, chosen).converged(hopeless)
                 rival, rows = tried[chosen.tobytes()]
                 scores[rival_terms.tobytes()] = margin = evidence.score(rows, chosen) - standard
-                if DEBUG: print("  rival", target, np.flatnonzero(rival_terms), round(margin, 1))
                 if -margin > gain:
                     gain, leader = -margin, rival
             contests.append(_contest_of(scores))
@@ -78,7 +76,6 @@ def allow_for_doubt(fit: Fit, contests: list[Contest], evidence: Evidence) -> tu
             chosen = doubting.chosen.copy()
             chosen[target] = contest.sets[index]
             simpler, simpler_rows = doubting.moved_to(rows, chosen).converged()
-            if DEBUG: print("  simpler", target, np.flatnonzero(chosen[target]), round(margins[index], 1), round(evidence.score(simpler_rows, chosen) - standard, 1))
             margins[index] = min(margins[index], evidence.score(simpler_rows, chosen) - standard)
             if margins[index] < best:
                 best, fit = margins[index], simpler
@@ -87,20 +84,17 @@ def allow_for_doubt(fit: Fit, contests: list[Contest], evidence: Evidence) -> tu
 
 
 def _most_doubting(fit: Fit, target: int, evidence: Evidence) -> tuple[Fit, list[Problem]]:
-    def deviance(rows: list[Problem]) -> float:
-        return evidence.score(rows, fit.chosen) + sum(problem.log_determinant for problem in rows)
-
     fit, rows = fit.converged()
-    least = deviance(rows)
+    least = evidence.deviance(rows, fit.chosen)
     for factor in (100, 10, 3, 1.7):
         for _ in range(4):
             trial = fit.copy()
             for source in trial.sources:
                 source.loosen(target, factor)
             trial, trial_rows = trial.settled().converged()
-            if deviance(trial_rows) > least + _PLAUSIBLE_DEVIANCE:
+            if (deviance := evidence.deviance(trial_rows, fit.chosen)) > least + _PLAUSIBLE_DEVIANCE:
                 break
-            fit, rows, least = trial, trial_rows, min(least, deviance(trial_rows))
+            fit, rows, least = trial, trial_rows, min(least, deviance)
     return fit, rows
 
 
@@ -110,7 +104,9 @@ def _rivals(contest: Contest, terms: Mask, earlier: list[Mask]) -> list[Mask]:
     drops_a_term = (terms & ~contest.sets).any(axis=1)
     close = np.flatnonzero((margins < 0) | ((margins < _CLOSE_MARGIN) & drops_a_term))[:_CLOSE_RIVALS]
     rivals = [*contest.sets[close]]
-    rivals += [past for past in earlier if (past & ~terms).any() and past.sum() <= terms.sum()][:_CLOSE_RIVALS]
+    rivals += [past for past in earlier if (past & ~terms).any() and past.sum() <= terms.sum()][
+        :_CLOSE_RIVALS
+    ]
     if any(margins[close] < 10):
         # A crowd of near-equals hints that all of them mimic something simpler.
         sizes = contest.sets.sum(axis=1)

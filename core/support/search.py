@@ -5,20 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from blade.core.arrays import Mask
-from blade.core.rows.source import Findings, Rows, Source, root_mean_square, thinned
+from blade.core.rows.source import Findings, Source
 from blade.core.rows.survey import Survey, pooled_findings
 from blade.core.support.evidence import Contest, Evidence
-from blade.core.support.fit import SETTLED_WEIGHTS, Fit
+from blade.core.support.fit import SETTLED_WEIGHTS, Fit, squares_of
 from blade.core.support.negligible import negligible_share, without_negligible
-from blade.core.support.problem import Problem, stack
+from blade.core.support.problem import Problem
 from blade.core.support.rivals import allow_for_doubt, hear_rivals
+from blade.core.support.shortlist import shortlist
 
 _MOST_ROUNDS = 20
-# Coupled equations are solved together, at a cost that grows with the square of all their candidates.
-_MOST_COUPLED_CANDIDATES = 400
-_LEAST_CANDIDATES = 12
 _SHORT_RECORD = 100
-DEBUG = False
+_MOST_REFINEMENTS = 2
+_MESH_GAIN = 8.0
+
+Outcome = tuple[Fit, list[Problem], list[Contest]]
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,20 @@ class Selection:
 
 def search(sources: list[Source], survey: Survey, evidence: Evidence) -> Selection:
     refits = any(source.depends_on_model for source in sources)
-    active = _shortlist(survey, evidence) if refits else evidence.allowed
+    active = shortlist(survey, evidence) if refits else evidence.allowed
     start = Fit(sources, survey.sizes, evidence.required.copy(), np.zeros(active.shape))
-    fit, problems, contests, history = _alternate(start, evidence, active)
-    if refits:
-        fit, problems, contests = hear_rivals(fit, evidence, active, history)
-        # Many doubtful terms of high degree can hold each other up, so such a fit meets one made without them.
-        crowded = [row.sum() > 3 and contest.probabilities[0] < 0.95 for row, contest in zip(fit.chosen, contests, strict=True)]
-        highest = (evidence.degrees * fit.chosen).max(axis=1, keepdims=True)
-        banned = np.array(crowded)[:, None] & (highest > 2) & (evidence.degrees >= highest) & ~evidence.required
-        if banned.any():
-            other = _alternate(start, evidence, active & ~banned)[0]
-            fit, problems, contests = hear_rivals(fit, evidence, active, [], other)
+    for refinements_left in range(_MOST_REFINEMENTS, -1, -1):
+        starts = filter(None, [start, start.with_sources(lambda source: source.second_start())])
+        outcomes = [
+            _search_refitting(each, evidence, active) if refits else _alternate(each, evidence, active, [])
+            for each in starts
+        ]
+        fit, problems, contests = min(
+            outcomes, key=lambda outcome: evidence.deviance(outcome[1], outcome[0].chosen)
+        )
+        if not (refinements_left and _mesh_matters(fit)):
+            break
+        start = start.with_sources(lambda source: source.finer(resume=False)) or start
     findings = pooled_findings(fit.sources)
     if refits and survey.counts.min() < _SHORT_RECORD:
         fit, contests = allow_for_doubt(fit, contests, evidence)
@@ -69,19 +72,44 @@ def search(sources: list[Source], survey: Survey, evidence: Evidence) -> Selecti
     return Selection(fit, active, problems, contests, findings, significant & ~fit.chosen)
 
 
-def _alternate(start: Fit, evidence: Evidence, active: Mask) -> tuple[Fit, list[Problem], list[Contest], list[Mask]]:
-    fit = start.copy()
+def _mesh_matters(fit: Fit) -> bool:
+    """Whether a finer mesh fits clearly better. Terms would otherwise be spent on the mesh's own error."""
+    finer = fit.with_sources(lambda source: source.finer(resume=True))
+    if finer is None:
+        return False
+    coarse = squares_of(fit.problems(fit.chosen))
+    # Model error has more room on any finer mesh, so there only a large gain counts.
+    inexact = pooled_findings(fit.sources).model_error.any()
+    gain = coarse - squares_of(finer.problems(fit.chosen))
+    return gain > max(_MESH_GAIN, 0.25 * coarse * inexact)
+
+
+def _search_refitting(start: Fit, evidence: Evidence, active: Mask) -> Outcome:
     history: list[Mask] = []
+    fit, problems, contests = hear_rivals(
+        _alternate(start, evidence, active, history)[0], evidence, active, history
+    )
+    # Many doubtful terms of high degree can hold each other up, so such a fit meets one made without them.
+    crowded = (fit.chosen.sum(axis=1) > 3) & [contest.probabilities[0] < 0.95 for contest in contests]
+    highest = (evidence.degrees * fit.chosen).max(axis=1, keepdims=True)
+    banned = crowded[:, None] & (highest > 2) & (evidence.degrees >= highest) & ~evidence.required
+    if not banned.any():
+        return fit, problems, contests
+    return hear_rivals(fit, evidence, active, [], _alternate(start, evidence, active & ~banned, [])[0])
+
+
+def _alternate(start: Fit, evidence: Evidence, active: Mask, history: list[Mask]) -> Outcome:
+    """Until the terms and the weights both settle. Each round's terms are added to `history`."""
+    fit = start.copy()
     for _ in range(_MOST_ROUNDS):
         problems = fit.problems(active)
         chosen, contests = evidence.select(problems, fit.chosen)
         fit = fit.moved_to(problems, chosen)
         movement = fit.reweigh()
-        if DEBUG: print([np.flatnonzero(c).tolist() for c in chosen], f"{movement:.2f}", pooled_findings(fit.sources).model_error, getattr(fit.sources[0],'error_rows',0), pooled_findings(fit.sources).variable_noise)
         if movement < SETTLED_WEIGHTS and any(np.array_equal(chosen, past) for past in history[-3:]):
             break
         history.append(chosen)
-    return fit, problems, contests, history
+    return fit, problems, contests
 
 
 def _led_by(contest: Contest, terms: Mask) -> Contest:
@@ -89,24 +117,6 @@ def _led_by(contest: Contest, terms: Mask) -> Contest:
     score = contest.score_of(terms)
     rest = (contest.sets.sum(axis=1) <= terms.sum()) & (contest.sets != terms).any(axis=1)
     rest |= contest.scores > score + 4
-    return Contest(np.vstack([terms, contest.sets[rest]]), np.append(score, np.maximum(contest.scores[rest], score)))
-
-
-def _shortlist(survey: Survey, evidence: Evidence) -> Mask:
-    """From a large library, the terms that a plain regression on the smoothed data finds most promising."""
-    allowed = evidence.allowed
-    if allowed.sum() <= _MOST_COUPLED_CANDIDATES or len(allowed) == 1:
-        return allowed
-    blocks, shown = [], thinned(len(survey.terms), 1500)
-    for target, response in enumerate(survey.targets[shown].T):
-        seen = np.isfinite(response)
-        matrix = np.column_stack([survey.terms[shown][seen][:, allowed[target]], response[seen]])
-        blocks.append(Rows((target,), matrix / (root_mean_square(response) or 1.0), int(seen.sum()), 0.01))
-    _, contests = evidence.select(stack(blocks, allowed, survey.sizes), evidence.required)
-    active, most = evidence.required.copy(), max(_MOST_COUPLED_CANDIDATES // len(allowed), _LEAST_CANDIDATES)
-    for row, contest in zip(active, contests, strict=True):
-        for terms in contest.sets:
-            row |= terms
-            if row.sum() >= most:
-                break
-    return active
+    return Contest(
+        np.vstack([terms, contest.sets[rest]]), np.append(score, np.maximum(contest.scores[rest], score))
+    )

@@ -13,5 +13,7 @@ def grid_of(field: Field, names: Sequence[str]) -> tuple[Floats, Floats, dict[st
     t, x = np.array(field.t), np.array(field.x)
     order = np.ix_(np.argsort(t), np.argsort(x))
     shape = (len(t), len(x))
-    values = {name: np.broadcast_to(np.array(field.values[name], dtype=float), shape)[order] for name in names}
+    values = {
+        name: np.broadcast_to(np.array(field.values[name], dtype=float), shape)[order] for name in names
+    }
     return np.sort(t), np.sort(x), values

@@ -102,7 +102,9 @@ class Sheet:
 
     def terms_without(self, terms: Indices, noise: dict[int, Floats]) -> Floats:
         """The terms' rows, less their first-order response to some noise."""
-        changes = {name: noise[state] for name, (state, order) in self.place.items() if state in noise and not order}
+        changes = {
+            name: noise[state] for name, (state, order) in self.place.items() if state in noise and not order
+        }
         rows = self.terms[terms]
         for position, index in enumerate(terms):
             expression, order = self.fluxes[index] or (self.library.terms[index].expression, 0)
@@ -131,7 +133,11 @@ class Sheet:
         derived = [name for name in names if name in self.place and self.place[name][1]]
         if not derived:
             return term.expression, 0
-        if term.powers is None or len(derived) > 1 or term.powers[self.library.variables.index(derived[0])] > 1:
+        if (
+            term.powers is None
+            or len(derived) > 1
+            or term.powers[self.library.variables.index(derived[0])] > 1
+        ):
             return None
         state, order = self.place[derived[0]]
         plain, power = Variable(self.library.variables[state]), float(sum(term.powers))
@@ -168,7 +174,9 @@ class Sheet:
         smoothed = self.states[state]
         along_t, along_x = smoothed.along_t, smoothed.along_x
         with_rough = np.outer(along_t.diagonal(), (along_x[second] * self.stencils[first]).sum(axis=1))
-        with_smooth = np.outer((along_t * along_t).sum(axis=1), (along_x[second] * along_x[first]).sum(axis=1))
+        with_smooth = np.outer(
+            (along_t * along_t).sum(axis=1), (along_x[second] * along_x[first]).sum(axis=1)
+        )
         return np.asarray(smoothed.noise**2 * (with_rough - with_smooth / 2))
 
     def _term_gains(self, index: int) -> Iterator[tuple[int, int, Floats]]:

@@ -11,7 +11,7 @@ from blade.core.rows.field.stencils import local_polynomials
 from blade.core.rows.noise import MEDIAN_TO_STD, obvious_spikes, sensor_step
 from blade.core.rows.source import NOISE_FLOOR, spread, thinned
 
-_DEGREE = 6
+DEGREE = 6
 _WIDEST = 400
 _SURVEYED_LINES = 64
 
@@ -41,7 +41,7 @@ def smooth_field(t: Floats, x: Floats, values: Floats, orders: int, stated: floa
     measured = np.isfinite(values) & ~spikes
     noise = min(_noise_along(x, raw.T, measured.T), _noise_along(t, raw, measured))
     noise = max(least, noise if math.isfinite(noise) else 0.0)
-    along_t = _smoother(t, raw, noise, 0)[0] if len(t) > 2 * _DEGREE else csr_array(eye_array(len(t)))
+    along_t = _smoother(t, raw, noise, 0)[0] if len(t) > 2 * DEGREE else csr_array(eye_array(len(t)))
     steadied = along_t @ raw
     noise_left = noise * math.sqrt(float((along_t * along_t).sum()) / len(t))
     along_x = _smoother(x, steadied.T, noise_left, orders)
@@ -66,22 +66,24 @@ def _spikes(values: Floats, step: float) -> Mask:
 
 def _noise_along(grid: Floats, values: Floats, measured: Mask) -> float:
     """From what a tight polynomial fit leaves, which holds next to none of a resolved signal."""
-    if len(grid) < _DEGREE + 3:
+    if len(grid) < DEGREE + 3:
         return math.inf
     lines = thinned(values.shape[1], 4 * _SURVEYED_LINES)
-    residual = eye_array(len(grid)) - local_polynomials(grid, grid, _DEGREE + 3, _DEGREE)[0]
+    residual = eye_array(len(grid)) - local_polynomials(grid, grid, DEGREE + 3, DEGREE)[0]
     gains = np.sqrt((residual * residual).sum(axis=1))
     sizes = np.abs(residual @ values[:, lines]) / np.maximum(gains, 1e-12)[:, None]
-    return MEDIAN_TO_STD * float(np.median(sizes[measured[:, lines]])) if measured[:, lines].any() else math.inf
+    return (
+        MEDIAN_TO_STD * float(np.median(sizes[measured[:, lines]])) if measured[:, lines].any() else math.inf
+    )
 
 
 def _smoother(grid: Floats, values: Floats, noise: float, orders: int) -> list[csr_array]:
     """The local polynomial fit whose width has the least estimated risk, by Mallows' Cp."""
     lines = values[:, thinned(values.shape[1], _SURVEYED_LINES)]
     places = thinned(len(grid), 600)
-    best, least, width = _DEGREE + 3, math.inf, _DEGREE + 3
+    best, least, width = DEGREE + 3, math.inf, DEGREE + 3
     while width <= min(len(grid), _WIDEST):
-        matrix = local_polynomials(grid, grid[places], width, _DEGREE)[0]
+        matrix = local_polynomials(grid, grid[places], width, DEGREE)[0]
         leverage = float(matrix[np.arange(len(places)), places].mean())
         # Derivatives are noisier than values, so flexibility is charged above Mallows' factor of two.
         risk = float(np.mean((matrix @ lines - lines[places]) ** 2)) + 4 * noise**2 * leverage
@@ -90,4 +92,4 @@ def _smoother(grid: Floats, values: Floats, noise: float, orders: int) -> list[c
         elif risk > 1.5 * least:
             break
         width = int(width * 1.35) | 1
-    return local_polynomials(grid, grid, best, _DEGREE, orders)
+    return local_polynomials(grid, grid, best, DEGREE, orders)

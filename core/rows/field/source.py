@@ -39,6 +39,12 @@ class FieldSource:
         )
         self._last: list[tuple[Floats, Floats, Mask]] = []
 
+    def second_start(self) -> None:
+        """A field's noise shows plainly in its differences."""
+
+    def finer(self, resume: bool) -> None:
+        """A field is integrated on its own grid."""
+
     def rows(self, coefficients: Floats, active: Mask) -> list[Rows]:
         sheet, blocks, self._last = self.sheet, [], []
         for target, row in enumerate(coefficients):
@@ -58,7 +64,9 @@ class FieldSource:
             self._last.append((factor, matrix, active[target]))
             state = sheet.states[target]
             count, floor = int(np.sum(~sheet.blind)), state.least_noise / state.noise
-            blocks.append(Rows((target,), matrix, count, floor, 2 * float(np.log(factor[0, ~sheet.blind]).sum())))
+            blocks.append(
+                Rows((target,), matrix, count, floor, 2 * float(np.log(factor[0, ~sheet.blind]).sum()))
+            )
         return blocks
 
     def follow(self, coefficients: Floats) -> None:
@@ -98,7 +106,14 @@ class FieldSource:
         unknown = np.full(len(states), np.nan)
         noise = {name: state.noise for name, state in states.items()}
         spikes = {name: state.spikes for name, state in states.items() if state.spikes}
-        return Findings(self.model_error, unknown, unknown, noise, spikes, float(self.error_rows.max()))
+        return Findings(
+            self.model_error,
+            unknown,
+            unknown,
+            noise,
+            spikes,
+            rows_of_model_error=float(self.error_rows.max()),
+        )
 
 
 def _whiten(factor: Floats, columns: Floats, transpose: str = "N") -> Floats:

@@ -32,6 +32,8 @@ def path_source(
         segments += cut(system, run, t, columns, trajectory.uncertainty)
     if not segments:
         return None
+    # On their common axis, far shorter segments must come first or their knots would be rounded together.
+    segments.sort(key=lambda segment: math.log10(np.ptp(segment.t)) // 3)
     values = np.concatenate([np.where(s.spikes, np.nan, s.values) for s in segments], axis=1)
     floors = NOISE_FLOOR * np.array([spread(channel) for channel in values])
     for index in range(len(system.states), len(values)):
@@ -61,4 +63,6 @@ def _interleaved(
     count = min(math.ceil(loads.sum()), len(pieces))
     first = thinned(len(pieces), math.ceil(len(pieces) / count))
     groups = [first, *np.array_split(np.setdiff1d(np.arange(len(pieces)), first), max(count - 1, 1))]
-    return [([pieces[index] for index in group], np.array(piece_strides)[group]) for group in groups if len(group)]
+    return [
+        ([pieces[index] for index in group], np.array(piece_strides)[group]) for group in groups if len(group)
+    ]

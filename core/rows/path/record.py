@@ -64,15 +64,24 @@ class Record:
         kernels.add_jacobian(self.weighted_tests, derivatives, first, np.ones(len(first)), jacobian)
         return jacobian
 
+    def largest_leap(self, channel: Channel, coefficients: Floats) -> float:
+        """The most that a spline would move between two samples, at its greatest speed between them."""
+        places = channel.basis(self.space.centres)
+        within = np.diff(self.space.segment[channel.basis.first]) == 0
+        after = np.searchsorted(places, self.at_nodes(self.space.centres))
+        steps = np.concatenate([[0.0], np.diff(places) * within, [0.0]])
+        return float(np.max(np.abs(self.slope(coefficients)) * steps[after]))
+
     def spline_through(self, at_nodes: Floats) -> Floats:
         band, right = self.at_nodes.normal_equations(self.weights, at_nodes, self.space.size)
         solved = solve_band(band + 1e-6 * self.weights.mean() * self.space.roughness, right)
         return solved[0] if solved else np.zeros(self.space.size)
 
-    def smooth(self, channel: Channel, floor: float) -> tuple[Floats, float]:
+    def smooth(self, channel: Channel, floor: float, closely: bool = False) -> tuple[Floats, float]:
         """A penalised spline through the samples, and their variance about it.
 
-        The penalty has the greatest marginal likelihood. No model of the dynamics is involved.
+        The penalty has the greatest marginal likelihood. No model of the dynamics is involved. With
+        `closely`, the spline passes through the samples instead.
         """
         space, weights = self.space, ~channel.spikes / channel.repeats
         centre = float(np.average(channel.values, weights=weights))
@@ -83,7 +92,9 @@ class Record:
         least = max(floor**2, float(channel.rounding.mean()))
         roughness, total = space.roughness, float(weights @ values**2)
         best, smoothest, variance = np.inf, np.zeros(space.size), total / freedom
-        for penalty in weights.sum() / space.size * np.logspace(-5, 9, 15):
+        for penalty in (
+            weights.sum() / space.size * (np.logspace(-3, -3, 1) if closely else np.logspace(-5, 9, 15))
+        ):
             if solved := solve_band(band + penalty * roughness, right):
                 squares = max(total - float(solved[0] @ right), 0.0)
                 level = max(squares / freedom, least)

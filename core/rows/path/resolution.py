@@ -51,11 +51,17 @@ def choose_strides(segments: Sequence[Segment], floors: Floats) -> Floats:
             squares[channel] = np.bincount(owner, residuals**2 * kept[channel], len(segments))
         return squares, np.bincount(space.segment).astype(float)
 
-    strides = np.full(len(segments), 0.5 if counts.sum() < _FEW_SAMPLES else 1.0)
+    strides = np.full(
+        len(segments),
+        0.25 if counts.sum() < _FEW_SAMPLES / 20 else 0.5 if counts.sum() < _FEW_SAMPLES else 1.0,
+    )
     stride, open_question = 2.0, widest >= 4
     if not open_question.any():
         return strides
     squares, sizes = misfit(stride)
+    # In a few samples, a signal too quick for the knots looks just like noise.
+    totals = np.array([np.bincount(owner, row**2, len(segments)) for row in values])
+    open_question &= (counts > _FEW_SAMPLES / 10) | (squares <= 0.05 * totals).all(axis=0)
     while open_question.any():
         coarse_squares, coarse_sizes = misfit(2 * stride)
         variance = np.maximum(squares / np.maximum(samples - sizes, 1), least)

@@ -29,13 +29,17 @@ class SampleNoise:
         """The variance that, on every sample, would give them the same weight in all."""
         return 1 / float(np.mean(1 / self.variance))
 
-    def revised(self, channel: Channel, fitted: Floats, fit_variance: Floats, absorbed: float) -> "SampleNoise":
+    def revised(
+        self, channel: Channel, fitted: Floats, fit_variance: Floats, absorbed: float
+    ) -> "SampleNoise":
         """`absorbed` is how many samples' worth of noise the coefficients took up, besides the path."""
         residuals = channel.values - fitted
         # The share of its noise that a sample's residual still shows.
         freedom = np.maximum(1 - self.weights(channel) * fit_variance, 1e-6)
         freedom *= max(1 - absorbed / freedom.sum(), 0.1)
-        foreseen = np.where(self.kept, self.variance * np.maximum(freedom, 0.05), self.variance + fit_variance)
+        foreseen = np.where(
+            self.kept, self.variance * np.maximum(freedom, 0.05), self.variance + fit_variance
+        )
         kept = ~isolated_outliers(residuals / np.sqrt(foreseen))
         if kept.mean() < 0.85:
             kept = self.kept
@@ -47,7 +51,9 @@ class SampleNoise:
             variance[stated] = given * group_variances(squares[stated] / given, freedom[stated], runs)
         if not stated.all():
             rest = ~stated if stated.any() else slice(None)
-            variance[rest] = _learnt(squares[rest], freedom[rest], channel.run[rest], fitted[rest], self.least[rest])
+            variance[rest] = _learnt(
+                squares[rest], freedom[rest], channel.run[rest], fitted[rest], self.least[rest]
+            )
         return SampleNoise(np.maximum(variance, self.least), self.least, kept)
 
 
@@ -63,4 +69,6 @@ def _learnt(squares: Floats, freedom: Floats, runs: Indices, signal: Floats, lea
         return steady
     shape = growth.shape(signal)
     growing = shape * group_variances(squares / shape, freedom, runs)
-    return min(steady, growing, key=lambda variance: np.sum(squares[some] / variance[some] + np.log(variance[some])))
+    return min(
+        steady, growing, key=lambda variance: np.sum(squares[some] / variance[some] + np.log(variance[some]))
+    )

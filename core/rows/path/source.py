@@ -1,23 +1,26 @@
 """The source of rows for trajectories."""
 
+import copy
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from blade.core.arrays import Floats, Mask
-from blade.core.errors import InputError
 from blade.core.library import Library
 from blade.core.rows.model_error import ErrorAllowance, loosened
 from blade.core.rows.path.record import Record
 from blade.core.rows.path.sample_noise import SampleNoise
 from blade.core.rows.path.segments import Segment
 from blade.core.rows.path.weak_form import Linearisation, linearise, variables_on
-from blade.core.rows.source import Findings, Overview, Rows, root_mean_square, thinned
+from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, spread, thinned
 
 # With no model error, a path keeps to its equations for this many segment lengths, or knots if those are fewer.
 _MEMORY_SEGMENTS = 10
 _MEMORY_KNOTS = 10_000
+_MOST_UNKNOWNS_TO_REFINE = 30_000
+# Shares of a state's range or spread: a leap between two samples, and the noise of a fairly clean record.
+_LEAP, _CLEAN = 0.75, 0.03
 
 
 class PathSource:
@@ -33,26 +36,11 @@ class PathSource:
     ) -> None:
         """`floors` is each channel's least noise. `later` holds the batches of segments for `remainder`."""
         self.library, self.floors, self.later = library, floors, later
+        self.segments, self.strides = segments, strides
         self.record = record = Record(segments, strides)
         self.positions = len(record.channels) - len(library.targets)
-        self.path = np.zeros((len(record.channels), record.space.size))
-        self.noise = []
-        for index, channel in enumerate(record.channels):
-            variance = floors[index] ** 2
-            counts = np.bincount(record.space.segment[channel.basis.first], minlength=len(segments))
-            if index < len(library.targets) or counts.min() > 2:
-                self.path[index], variance = record.smooth(channel, floors[index])
-            else:
-                self.path[index] = record.spline_through(record.slope(self.path[index - self.positions]))
-                variance += float(root_mean_square(channel.values - channel.basis(self.path[index]))) ** 2
-            self.noise.append(SampleNoise.steady(channel, variance, floors[index]))
-        rates = np.array([record.slope(row) for row in self.path])
         self.step = record.duration / len(record.space.intervals)
-        self.rate_sizes = np.maximum(root_mean_square(rates, axis=1), floors / record.duration)
-        self.allowances = [
-            ErrorAllowance(floor if index < self.positions else max((0.2 * size) ** 2 * self.step, 1e4 * floor))
-            for index, (size, floor) in enumerate(zip(self.rate_sizes, self._error_floors(), strict=True))
-        ]
+        rates = self._begin(closely=False)
         self.model_error, self.error_rows = np.zeros((2, len(library.targets)))
         shown = thinned(len(record.node_times))
         variables = {name: row[shown] for name, row in variables_on(library, record, self.path).items()}
@@ -60,20 +48,72 @@ class PathSource:
         self.overview = Overview(variables, rates[self.positions :, shown].T, record.node_times[shown], count)
         self._last: tuple[Linearisation, Floats, Floats, Mask]
 
+    def _begin(self, closely: bool) -> Floats:
+        """A path and errors that owe nothing to a model. Returns the path's derivative at the nodes."""
+        record, floors = self.record, self.floors
+        self.path, self.noise = np.zeros((len(record.channels), record.space.size)), []
+        for index, channel in enumerate(record.channels):
+            counts = np.bincount(
+                record.space.segment[channel.basis.first], minlength=len(record.space.starts)
+            )
+            if index < len(self.library.targets) or counts.min() > 2:
+                self.path[index], variance = record.smooth(channel, floors[index], closely)
+            else:
+                self.path[index] = record.spline_through(record.slope(self.path[index - self.positions]))
+                variance = float(root_mean_square(channel.values - channel.basis(self.path[index]))) ** 2
+            if closely:
+                variance = (_CLEAN * spread(channel.values)) ** 2
+            self.noise.append(SampleNoise.steady(channel, variance, floors[index]))
+        rates = np.array([record.slope(row) for row in self.path])
+        self.rate_sizes = np.maximum(root_mean_square(rates, axis=1), floors / record.duration)
+        step = max(self.step, record.duration / record.samples)
+        self.allowances = [
+            ErrorAllowance(floor if index < self.positions else max((0.2 * size) ** 2 * step, 1e4 * floor))
+            for index, (size, floor) in enumerate(zip(self.rate_sizes, self._error_floors(), strict=True))
+        ]
+        # However wrong a trial model is, its path stays within sight of the data.
+        leeway = 3 * np.maximum(np.ptp(self.path, axis=1), floors / NOISE_FLOOR)[:, None]
+        self.reach = (
+            self.path.min(axis=1, keepdims=True) - leeway,
+            self.path.max(axis=1, keepdims=True) + leeway,
+        )
+        return rates
+
+    def second_start(self) -> "PathSource | None":
+        """A path through every sample, where what looks like heavy noise may be a coarsely sampled signal."""
+        shares = [
+            math.sqrt(n.typical()) / spread(c.values)
+            for n, c in zip(self.noise, self.record.channels, strict=True)
+            if len(c.values)
+        ]
+        if (
+            max(shares) < 3 * _CLEAN
+            or self.record.space.size < self.record.samples
+            or self.record.samples > 2000
+        ):
+            return None
+        other = copy.copy(self)
+        other._begin(closely=True)
+        return other
+
+    def finer(self, resume: bool) -> "PathSource | None":
+        if self.path.size > _MOST_UNKNOWNS_TO_REFINE or self.strides.max() < 0.2:
+            return None
+        later = [(segments, strides / 2) for segments, strides in self.later]
+        other = PathSource(self.library, self.segments, self.strides / 2, self.floors, later)
+        if resume:
+            at_nodes = self.record.space.basis(other.record.space.quadrature()[0])
+            other.path = np.array([other.record.spline_through(at_nodes(row)) for row in self.path])
+            other.noise, other.allowances = self.noise, self.allowances
+        return other
+
     def rows(self, coefficients: Floats, active: Mask) -> list[Rows]:
         channels = self.record.channels
         weights = [noise.weights(channel) for noise, channel in zip(self.noise, channels, strict=True)]
         error_rates = np.array([allowance.variance for allowance in self.allowances])
-        for slack in 100.0 ** np.arange(12):
-            found = linearise(
-                self.library, self.record, self.path, weights, slack * error_rates, coefficients, active
-            )
-            if found is not None and np.isfinite(form := sum(found.sample_forms + found.equation_forms)).all():
-                break
-        else:
-            raise InputError("measurements", "the trajectories span too many orders of magnitude to be fitted")
+        found = linearise(self.library, self.record, self.path, weights, error_rates, coefficients, active)
         self._last = found, self.path, coefficients, active
-        matrix = square_root(np.asarray(form))
+        matrix = square_root(found.form)
         matrix[:, :-1] *= -1
         matrix[:, -1] += matrix[:, :-1] @ coefficients[active]
         kept = np.concatenate([noise.kept for noise in self.noise])
@@ -84,12 +124,13 @@ class PathSource:
 
     def follow(self, coefficients: Floats) -> None:
         found, path, start, active = self._last
-        self.path = path + (found.path_steps @ np.append((coefficients - start)[active], 1.0)).T
+        steps = found.path_steps @ np.append((coefficients - start)[active], 1.0)
+        self.path = np.clip(path + steps.T, *self.reach)
 
     def reweigh(self, coefficients: Floats, sizes: Floats) -> float:
         """Errors are judged with every active term free, so that a missing term doesn't pass for noise."""
         found, path, start, active = self._last
-        form, size = np.asarray(sum(found.sample_forms + found.equation_forms)), sizes[active]
+        form, size = found.form, sizes[active]
         prior = 0.1 + 1e-13 * form.diagonal()[:-1] * size**2
         covariance = np.linalg.inv(form[:-1, :-1] * np.outer(size, size) + np.diag(prior))
         change = np.append(-size * (covariance @ (size * form[:-1, -1])), 1.0)
@@ -100,7 +141,9 @@ class PathSource:
             if len(channel.values):
                 absorbed = np.sum(covariance * found.sample_forms[index][:-1, :-1])
                 values = channel.basis(path[index] + found.path_steps[:, index] @ change)
-                noise = noise.revised(channel, values, channel.basis.variances(path_covariances[index]), absorbed)
+                noise = noise.revised(
+                    channel, values, channel.basis.variances(path_covariances[index]), absorbed
+                )
                 movement = max(movement, abs(math.log(noise.typical() / before[index].typical())))
             self.noise.append(noise)
         self.allowances = list(self.allowances)
@@ -140,18 +183,21 @@ class PathSource:
         return blocks
 
     def findings(self) -> Findings:
-        levels, outliers = {}, {}
+        levels, outliers, undersampled = {}, {}, []
         for name, channel, noise, row, floor in zip(
             self.library.variables, self.record.channels, self.noise, self.path, self.floors, strict=False
         ):
             if len(channel.values):
                 levels[name] = math.sqrt(noise.variance.mean())
-                large = np.abs(channel.values - channel.basis(row)) > 100 * floor
+                fitted = channel.basis(row)
+                if self.record.largest_leap(channel, row) > max(_LEAP * np.ptp(fitted), 10 * levels[name]):
+                    undersampled.append(name)
+                large = np.abs(channel.values - fitted) > 100 * floor
                 outliers[name] = int(np.sum(large & ~noise.kept))
         unknown = np.full(len(self.model_error), np.nan)
         outliers = {name: count for name, count in outliers.items() if count}
         rows = float(self.error_rows.max()) * self.overview.count / self.record.samples
-        return Findings(self.model_error, unknown, unknown, levels, outliers, rows)
+        return Findings(self.model_error, unknown, unknown, levels, outliers, tuple(undersampled), rows)
 
     def _error_floors(self) -> Floats:
         """The rate of model error that adds as much variance as the samples remove, over a path's memory."""
@@ -172,7 +218,8 @@ class PathSource:
 def square_root(form: Floats) -> Floats:
     """A triangular R with R^T R = form, after the least jitter that outweighs its rounding errors."""
     scale = np.sqrt(np.maximum(form.diagonal(), 0)) + 1e-150
-    scaled = form / scale / scale[:, None]
+    bound = np.outer(scale, scale)
+    scaled = np.clip(form, -bound, bound) / bound
     for jitter in np.logspace(-14, 0, 15):
         try:
             return np.asarray(np.linalg.cholesky(scaled + jitter * np.eye(len(form))).T * scale)

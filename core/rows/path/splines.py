@@ -88,6 +88,11 @@ class SplineSpace:
         return places.ravel(), (halves * weights).ravel()
 
     @cached_property
+    def centres(self) -> Floats:
+        """Greville's abscissae: the coefficients of the spline that equals its argument."""
+        return np.convolve(self.knots[1:-1], np.full(DEGREE, 1 / DEGREE), mode="valid")
+
+    @cached_property
     def roughness(self) -> Floats:
         """A band that charges the third derivative, in units of the local knot spacing."""
         stencil, span = np.ones((self.size, 1)), np.ones(self.size)

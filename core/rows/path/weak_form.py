@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blade.core.arrays import Floats, Mask
+from blade.core.errors import InputError
 from blade.core.library import Library
 from blade.core.rows.path import kernels
 from blade.core.rows.path.record import Record
@@ -32,6 +33,10 @@ class Linearisation:
     equation_weights: Floats
 
     @property
+    def form(self) -> Floats:
+        return np.asarray(sum(self.sample_forms + self.equation_forms))
+
+    @property
     def log_determinant(self) -> float:
         """What the path and the model error add to the log determinant of the samples' covariance."""
         weights = self.equation_weights
@@ -42,7 +47,9 @@ class Linearisation:
         channels, width = len(self.jacobians), self.factor.shape[1]
         inverse = np.zeros((len(self.factor), 2 * width - 1))
         kernels.band_of_inverse(self.factor, inverse)
-        covariances = [inverse[channel::channels, width - 1 :: channels][:, : DEGREE + 1] for channel in range(channels)]
+        covariances = [
+            inverse[channel::channels, width - 1 :: channels][:, : DEGREE + 1] for channel in range(channels)
+        ]
         unmet = [
             np.count_nonzero(weights) - kernels.jacobian_leverage(rows, _lead(channels), weights, inverse)
             for rows, weights in zip(self.jacobians, self.equation_weights, strict=True)
@@ -58,8 +65,8 @@ def linearise(
     error_rates: Floats,
     coefficients: Floats,
     active: Mask,
-) -> Linearisation | None:
-    """`path` is indexed [channel, spline coefficient]. Returns None if the problem is too stiff to solve.
+) -> Linearisation:
+    """`path` is indexed [channel, spline coefficient].
 
     `error_rates` is the variance that model error adds to each channel in unit time.
     """
@@ -79,8 +86,7 @@ def linearise(
         band[index::channels, ::channels][:, : DEGREE + 1] += sample_band
         steps[index::channels, -1] += pull
         samples.append((sample_band, pull, float(weights @ residuals**2)))
-    if not kernels.cholesky(band):
-        return None
+    band = _factor(band)
     kernels.solve(band, steps)
 
     # Forming the residuals before squaring them avoids the cancellation of a Schur complement.
@@ -108,6 +114,19 @@ def linearise(
 def variables_on(library: Library, record: Record, path: Floats) -> dict[str, Floats]:
     states = {name: record.at_nodes(row) for name, row in zip(library.variables, path, strict=False)}
     return states | record.inputs
+
+
+def _factor(band: Floats) -> Floats:
+    """Cholesky's factor. Where rounding breaks it, a little damping holds the path's free directions still."""
+    band[band[:, 0] == 0, 0] = 1
+    for damping in (0, *np.logspace(-14, 0, 8)):
+        factor = band.copy()
+        factor[:, 0] *= 1 + damping
+        if kernels.cholesky(factor):
+            return factor
+    raise InputError(
+        "measurements", "the trajectories span too many orders of magnitude; rescale or split them"
+    )
 
 
 def _lead(channels: int) -> int:

@@ -1,0 +1,86 @@
+"""Time and memory of a fit on a million samples, and how both grow from a tenth of that."""
+
+import resource
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import harness
+from blade.core.compilation import compile_all
+from blade.core.discovery import discover
+from blade.core.measurements import Field, Trajectory
+from blade.core.simulation import ODE_SYSTEMS, PDE_SYSTEMS, KnownSystem, add_noise
+
+NOISE = 0.02
+LORENZ, FLAME = ODE_SYSTEMS["lorenz"], PDE_SYSTEMS["kuramoto-sivashinsky"]
+
+
+def measure(system: KnownSystem, path: Path) -> tuple[float, float, bool, float]:
+    """In a process of its own, so that its peak memory is this fit's."""
+    compile_all()
+    arrays = dict(np.load(path))
+    start = time.perf_counter()
+    axes = {name: arrays.pop(name).tolist() for name in ("t", "space") if name in arrays}
+    values = {name: array.tolist() for name, array in arrays.items()}
+    data = (
+        Field(t=axes["t"], x=axes["space"], values=values)
+        if "space" in axes
+        else Trajectory(t=axes["t"], values=values)
+    )
+    del values, axes, arrays
+    model = discover(system.settings(seed=0), [data]).model
+    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return seconds, peak, system.has_right_terms(model), system.worst_error(model)
+
+
+def main() -> None:
+    options = harness.options(__doc__).parse_args()
+    random = np.random.default_rng(0)
+    long, frames = np.arange(1_000_000) * 1e-3, np.arange(1000) * 0.2
+    x = np.linspace(0, 32 * np.pi, 1024, endpoint=False)
+    cases = [
+        ("Lorenz trajectory", LORENZ, {"t": long, **add_noise(LORENZ.simulate(long), NOISE, random)}, {}),
+        (
+            "Kuramoto-Sivashinsky field",
+            FLAME,
+            {"t": frames, **add_noise({"u": FLAME.simulate(frames, x)["u"]}, NOISE, random)},
+            {"space": x},
+        ),
+    ]
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, system, arrays, space in cases:
+            outcomes = []
+            for share in (10, 1):
+                part = {key: array[: len(array) // share] for key, array in arrays.items()}
+                np.savez(path := Path(folder) / "data.npz", allow_pickle=False, **part, **space)
+                with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
+                    outcomes.append(pool.submit(measure, system, path).result())
+                seconds, peak, right, error = outcomes[-1]
+                size = " x ".join(f"{length:,}" for length in reversed(part[system.states[0]].shape))
+                growth = f"{seconds / outcomes[0][0]:.1f}, {peak / outcomes[0][1]:.1f}" if share == 1 else ""
+                rows.append(
+                    [
+                        name,
+                        size,
+                        f"{seconds:.1f} s",
+                        f"{peak:.0f} MB",
+                        growth,
+                        f"{error:.3%}" if right else "wrong terms",
+                    ]
+                )
+    body = (
+        f"From arrays to the finished model, with {NOISE:.0%} noise. Memory is the whole process's peak. The targets are "
+        "15 s and 1 GB, and at most 12 times the time and memory for ten times the samples.\n\n"
+    ) + harness.table(
+        ["Data", "Samples", "Time", "Memory", "Growth (time, memory)", "Worst coefficient error"], rows
+    )
+    harness.publish("large-fits", "Large fits", "python -m benchmarks.large_fits", body, options.write)
+
+
+if __name__ == "__main__":
+    main()
