@@ -10,12 +10,12 @@ from numpy.random import Generator
 
 from blade.core.arrays import Floats, Indices
 from blade.core.compilation import compiled
+from blade.core.sampling.collapsed import redraw_precisions
 from blade.core.sampling.langevin import Workspace, langevin_steps
 from blade.core.sampling.likelihood import (
     Likelihood,
     draw_batch,
     draw_noise_variance,
-    exact_misfit,
     row_residual,
 )
 from blade.core.sampling.priors import (
@@ -63,6 +63,7 @@ class Trace(NamedTuple):
 def run_ladders(
     likelihood: Likelihood,
     prior: Prior,
+    weak: Indices,
     schedule: Schedule,
     chains: Chains,
     trace: Trace,
@@ -79,20 +80,22 @@ def run_ladders(
             for rung in range(len(temperatures)):
                 chain = rungs[ladder, rung]
                 coefficients, precisions = chains.coefficients[chain], chains.precisions[chain]
-                variance = chains.variances[chain] * temperatures[rung]
+                scales, variance = chains.scales[chain], chains.variances[chain] * temperatures[rung]
                 if prior.kind == HORSESHOE:
-                    update_horseshoe(prior, coefficients, precisions, chains.scales[chain], random)
+                    update_horseshoe(prior, coefficients, precisions, scales, random)
                 elif prior.kind == LAPLACE:
                     update_laplace(prior, coefficients, precisions, random)
                 elif prior.kind == SPIKE_AND_SLAB:
-                    exact_misfit(likelihood.factor, likelihood.projection, coefficients, work.gradient)
-                    update_spike_and_slab(
-                        prior, likelihood.factor, variance, coefficients, work.gradient, precisions, random
-                    )
-                count = schedule.steps_per_sweep
-                chains.misfits[chain] = misfit = langevin_steps(
-                    likelihood, coefficients, precisions, variance, step, spread, count, work, random
+                    update_spike_and_slab(prior, coefficients, precisions, random)
+                count, exact = schedule.steps_per_sweep, len(weak) > 0
+                misfit = langevin_steps(
+                    likelihood, coefficients, precisions, variance, step, spread, count, exact, work, random
                 )
+                if exact:
+                    misfit = redraw_precisions(
+                        likelihood, prior, weak, coefficients, precisions, scales, variance, work, random
+                    )
+                chains.misfits[chain] = misfit
                 squares = likelihood.leftover + 2.0 * misfit / temperatures[rung]
                 chains.variances[chain] = draw_noise_variance(
                     squares, likelihood.rows, likelihood.least_variance, random

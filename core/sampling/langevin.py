@@ -43,12 +43,14 @@ def langevin_steps(
     step: float,
     spread: float,
     count: int,
+    exact: bool,
     work: Workspace,
     random: Generator,
 ) -> float:
     """Take `count` steps and return the exact misfit. `variance` is the noise's, times the temperature.
 
     The proposal is coefficients - step P^-1 gradient + spread P^-1/2 normal, for the preconditioner P.
+    With `exact`, P is always the conditional precision itself, and its factor is left in `work`.
     A minibatch serves both directions of its Metropolis test.
     """
     size = len(coefficients)
@@ -58,7 +60,7 @@ def langevin_steps(
         ridge[j] = variance * precisions[j]
         prior_share += ridge[j] * likelihood.unit_variances[j]
     upper = likelihood.factor
-    if not prior_share < _NEGLIGIBLE_PRIOR:
+    if exact or not prior_share < _NEGLIGIBLE_PRIOR:
         upper = work.preconditioner
         add_ridge(likelihood.factor, ridge, upper, work.fill)
 

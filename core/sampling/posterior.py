@@ -13,7 +13,7 @@ from blade.core.sampling.langevin import prepare_workspace
 from blade.core.sampling.likelihood import prepare_likelihood
 from blade.core.sampling.priors import prepare_prior
 from blade.core.sampling.schedules import CYCLE_LENGTH, prepare_schedule, swap_rates, tuned_corrections
-from blade.core.sampling.start import start_chains
+from blade.core.sampling.start import first_fit, start_chains, weak_terms
 from blade.core.settings import InferenceSettings
 
 _LADDERS = 4
@@ -84,13 +84,17 @@ class _Run:
         self.size, self.rungs = len(self.likelihood.projection), len(self.schedule.temperatures)
         self.batch_size = (inference.minibatch or 0) if len(self.likelihood.response) else 0
         self.work = prepare_workspace(self.size, self.batch_size)
-        self.chains = start_chains(self.likelihood, self.prior, _LADDERS, self.rungs, self.random)
+        fit = first_fit(self.likelihood)
+        self.weak = weak_terms(fit, self.prior)
+        self.chains = start_chains(fit, self.prior, _LADDERS, self.rungs, self.random)
 
     def advance(self, sweeps: int) -> Trace:
         trace = Trace(
             np.empty((sweeps, _LADDERS, self.size + 1)), np.empty((sweeps, _LADDERS, self.rungs - 1, 2))
         )
-        run_ladders(self.likelihood, self.prior, self.schedule, self.chains, trace, self.work, self.random)
+        run_ladders(
+            self.likelihood, self.prior, self.weak, self.schedule, self.chains, trace, self.work, self.random
+        )
         return trace
 
     def warm_up(self, sweeps: int) -> None:
@@ -104,7 +108,11 @@ class _Run:
 
     def affordable_sweeps(self) -> int:
         step = 4 * (self.size + 10) * (self.batch_size + self.size + 10)
-        sweep = _LADDERS * self.rungs * (self.size**3 / 3 + self.schedule.steps_per_sweep * step)
+        sweep = (
+            _LADDERS
+            * self.rungs
+            * (self.size**2 * (self.size + len(self.weak)) + self.schedule.steps_per_sweep * step)
+        )
         return min(_MOST_SWEEPS, int(_MOST_WORK / sweep))
 
     def summarise(self, trace: Trace, count: int | None = None) -> Samples:

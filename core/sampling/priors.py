@@ -93,34 +93,9 @@ def update_laplace(prior: Prior, coefficients: Floats, precisions: Floats, rando
 
 
 @compiled
-def update_spike_and_slab(
-    prior: Prior,
-    factor: Floats,
-    variance: float,
-    coefficients: Floats,
-    gradient: Floats,
-    precisions: Floats,
-    random: Generator,
-) -> None:
-    """Draw each component together with its coefficient: given the coefficient, a spike is rarely left.
-
-    `gradient` is that of the misfit, and is kept current.
-    """
-    size = len(coefficients)
+def update_spike_and_slab(prior: Prior, coefficients: Floats, precisions: Floats, random: Generator) -> None:
     spike, slab = prior.spike_scale**-2, prior.slab_scale**-2
-    prior_odds = prior.slab_probability / (1.0 - prior.slab_probability)
-    for j in range(size):
-        curvature = 0.0
-        for i in range(j + 1):
-            curvature += factor[i, j] * factor[i, j]
-        pull = (curvature * coefficients[j] - gradient[j]) / variance
-        in_spike, in_slab = curvature / variance + spike, curvature / variance + slab
-        odds = prior_odds * math.sqrt(slab * in_spike / (spike * in_slab))
-        odds *= math.exp(0.5 * (pull / in_slab) * (pull / in_spike) * (spike - slab))
+    odds_at_zero = prior.slab_probability / (1.0 - prior.slab_probability) * math.sqrt(slab / spike)
+    for j in range(len(coefficients)):
+        odds = odds_at_zero * math.exp(0.5 * (spike - slab) * coefficients[j] ** 2)
         precisions[j] = spike if random.random() * (1.0 + odds) < 1.0 else slab
-        precision = curvature / variance + precisions[j]
-        change = pull / precision + random.standard_normal() / math.sqrt(precision) - coefficients[j]
-        coefficients[j] += change
-        for i in range(j + 1):
-            for k in span(i, size):
-                gradient[k] += change * factor[i, j] * factor[i, k]

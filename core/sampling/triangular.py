@@ -68,3 +68,19 @@ def add_ridge(upper: Floats, ridge: Floats, result: Floats, fill: Floats) -> Non
         result[k, k] = diagonal
         for j in span(k + 1, size):
             result[k, j] = upper[k, j] + gain * head * fill[size, j]
+
+
+@compiled
+def invert_gram(upper: Floats, scale: float, result: Floats) -> None:
+    """result <- scale (upper^T upper)^-1, by Takahashi's recurrence from the last row up."""
+    size = len(upper)
+    for i in range(size - 1, -1, -1):
+        inverse = 1.0 / upper[i, i]
+        diagonal = scale * inverse
+        for j in span(i + 1, size):
+            total = 0.0
+            for k in span(i + 1, size):
+                total += upper[i, k] * result[j, k]
+            result[i, j] = result[j, i] = -inverse * total
+            diagonal += upper[i, j] * inverse * total
+        result[i, i] = diagonal * inverse
