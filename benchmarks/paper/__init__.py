@@ -1,0 +1,1 @@
+"""The experiments of the BLADE paper, with its figures beside ours."""
