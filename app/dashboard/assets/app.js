@@ -42,16 +42,18 @@ function page(context) {
 }
 
 function errorPage({ status, message }) {
-  const title =
-    { 0: "No connection", 403: "This key can't open that", 404: "No such campaign" }[status] ??
-    "Something went wrong";
+  const [title, explanation = message] = {
+    0: ["No connection"],
+    403: ["This key can't open that", "It was made for other campaigns, or has another role."],
+    404: ["No such campaign", "It may have been deleted, or the link may be incomplete."],
+  }[status] ?? ["Something went wrong"];
   const way = [403, 404].includes(status)
     ? h("a", { href: "#/" }, "See the campaigns")
     : button("Try again", () => show());
   return h(
     "div",
     { class: "column slim" },
-    h("section", { class: "card", role: "alert" }, emptyState(title, message, way)),
+    h("section", { class: "card", role: "alert" }, emptyState(title, explanation, way)),
   );
 }
 

@@ -123,7 +123,13 @@ def test_an_ambiguous_file_points_to_the_option_that_settles_it(open_page, live_
 
 def test_a_campaign_from_the_form_and_a_batch_by_keyboard(open_page, service, live_url):
     page = open_page(f"{live_url}/#/new")
-    for label, text in {"States": "x", "Lowest x": "5", "Highest x": "1", "Budget": "20"}.items():
+    for label, text in {
+        "States": "x",
+        "Units": "x=mm, t = s",
+        "Lowest x": "5",
+        "Highest x": "1",
+        "Budget": "20",
+    }.items():
         page.get_by_label(label, exact=True).fill(text)
     page.keyboard.press("Enter")
     expect(page.locator(".notice.error")).to_contain_text("reversed")
@@ -168,8 +174,12 @@ def test_a_campaign_from_the_form_and_a_batch_by_keyboard(open_page, service, li
     page.locator("summary", has_text="Manage").click()
     click(page, "Settings")
     page.get_by_label("Budget", exact=True).fill("25")
+    page.get_by_text("Required and excluded terms").click()
+    page.get_by_label("Terms required in x_t").fill("x^2")
     page.keyboard.press("Enter")
     expect(page.locator(".page-head")).to_contain_text("9 of 25 measurements")
+    expect(page.locator(".formula")).to_have_attribute("aria-label", re.compile(r"x\^2"))
+    expect(page.locator(".formula .unit")).to_have_text("mm/s")
 
 
 def test_a_burst_is_pasted_and_other_points_are_reported(open_page, service):

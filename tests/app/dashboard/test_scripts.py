@@ -1,5 +1,6 @@
 """How the page reads and writes numbers."""
 
+import numpy as np
 import pytest
 
 CALL = """async ([module, name, values]) => {
@@ -39,3 +40,12 @@ def test_estimates_show_their_error_and_never_read_as_zero(call):
         ">99%",
         "100%",
     ]
+
+
+def test_a_starting_velocity_is_that_of_the_least_squares_parabola(call):
+    t = np.array([0, 0.1, 0.25, 0.3, 0.4, 0.55, 0.6, 0.7, 0.8])
+    x = np.random.default_rng(0).normal(1 + 2 * t - 3 * t**2, 0.01)
+    coefficients, covariance = np.polyfit(t, x, 2, cov=True)
+    slope = call("series", "initialSlope", np.column_stack([1900 + t, x]).tolist())
+    assert slope == pytest.approx([coefficients[1], np.sqrt(covariance[1, 1])])
+    assert call("typed", "parseUncertain", "-2e-3 +- 0,5") == {"value": -0.002, "error": 0.5}

@@ -4,7 +4,7 @@ import { campaignPath, get, getItems } from "./api.js";
 
 const DRAWS = 2000;
 const MOST_POINTS = 1000;
-// The list needs only each run's start and end; a run that is plotted is fetched on its own.
+// The list needs only each run's start; a run that is plotted is fetched on its own.
 const OUTLINE_SAMPLES = 2;
 
 export function campaignState(id) {
@@ -20,7 +20,7 @@ export function campaignState(id) {
     const parts = await Promise.all([
       changed("model_version", "up_to_date", "measurement_count") && modelState(),
       changed("model_version") && historyState(),
-      changed("model_version", "up_to_date", "measurement_count") && measurementState(),
+      changed("model_version", "up_to_date", "measurement_count") && measurementState(campaign),
       campaign.design ? designState() : { ranking: null, pending: [] },
     ]);
     state = Object.assign({}, state, ...parts, { campaign, system: campaign.system });
@@ -49,9 +49,14 @@ export function campaignState(id) {
     return { history: [...state.history, ...newest.filter(({ version }) => version > known).reverse()] };
   }
 
-  async function measurementState() {
+  async function measurementState({ design, system }) {
     const query = { order: "newest", limit: MOST_POINTS, max_samples: OUTLINE_SAMPLES };
-    return { measurements: await getItems(`${path}/measurements`, query, { most: MOST_POINTS }) };
+    const measurements = await getItems(`${path}/measurements`, query, { most: MOST_POINTS });
+    // A run of a second-order system rarely records its starting velocity, so the map takes the suggested one.
+    const wanted = { status: "measured", order: "newest", limit: MOST_POINTS };
+    const { items = [] } =
+      design?.burst && system.order === 2 ? await get(`${path}/suggestions`, wanted) : {};
+    return { measurements, answered: new Map(items.map(({ id, point }) => [id, point])) };
   }
 
   async function designState() {

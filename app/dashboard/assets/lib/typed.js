@@ -34,11 +34,17 @@ export function read(input, parse = parseNumber) {
   }
 }
 
-export function readRequired(input) {
-  return read(input, (text) => {
-    if (text.trim() === "") throw new TypingError("it needs a number");
-    return parseNumber(text);
-  });
+function parseRequired(text) {
+  if (text.trim() === "") throw new TypingError("it needs a number");
+  return parseNumber(text);
+}
+
+export const readRequired = (input) => read(input, parseRequired);
+
+/** A value, perhaps with a standard deviation: `3.7 ± 0.2`, or `3.7 +- 0.2`. */
+export function parseUncertain(text) {
+  const [, value, error = "0"] = /^(.*?)(?:(?:±|\+\/?-)(.*))?$/.exec(text);
+  return { value: parseRequired(value), error: Math.abs(parseRequired(error)) };
 }
 
 export const parseList = (text) =>
@@ -46,6 +52,12 @@ export const parseList = (text) =>
     .split(/[,;\n]/)
     .map((item) => item.trim())
     .filter(Boolean);
+
+export function parseAssignments(text) {
+  const pairs = parseList(text).map((item) => /^([^=]+?)\s*=\s*(.+)$/.exec(item)?.slice(1));
+  if (pairs.includes(undefined)) throw new TypingError("write each as name=value");
+  return Object.fromEntries(pairs);
+}
 
 /** Lines typed, or pasted from a spreadsheet, as columns by name. A heading may give another order. */
 export function parseColumns(text, names) {

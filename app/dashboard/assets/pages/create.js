@@ -52,7 +52,8 @@ export function createPage() {
 
   async function submit() {
     if (!system().states.length) throw new TypingError("States: name at least one, such as x.", states);
-    const json = { ...readSettings(element, (_, value) => value !== null), system: system() };
+    const json = readSettings(element, (_, value) => value !== null);
+    json.system = { ...json.system, ...system() };
     const candidates = design.read();
     if (candidates) json.design = { ...json.design, ...candidates };
     location.hash = pageOf(await request("POST", "v1/campaigns", { json, idempotencyKey: keyFor(json) }));
@@ -68,6 +69,7 @@ export function createPage() {
         field("States", states, "Such as x, y"),
         field("Inputs", inputs, "Controls that are set or recorded"),
         field("Kind of equation", kind),
+        settingField("system.units"),
       ),
     ),
     group(

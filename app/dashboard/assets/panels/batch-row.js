@@ -67,7 +67,7 @@ export function batchRow(entry, layout, bounds, onchange) {
 
   return {
     cells: [
-      ...shown.map((name) => number(point[name], 8)),
+      ...shown.map((name) => number(point[name], 7)),
       ...[...settings, ...results].map(([, input]) => input),
     ],
     /** Null while no result is typed. */

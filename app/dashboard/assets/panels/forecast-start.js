@@ -3,8 +3,9 @@
 import { h } from "../lib/dom.js";
 import { own, withUnit } from "../lib/format.js";
 import { field, numberInput, select } from "../lib/forms.js";
+import { initialSlope, samples, valueAt } from "../lib/series.js";
 import { velocities } from "../lib/system.js";
-import { read, readRequired, TypingError } from "../lib/typed.js";
+import { parseUncertain, read, readRequired, TypingError } from "../lib/typed.js";
 
 const [ODE_TIMES, PDE_TIMES, POSITIONS] = [401, 81, 128];
 const SHAPES = {
@@ -14,24 +15,10 @@ const SHAPES = {
 
 const spaced = (start, length, points) =>
   Array.from({ length: points }, (_, index) => start + (length * index) / (points - 1));
-const short = (value) => (Number.isFinite(value) ? String(Number(value.toPrecision(7))) : "");
+const short = (value, digits = 7) =>
+  Number.isFinite(value) ? String(Number(value.toPrecision(digits))) : "";
 const byName = (names, value) => Object.fromEntries(names.map((name, index) => [name, value(name, index)]));
 const span = (values) => Math.max(...values) - Math.min(...values);
-
-/** The known samples of a series, as `[position, value]` in rising order. */
-const samples = (axis, values) =>
-  axis
-    .map((at, index) => [at, values[index]])
-    .filter(([, value]) => value !== null)
-    .sort((a, b) => a[0] - b[0]);
-
-/** Linear between samples, and constant beyond them. */
-function valueAt(known, at) {
-  const next = known.findIndex(([position]) => position > at);
-  if (next <= 0) return known.at(next)?.[1];
-  const [[left, low], [right, high]] = [known[next - 1], known[next]];
-  return low + ((high - low) * (at - left)) / (right - left);
-}
 
 export function odeStart(system) {
   const moving = [...system.states, ...velocities(system)];
@@ -44,10 +31,10 @@ export function odeStart(system) {
   const recorded = (name) => Array.isArray(own(run?.values, name)) && samples(run.t, run.values[name]);
 
   function firstValue(name) {
-    if (recorded(name)) return recorded(name)[0]?.[1];
-    if (!velocities(system).includes(name)) return own(run.values, name);
-    const [first, second] = recorded(name.slice(0, -"_t".length));
-    return second && (second[1] - first[1]) / (second[0] - first[0]);
+    if (recorded(name)) return short(recorded(name)[0]?.[1]);
+    if (!velocities(system).includes(name)) return short(own(run.values, name));
+    const [slope, error] = initialSlope(recorded(name.slice(0, -"_t".length)));
+    return error > 0 ? `${short(slope, 4)} ± ${short(error, 2)}` : short(slope);
   }
 
   return {
@@ -62,7 +49,7 @@ export function odeStart(system) {
       if (run) duration.value = short(span(run.t));
       for (const [name, box] of Object.entries(boxes)) {
         box.placeholder = system.inputs.includes(name) && recorded(name) ? "as recorded" : "";
-        if (run) box.value = box.placeholder ? "" : short(firstValue(name));
+        if (run) box.value = box.placeholder ? "" : firstValue(name);
         else box.value ||= short(own(example, name));
       }
     },
@@ -74,9 +61,12 @@ export function odeStart(system) {
           ? (read(boxes[name]) ?? t.map((time) => valueAt(known, time)))
           : readRequired(boxes[name]);
       };
+      const start = byName(moving, (name) => read(boxes[name], parseUncertain));
+      const uncertain = moving.filter((name) => start[name].error > 0);
       return {
         t,
-        initial: byName(moving, (name) => readRequired(boxes[name])),
+        initial: byName(moving, (name) => start[name].value),
+        initial_uncertainty: byName(uncertain, (name) => start[name].error),
         inputs: byName(system.inputs, input),
       };
     },

@@ -79,7 +79,18 @@ export function forecastCard({ id, may, signal }) {
     const exact =
       !Object.keys(shown.request.initial_uncertainty ?? {}).length && ", taking the start as exact";
     const band = `The ${percent(level)} band comes from ${count(draws, "posterior draw")}`;
-    fill(caption, message && notice("warning", sentence(message)), hint(band, exact, ".", covered, outdated));
+    fill(
+      caption,
+      message && notice("warning", sentence(message)),
+      hint(
+        band,
+        exact,
+        ".",
+        exact && may.measure && !isPde(latest.system) && " For an uncertain one, type 5 +- 0.1.",
+        covered,
+        outdated,
+      ),
+    );
   }
 
   async function showNewest() {
@@ -90,7 +101,7 @@ export function forecastCard({ id, may, signal }) {
   function offerSources() {
     const runs = labelledRuns(latest.measurements)
       .slice(0, OFFERED_RUNS)
-      .map((one) => [one.id, `The start of ${one.label}`]);
+      .map((one) => [one.id, one.label]);
     const options = [...runs, ...start.sources];
     if (offered === String(options)) return;
     offered = String(options);

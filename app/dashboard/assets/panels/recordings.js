@@ -2,7 +2,6 @@
 
 import { campaignPath, get } from "../lib/api.js";
 import { card, chooser } from "../lib/dom.js";
-import { capitalized } from "../lib/format.js";
 import { feedback } from "../lib/forms.js";
 import { recordingPlot } from "../plots/recording.js";
 
@@ -14,7 +13,7 @@ export function labelledRuns(measurements) {
   return runs
     .map((run, index) => ({
       ...run,
-      label: `${run.kind === "field" ? "field" : "run"} ${runs.length - index}`,
+      label: `${run.kind === "field" ? "Field" : "Run"} ${runs.length - index}`,
     }))
     .filter(({ retracted }) => !retracted);
 }
@@ -51,7 +50,7 @@ export function recordingsCard({ id }) {
   function update(state) {
     [runs, system] = [labelledRuns(state.measurements), state.system];
     element.hidden = !runs.length;
-    choice.offer(runs.map((run) => [run.id, capitalized(run.label)]));
+    choice.offer(runs.map((run) => [run.id, run.label]));
     if (runs.length) draw();
   }
   return { element, update };

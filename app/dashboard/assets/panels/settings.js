@@ -1,14 +1,15 @@
 // The settings that a form can set. Each input is named after its field in the API.
 
 import { campaignPath, request } from "../lib/api.js";
-import { hint } from "../lib/dom.js";
+import { disclosure, h, hint } from "../lib/dom.js";
+import { own } from "../lib/format.js";
 import { field, fields, numberInput, openDialog, select, textInput } from "../lib/forms.js";
-import { isPde } from "../lib/system.js";
-import { parseList, parseNumber, read } from "../lib/typed.js";
+import { isPde, targets } from "../lib/system.js";
+import { parseAssignments, parseList, parseNumber, read } from "../lib/typed.js";
 
 const STRATEGIES = [
-  ["hybrid", "Hybrid: uncertainty and distance"],
-  ["information", "Information: least error bar"],
+  ["hybrid", "Hybrid"],
+  ["information", "Information"],
   ["uncertainty", "Uncertainty"],
   ["space_filling", "Space filling"],
   ["random", "Random"],
@@ -17,6 +18,7 @@ const STRATEGIES = [
 const NUMBER = { input: (name, value) => numberInput({ name, value }), parse: parseNumber };
 const LIST = { input: (name, value) => textInput({ name, value: value?.join(", ") }), parse: parseList };
 const TEXT = { input: (name, value) => textInput({ name, value }), parse: (text) => text.trim() };
+const UNITS = { input: (name) => textInput({ name }), parse: parseAssignments };
 const STRATEGY = { input: (name, value) => select({ name }, STRATEGIES, value), parse: (text) => text };
 
 const SETTINGS = {
@@ -24,35 +26,35 @@ const SETTINGS = {
   "library.degree": [NUMBER, "Polynomial degree", "2 unless given"],
   "library.spatial_order": [NUMBER, "Highest derivative in space", "2 unless given, 4 at most"],
   "library.terms": [LIST, "More terms", "Such as sin(x), x/(1+x)"],
+  "library.require": [LIST, "Terms required in"],
+  "library.exclude": [LIST, "Terms excluded from"],
+  "system.units": [UNITS, "Units", "Such as x=m, t=s"],
   "design.constraints": [LIST, "Constraints", "Such as x + y <= 40"],
-  "acquisition.strategy": [STRATEGY, "Strategy"],
+  "acquisition.strategy": [STRATEGY, "Strategy", "How the next points are chosen"],
   "acquisition.batch_size": [NUMBER, "Points in a batch", "10 unless given"],
   "stopping.budget": [NUMBER, "Budget", "Measurements; empty for no limit"],
   "stopping.cost_budget": [NUMBER, "Cost budget", "Empty for no limit"],
   "stopping.total_error_bar": [NUMBER, "Target Total Error Bar", "Such as 1e-3; stops when reached"],
 };
 
+/** A path may go on past a setting, to a target: `library.require.x_t`. */
+const definition = (path) => own(SETTINGS, path.split(".").slice(0, 2).join("."));
+
 export function settingField(path, campaign = {}) {
-  const [kind, label, help] = SETTINGS[path];
-  return field(
-    label,
-    kind.input(
-      path,
-      path.split(".").reduce((section, name) => section?.[name], campaign),
-    ),
-    help,
-  );
+  const [kind, label, help] = definition(path);
+  const steps = path.split(".");
+  return field([label, ...steps.slice(2)].join(" "), kind.input(path, steps.reduce(own, campaign)), help);
 }
 
 /** The visible settings inside `scope` that `wanted(input, value)` accepts, as the API nests them. */
 export function readSettings(scope, wanted) {
   const settings = {};
   for (const input of scope.querySelectorAll("[name]")) {
-    if (!Object.hasOwn(SETTINGS, input.name) || input.closest("[hidden]")) continue;
-    const value = read(input, SETTINGS[input.name][0].parse);
+    if (!definition(input.name) || input.closest("[hidden]")) continue;
+    const value = read(input, definition(input.name)[0].parse);
     if (!wanted(input, value)) continue;
-    const [section, name] = input.name.split(".");
-    settings[section] = name ? { ...settings[section], [name]: value } : value;
+    const steps = input.name.split(".");
+    steps.slice(0, -1).reduce((section, name) => (section[name] ??= {}), settings)[steps.at(-1)] = value;
   }
   return settings;
 }
@@ -69,7 +71,17 @@ export function editSettings(campaign, onchanged) {
       "design.constraints",
     );
   if (campaign.design?.cost) paths.push("stopping.cost_budget");
-  const inputs = fields(paths.map((path) => settingField(path, campaign)));
+  const listings = targets(campaign.system).flatMap((target) => [
+    `library.require.${target}`,
+    `library.exclude.${target}`,
+  ]);
+  const group = (chosen) => fields(chosen.map((path) => settingField(path, campaign)));
+  const inputs = h(
+    "div",
+    {},
+    group(paths),
+    disclosure("listings", "Required and excluded terms", group(listings)),
+  );
   const before = new Map([...inputs.querySelectorAll("[name]")].map((input) => [input, input.value]));
 
   // Only what was edited is sent, so that someone else's change to another setting stands.

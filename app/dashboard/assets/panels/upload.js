@@ -118,7 +118,7 @@ function fileDialog(file, { confirm, preview, store }, settings = null) {
       if (asked !== reading) return;
       fill(report, readingReport(answer.report));
       [previewed, accept.disabled] = [reading, false];
-      if (!options.contains(document.activeElement)) accept.focus({ preventScroll: true });
+      if (!options.open && options.contains(document.activeElement)) accept.focus({ preventScroll: true });
     } catch (error) {
       if (asked !== reading) return;
       fill(report, notice("error", h("strong", {}, "Nothing was stored. "), withCode(error.message)));
@@ -138,7 +138,7 @@ function fileDialog(file, { confirm, preview, store }, settings = null) {
 
   const dialog = openDialog({ title: file.name, confirm, submit }, report, options, settings);
   const accept = dialog.querySelector("[type=submit]");
-  options.addEventListener("change", look);
+  options.addEventListener("change", () => asked === JSON.stringify(query()) || look());
   options.addEventListener("keydown", (event) => {
     if (event.key !== "Enter" || event.target.tagName !== "INPUT") return;
     event.preventDefault();

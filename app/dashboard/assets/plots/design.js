@@ -29,7 +29,7 @@ export function designCard() {
   let latest;
 
   function redraw() {
-    const { campaign, ranking, pending, measurements } = latest;
+    const { campaign, ranking, pending, measurements, answered } = latest;
     const [x, y] = [across.value, up.value];
     const next =
       campaign.status === "finished" ? [] : ranking.points.slice(0, campaign.acquisition.batch_size);
@@ -48,7 +48,9 @@ export function designCard() {
       text: suggestions.map((one) => plain([one.instrument, whyChosen(one)].filter(Boolean).join(": "))),
       hoverinfo: "x+y+text",
     });
-    const measured = measurements.filter((one) => !one.retracted && one.kind !== "field").map(startOf);
+    const measured = measurements
+      .filter((one) => !one.retracted && one.kind !== "field")
+      .map((one) => ({ ...answered.get(one.suggestion_id), ...startOf(one) }));
     const outline = { color: colour("surface"), width: 1 };
     figure.draw(() => ({
       traces: [

@@ -29,7 +29,7 @@ export function fitCard() {
     fill(
       caption,
       timed
-        ? "Each derivative, averaged over short windows of the data, and the model's value over the same windows."
+        ? "Each derivative as estimated from the data, and as the model gives it."
         : "Each measured derivative against the model's value for it. A good fit scatters evenly about the diagonal.",
     );
     const columns = timed ? 1 : Math.min(2, shown.length);

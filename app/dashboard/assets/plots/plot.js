@@ -82,7 +82,10 @@ function library() {
   return loading.then(() => window.Plotly);
 }
 
+const TOUCH = matchMedia("(pointer: coarse)").matches;
+
 const CONFIGURATION = {
+  displayModeBar: TOUCH ? false : "hover",
   displaylogo: false,
   // Listed one by one, which leaves out the button that uploads a chart to an outside host.
   modeBarButtons: [["toImage", "resetScale2d"]],
@@ -102,7 +105,7 @@ function themed(layout) {
     modebar: { bgcolor: "rgba(0,0,0,0)", color: colour("muted"), activecolor: colour("text") },
     hovermode: "closest",
     // Under a finger, dragging must scroll the page.
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    dragmode: TOUCH ? false : "zoom",
     uirevision: "kept",
     ...layout,
   };

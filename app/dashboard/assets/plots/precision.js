@@ -57,7 +57,7 @@ export function precisionCard() {
           model.metrics?.total_error_bar > 0 && model.measurement_count <= history.at(-1).measurement_count,
       )
       .sort((a, b) => a.measurement_count - b.measurement_count);
-    element.hidden = !models.length;
+    element.hidden = models.length < (campaign.design ? 1 : 2);
     if (element.hidden) return;
     const x = models.map((model) => model.measurement_count);
     const y = models.map((model) => model.metrics.total_error_bar);

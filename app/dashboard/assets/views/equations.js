@@ -21,10 +21,10 @@ export function equationsCard(size) {
     refill(
       body,
       standing(model, advice),
+      model.equations.map((equation) => formula(equation, own(math, equation.target))),
       model.warnings.map(({ code, message }) =>
         notice("warning", h("strong", {}, `${capitalized(words(code))}. `), message),
       ),
-      model.equations.map((equation) => formula(equation, own(math, equation.target))),
       model.equations.some(({ terms }) => terms.length) && termTable(model.equations),
       runnersUp(model.equations),
     );
