@@ -7,6 +7,7 @@ arrived, which may be its own, the mark moves up, but only once.
 
 import time
 from dataclasses import dataclass
+from typing import Literal
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
@@ -74,7 +75,7 @@ def points_wanted(connection: Connection, state: CampaignState, holders: set[str
 
 def _answer(connection: Connection, state: CampaignState, name: str, size: int, new_request: bool) -> Batch:
     if state.status != "active":
-        return Batch(status=state.status, model_version=state.model_version, stop_reason=state.stop_reason)
+        return _stopped(connection, state, state.status)
     if state.outline.design is None:
         raise Conflict("design: this campaign only fits what it is sent; PATCH a design to get suggestions")
     out = leases.held(connection, state)
@@ -160,6 +161,14 @@ def _nothing_to_offer(state: CampaignState, queue: Queue, others_hold_points: bo
         return Batch(status="finished", model_version=state.model_version, stop_reason=state.stop_reason)
     remaining = "budget" if queue.points else "pool"
     return _waiting(state, queue.message or f"the rest of the {remaining} is out with other instruments")
+
+
+def _stopped(connection: Connection, state: CampaignState, status: Literal["paused", "finished"]) -> Batch:
+    queue = read_queue(connection, state) if state.stop_reason == "pool_exhausted" else None
+    message = queue.message if queue else None
+    return Batch(
+        status=status, model_version=state.model_version, stop_reason=state.stop_reason, message=message
+    )
 
 
 def _computing(state: CampaignState) -> Batch:

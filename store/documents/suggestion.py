@@ -31,7 +31,7 @@ class Batch(Document):
     """Only `ready` carries points."""
     stop_reason: StopReason | None = None
     message: str | None = None
-    """With `waiting`, what for."""
+    """Why there are no points, where the status doesn't say."""
 
 
 class CurrentRanking(Document):

@@ -147,6 +147,11 @@ def test_the_ranking_shows_what_is_next_without_reserving_it(new_lab):
     assert lab.get("/ranking")["points"] == ranking["points"][4:]
 
 
+def test_constraints_that_leave_nothing_are_named(new_lab):
+    batch = new_lab(design={"pool": pool(5), "constraints": ["x < 0"]}).batch()
+    assert batch["stop_reason"] == "pool_exhausted" and "constraints" in batch["message"]
+
+
 def test_a_campaign_without_a_design_says_so(new_lab):
     lab = new_lab(design=None)
     assert body_of(lab.client.post(f"{lab.path}/next-batch"), 409)["detail"].startswith("design")
