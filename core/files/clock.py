@@ -73,7 +73,7 @@ def assume_clock(table: Table, taken: Collection[Column], options: ReadOptions, 
         raise InputError(
             "time",
             f"no column is clearly time (there are {names}); name it with `time=COLUMN`, or give the time "
-            "between rows with `step=NUMBER`",
+            "between rows with `step=NUMBER`; for points, name the derivatives as in `columns=x_t=COLUMN`",
         )
     later = next((c for c in free if c is not first and rises(c.values) and is_even(c.values)), None)
     if counter is not None and later is not None and later.position == first.position + 1:

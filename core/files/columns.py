@@ -14,7 +14,7 @@ from blade.core.files.timestamps import parse_timestamps, past_midnight
 from blade.core.files.units import conversion, is_unit
 
 # What loggers write in place of a reading; 9.9e37 is overload in SCPI.
-_SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.25, -99.99, 9999.0, 99999.0, 9.9e37, -9.9e37, 9.91e37)
+SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.25, -99.99, 9999.0, 99999.0, 9.9e37, -9.9e37, 9.91e37)
 _SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "wahr": 1.0, "falsch": 0.0}
 
 
@@ -31,12 +31,8 @@ def build_column(
         column.hold_texts(
             ["" if kind == ABSENT else text for kind, text in zip(kinds.tolist(), labels, strict=True)]
         )
-        if not _hold_switch(column) and numbers > texts / 10:
-            first = int(np.argmax(kinds == TEXT))
-            column.remarks.append(
-                f"{quoted(column.title)} is mostly text, such as {quoted(labels[first])}; "
-                "if that marks a missing value, set `missing=MARK`."
-            )
+        _hold_switch(column)
+        column.has_numbers = numbers > texts / 10
     else:
         column.unit = cells.units[index] or column.unit
         _account_for_text(column, cells, index, rows, np.flatnonzero((kinds == TEXT) | (kinds == STAMP)))
@@ -67,14 +63,13 @@ def _hold_timestamps(column: Column, texts: list[str], options: ReadOptions) -> 
     column.kind = "clock" if not stamps.has_date else "timestamp" if stamps.has_clock else "date"
 
 
-def _hold_switch(column: Column) -> bool:
+def _hold_switch(column: Column) -> None:
     """Switch positions as 0 and 1."""
     if not all(text.casefold() in _SWITCHES for text in column.texts):
-        return False
+        return
     levels = np.array([*(_SWITCHES[text.casefold()] for text in column.texts), np.nan])
     column.values = levels[np.nan_to_num(column.values, nan=-1).astype(np.intp)]
     column.kind, column.texts, column.is_switch = "number", [], True
-    return True
 
 
 def _account_for_text(column: Column, cells: Cells, index: int, rows: Indices, odd: Indices) -> None:
@@ -120,7 +115,7 @@ def _check_decimal_mark(column: Column, cells: Cells, index: int, rows: Indices)
 
 
 def _drop_sentinels(column: Column) -> None:
-    marked = np.isin(column.values, _SENTINELS)
+    marked = np.isin(column.values, SENTINELS)
     others = column.values[~marked & column.present] if marked.any() else np.empty(0)
     if others.size < 3:
         return

@@ -94,6 +94,8 @@ def _detect(sample: list[str]) -> str:
         line = line[:_LONGEST_SAMPLE]
         cells = _WORD.findall(line) if sign == " " else next(csv.reader([line], delimiter=sign))
         cells = [cell.strip() for cell in cells[:12]]
+        if sign != " " and any('"' in cell and cell[:1].isdigit() and " " in cell for cell in cells):
+            return False
         for cell in cells:
             # Between commas, `5 123` is more likely the end of one number and the start of the next.
             if _RUN_TOGETHER.fullmatch(cell[:100]) and (not _is_value(cell) or (sign == "," and " " in cell)):

@@ -141,4 +141,4 @@ def _holds_units(cells: Cells, row: int, core: Indices) -> bool:
         _COMMENT_MARK.sub("", text) for column in core[:50] if (text := tidy(cells.grid.text(row, column)))
     ]
     like_units = sum(text != unbracketed(text) or is_unit(text) for text in texts)
-    return like_units > 0 and 2 * like_units >= len(texts) and _time_rank(cells, row, core) < 4
+    return like_units > texts.count("1") and 2 * like_units >= len(texts) and _time_rank(cells, row, core) < 4

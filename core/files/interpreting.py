@@ -12,7 +12,7 @@ from blade.core.files.points import build_points, complete_rows
 from blade.core.files.reading import Reading
 from blade.core.files.report import PREVIEW_ROWS, Account, Kind, RunReport
 from blade.core.files.roles import Roles, assign_roles
-from blade.core.files.runs import Run, labelled_runs, run_columns, split_at_restarts
+from blade.core.files.runs import Run, labelled_runs, run_columns, split_at_restarts, split_replicates
 from blade.core.files.table import Column, Table
 from blade.core.files.trajectories import build_trajectory, listed
 from blade.core.files.units import conversion
@@ -36,13 +36,14 @@ def interpret(table: Table, wanted: Wanted, options: ReadOptions, account: Accou
         raise InputError("time", "no row has a time; name the right column with `time=COLUMN`")
     time = roles.clock.values
     instants = time if roles.space is None else cell_numbers(time, roles.space.values)
-    labels = (
-        [] if table.is_field else run_columns(table, instants, variables.taken | set(roles.derived), options)
-    )
+    # An input that is set for each run may well be what tells them apart.
+    measured = (variables.taken | set(roles.derived)) - set(variables.inputs.values())
+    labels = [] if table.is_field else run_columns(table, instants, measured, options)
     variables.others |= dict.fromkeys(labels, ("run", None))
     runs = labelled_runs(table, labels)
     if roles.space is None:
         runs = split_at_restarts(table, runs, time, account)
+        runs = split_replicates(runs, time) if options.groups == "runs" else runs
     if not variables.states:
         infer_states(table, variables, roles.derived, [run.rows for run in runs], wanted)
     attach_derived(variables, roles.derived)

@@ -1,5 +1,6 @@
 """Where the tables are in a grid, among titles, settings, comments and totals."""
 
+import math
 import re
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -45,6 +46,9 @@ def find_tables(grid: Grid, options: ReadOptions, account: Account) -> list[Tabl
         return []
     core, typical = _typical_row(valued)
     is_data = _data_rows(cells, valued, core, typical)
+    is_data[0] &= options.header == 0 or not _numbers_columns(cells)
+    if not is_data.any():
+        return []
     start = int(np.argmax(is_data))
     if options.header is None:
         if cells.kinds[start, core[0]] <= ABSENT and find_heading(cells, range(start), core) is None:
@@ -59,6 +63,15 @@ def find_tables(grid: Grid, options: ReadOptions, account: Account) -> list[Tabl
     settings = settings_in(cells.grid.row(row) for row in range(min(start, 500))) | settings
     _report_other_rows(cells, is_data, blocks, account)
     return [_table(cells, block, core, settings, options, account) for block in blocks]
+
+
+def _numbers_columns(cells: Cells) -> bool:
+    """pandas heads unnamed columns with 0, 1, 2. As a first sample, that would keep step with the next."""
+    width = len(cells.grid.columns)
+    if len(cells.kinds) < 3 or width < 2 or cells.grid.row(0) != [str(number) for number in range(width)]:
+        return False
+    first, second = cells.values[1:3, 0].tolist()
+    return math.isfinite(first + second) and not math.isclose(2 * first, second, rel_tol=0.01)
 
 
 def _row_of_line(grid: Grid, line: int) -> int:

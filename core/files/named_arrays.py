@@ -186,7 +186,8 @@ def _records(arrays: Arrays, time: str | None, account: Account) -> list[Table]:
     ):
         raise InputError(
             odd or "data",
-            f"it has the shape {arrays[odd].shape}, but {quoted(time or next(iter(fitting), ''))} has {length} values",
+            f"it has the shape {arrays[odd].shape}, "
+            f"but {quoted(time or next(iter(fitting), ''))} has {length} values",
         )
     blocks = {name: _as_runs_rows_columns(array, length) for name, array in fitting.items()}
     runs = max((len(block) for block in blocks.values()), default=1)

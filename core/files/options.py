@@ -47,7 +47,7 @@ class ReadOptions(Schema):
     time_format: Literal["day_first", "month_first", "hours_minutes", "minutes_seconds"] | None = None
     """How to read `01/02/2024` or `12:30`."""
     groups: Literal["runs", "variables"] | None = None
-    """Whether repeated columns, or labelled rows of one value column, are runs or different variables."""
+    """Whether repeated columns, sheets or rows of the same time are runs or different variables."""
     axes: Literal["tx", "xt"] | None = None
     """Whether a field's rows are times (`tx`) or positions (`xt`)."""
 

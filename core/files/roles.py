@@ -82,7 +82,11 @@ def _name_anonymous_columns(
 ) -> None:
     """Columns with no header take the wanted names in order, or a lone one its name from the settings."""
     anonymous = [
-        c for c in table.columns if not c.header and c not in axes and c.kind == "number" and c.present.any()
+        c
+        for c in table.columns
+        if not c.header and c not in axes and c.kind == "number"
+        # Settings beside the table fill only its first rows.
+        if c.present.mean() > 0.25
     ]
     unmatched = [name for name in wanted.names if not table.matching(name)]
     is_headerless = not any(column.header for column in table.columns if column not in axes)

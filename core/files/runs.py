@@ -30,7 +30,7 @@ def run_columns(table: Table, time: Floats, taken: Collection[Column], options: 
     chosen = [column for column in free if is_run_name(column.label) and _has_few_levels(column)]
     repeats = _repeats(table, chosen, time)
     for column in free[:_MOST_LABELS_TRIED]:
-        if repeats and column not in chosen and _may_label(column) and _has_few_levels(column):
+        if repeats and column not in chosen and _has_few_levels(column):
             remaining = _repeats(table, [*chosen, column], time)
             if remaining < repeats and _labels_whole_runs(table, chosen, column, time, remaining):
                 chosen, repeats = [*chosen, column], remaining
@@ -70,6 +70,20 @@ def split_at_restarts(table: Table, runs: list[Run], time: Floats, account: Acco
     return divided
 
 
+def split_replicates(runs: list[Run], time: Floats) -> list[Run]:
+    """Where a run has several rows for each time: the first of each as one run, the second as the next."""
+    replicates = []
+    for run in runs:
+        times = time[run.rows]
+        ranks = np.arange(len(times)) - np.searchsorted(times, times)
+        order = np.argsort(ranks, kind="stable")
+        pieces = np.split(run.rows[order], np.flatnonzero(np.diff(ranks[order])) + 1)
+        for number, rows in enumerate(pieces, start=1):
+            label = f"{run.label} replicate {number}".strip() if len(pieces) > 1 else run.label
+            replicates.append(Run(label, rows))
+    return replicates
+
+
 def filled_down(values: Floats) -> Floats:
     """A label is often written once, at the top of its rows, or in a merged cell."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
@@ -97,7 +111,7 @@ def _has_few_levels(column: Column) -> bool:
     return len(np.unique(filled_down(column.values))) * _SHORTEST_RUN <= len(column.values)
 
 
-def _may_label(column: Column) -> bool:
+def _is_nominal(column: Column) -> bool:
     values = column.values[column.present]
     return column.kind != "number" or bool((values == np.round(values)).all())
 
@@ -108,7 +122,7 @@ def _labels_whole_runs(
     """Unlike a status or a coarse reading, a label changes only where the clock doesn't move on."""
     values, codes = filled_down(column.values), _codes(table, chosen)
     changes = np.flatnonzero((np.diff(values) != 0) & (np.diff(codes) == 0))
-    if (np.diff(time)[changes] <= 0).all():
+    if (np.diff(time)[changes] <= 0).all() and _is_nominal(column):
         return True
     is_interleaved = len(changes) > len(table) / 3
     return remaining == 0 and is_interleaved and _repeats(table, chosen, time) > len(table) / 3

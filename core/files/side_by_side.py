@@ -127,7 +127,9 @@ def _by_repetition(table: Table, options: ReadOptions, account: Account) -> list
     repeated = [column for column in measured if counts[column.label] > 1]
     if not repeated:
         return [table]
-    tagged = all(column.group for column in repeated)
+    # Titles such as `Hare` and `Lynx` over the same names may well be variables.
+    tagged = all(re.search(r"\d|^.$", column.group) for column in repeated)
+    titled = any(column.group for column in repeated)
     is_regular = len(set(counts.values()) - {1}) == 1
     if options.groups == "variables":
         for column in repeated:
@@ -138,7 +140,7 @@ def _by_repetition(table: Table, options: ReadOptions, account: Account) -> list
         for column in measured
         if counts[column.label] == 1 and not time_rank(column.label, column.unit)
     ]
-    is_clear = tagged or (len({column.label for column in repeated}) > 1 and not lone)
+    is_clear = tagged or (len({column.label for column in repeated}) > 1 and not lone and not titled)
     if not is_regular or not (is_clear or options.groups):
         first, second = [column.position for column in repeated if column.label == repeated[0].label][:2]
         raise InputError(

@@ -27,6 +27,8 @@ class Column:
     kind: Literal["number", "text", "date", "clock", "timestamp"] = "number"
     texts: list[str] = field(default_factory=list)
     origin: int = 0
+    has_numbers: bool = False
+    """Whether it is text with a fair share of numbers in it."""
     is_switch: bool = False
     """Whether it held words such as ON and OFF, now 1 and 0."""
     group: str = ""

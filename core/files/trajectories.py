@@ -62,9 +62,9 @@ def _merge_equal_times(
         if (clashing & ~is_first).sum() > max(2, len(rows) / 10):
             raise InputError(
                 "time",
-                f"{clash}, as do many more; name the column that tells runs apart with `run=COLUMN`, a finer "
-                "clock with `time=COLUMN`, the time between rows with `step=NUMBER`, or a position with "
-                "`space=COLUMN`",
+                f"{clash}, as do many more; name the runs' label with `run=COLUMN`, take such rows as "
+                "replicates with `groups=runs`, give a finer clock with `time=COLUMN` or `step=NUMBER`, or "
+                "name a position with `space=COLUMN`",
             )
         account.note(f"{clash[0].upper()}{clash[1:]}; both were kept.")
     same_gaps = np.concatenate([[False], (np.isnan(block[1:]) == np.isnan(block[:-1])).all(axis=1)])

@@ -39,7 +39,8 @@ _WORDS: dict[str, tuple[str, float]] = {
     for word in words.split()
 } | {word: ("s", size) for size, words in _SECONDS.items() for word in words.split()}
 _OTHER_WORDS = re.compile(
-    r"-+|1|a\.?u\.?|arb\.?( ?units?)?|counts?|cps|pp[mb]|rpm|psi|atm|torr|mmhg|dbm?|px|pixels?|ft|inch|lbf?|mph"
+    r"-+|1|a\.?u\.?|arb\.?( ?units?)?|counts?|cps|pp[mb]|rpm|psi|atm|torr|mmhg|dbm?"
+    r"|px|pixels?|ft|inch|lbf?|mph"
     r"|thousands?|millions?|units?|individuals|cells|sequence|samples?|none|unitless|%rh"
     r"|[hms:.]{4,}|[ymd/.-]{6,}",
     re.IGNORECASE,

@@ -135,20 +135,29 @@ def infer_states(
 ) -> None:
     """Every column of numbers that is no clock, counter, label or constant; if given, only those `among`."""
     taken = variables.taken
+    axes = [column.values for column, (role, _) in variables.others.items() if role == "time"]
     candidates = []
     for column in table.columns:
         if column in taken or column in derived or column.kind != "number" or not column.present.any():
             continue
         if among is not None and column not in among:
             variables.unused[column] = "it has no derivative; `inputs=NAME` makes it an input"
-        elif among is None and (reason := _not_a_state(column, runs)):
+        elif among is None and (reason := _not_a_state(column, runs, axes)):
             variables.unused[column] = reason
         else:
             candidates.append(column)
     varying = [column for column in candidates if among or _varies(column.values, runs)]
     states = varying or candidates
     if not states:
-        raise InputError("states", "no column of measured values is left; name them with `states=NAMES`")
+        reasons = (
+            f"{quoted(column.title)}: {variables.unused.get(column, _why_unused(column))}"
+            for column in [column for column in table.columns if column not in taken][:4]
+        )
+        raise InputError(
+            "states",
+            f"no column of measured values is left ({'; '.join(reasons) or 'there is only time'}); "
+            "name one with `states=NAMES`",
+        )
     if len(states) > _MOST_INFERRED_STATES:
         raise InputError(
             "states",
@@ -173,7 +182,7 @@ def attach_derived(variables: Variables, derived: dict[Column, tuple[Column, str
             variables.uncertainties[names[base]] = column
 
 
-def _not_a_state(column: Column, runs: Sequence[Indices]) -> str | None:
+def _not_a_state(column: Column, runs: Sequence[Indices], clocks: list[Floats]) -> str | None:
     values = column.values[column.present]
     if is_index_name(column.label) and is_counter(values):
         return "it counts the rows"
@@ -183,6 +192,8 @@ def _not_a_state(column: Column, runs: Sequence[Indices]) -> str | None:
         return "a label"
     if time_rank(column.label, column.unit) > 1 and (np.diff(values) >= 0).sum() > 0.8 * (len(values) - 1):
         return "another clock"
+    if not column.header and any(np.array_equal(column.values, clock) for clock in clocks):
+        return "the same as time"
     if column.is_switch:
         return "a switch; `inputs=NAME` makes it an input"
     if len(values) < 3 <= len(column.values) / 3:
@@ -200,7 +211,9 @@ def _why_unused(column: Column) -> str:
     if not column.present.any():
         return "empty"
     if column.kind == "text":
-        return " ".join(["text.", *column.remarks]) if column.remarks else "text"
+        if not column.has_numbers:
+            return f"text, such as {quoted(column.texts[0])}"
+        return "mostly text; if that marks missing values, set `missing=MARK`"
     return "not among the variables" if column.kind == "number" else "timestamps"
 
 

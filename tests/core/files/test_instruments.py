@@ -73,6 +73,15 @@ LAYOUTS = {
         "Time\tPosition\tVelocity\nt\tx\tv\ns\tm\tm/s\n\n" + rows("{t}\t{a}\t{b}"),
         ["x", "v"],
     ),
+    "settings touching headerless data": (
+        "".join(
+            f"{setting},{line}\n"
+            for setting, line in zip(
+                ["Length,6,Points", *[",,"] * 5], rows("{t},{a},{t},{b}").split(), strict=True
+            )
+        ),
+        ["c5", "c7"],
+    ),
     "circuit simulator": ("time\tV(out)\tI(R1)\n" + rows("{t:e}\t{a:e}\t{b:e}"), ["V_out", "I_R1"]),
     "finite elements": (
         "% Model:              cell.mph\n% Date:               May 1 2024, 10:00\n"

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from blade.core.admission import admit
 from blade.core.errors import InputError
 from blade.core.files import ReadOptions, read_file, read_pool
+from blade.core.files.columns import SENTINELS
 from blade.core.files.headers import tidy, valid_name
 from blade.core.files.numbers import parse_number
 from blade.core.measurements import Measurement
@@ -19,10 +20,9 @@ from tests.support.reading import campaign, read, runs_of
 
 MEASUREMENT = TypeAdapter(Measurement)
 finite = st.floats(allow_nan=False, allow_infinity=False)
-# Nothing here is a logger's mark for a missing value.
 values = st.one_of(
     st.integers(-900, 5000).map(float), st.floats(-900, 5000).map(lambda v: round(v, 3)), finite
-)
+).filter(lambda value: value not in SENTINELS)
 
 
 def examples(count):

@@ -133,6 +133,11 @@ def test_names_are_made_valid_and_distinct():
     assert reading.system.states == ["c2_theta", "flow_rate", "t2", "at", "flow_rate2"]
 
 
+def test_column_numbers_are_no_sample_unless_they_keep_step():
+    assert runs_of(read("0,1,2\n" + rows(), states=["x,y"])) == [RUN]
+    assert runs_of(read("0,1,2\n1,5,3\n2,4,9\n"))[0]["t"] == [0, 1, 2]
+
+
 def test_headerless_columns_take_the_wanted_names_in_order():
     assert read(rows()).system.states == ["c2", "c3"]
     assert runs_of(read(rows(), states=["x,y"])) == [RUN]

@@ -117,6 +117,21 @@ def test_repeated_column_may_be_a_run_or_a_variable(header):
     assert list(merged.values()) == list(FIRST.values())
 
 
+def test_titles_over_repeated_names_may_be_variables():
+    text = ",Hare,,Lynx,\nt,count,mass,count,mass\n" + rows(FIRST, "{0},{1},{2},{2},{1}")
+    assert refusal(text).field == "groups"
+    states = read(text, groups="variables").system.states
+    assert states == ["count_Hare", "mass_Hare", "count_Lynx", "mass_Lynx"]
+
+
+def test_rows_of_one_time_may_be_replicates_or_differ_in_an_input():
+    text = "t,k,x\n" + "".join(f"{t},{k},{k * t + 1}\n" for t in range(6) for k in (0.5, 1.5))
+    assert [run["k"] for run in runs_of(read(text, inputs=["k"]))] == [0.5, 1.5]
+    text = text.replace(",0.5,", ",,").replace(",1.5,", ",,")
+    assert "`groups=runs`" in refusal(text).reason
+    assert [run["x"][-1] for run in runs_of(read(text, groups="runs"))] == [3.5, 8.5]
+
+
 def test_sheets_with_other_columns_need_a_choice():
     book = workbook(a=cells({"t": FIRST["t"], "x": FIRST["x"]}), b=cells({"t": FIRST["t"], "y": FIRST["y"]}))
     assert refusal(book).field == "sheet"

@@ -1,0 +1,72 @@
+"""The examples in docs/files.md and docs/python.md run as written."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from blade.core.files import ReadOptions
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.S | re.M)
+
+
+def commands(program):
+    lines = [line for block in blocks("files.md", "sh") for line in block.splitlines()]
+    return [line for line in lines if line.startswith(program)]
+
+
+@pytest.fixture
+def shell(tmp_path):
+    (tmp_path / "cooling.csv").write_text(blocks("files.md", "csv cooling.csv")[0], encoding="utf-8")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+    def run(command, **variables):
+        environment = os.environ | {"PATH": path, "PYTHONUTF8": "1", "no_proxy": "*"} | variables
+        done = subprocess.run(
+            command, shell=True, cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
+        )
+        assert done.returncode == 0, done.stderr + done.stdout
+        return done.stdout
+
+    return run
+
+
+def test_blade_fit_examples(shell):
+    dry_run, plain, *_ = map(shell, commands("blade"))
+    assert dry_run == blocks("files.md", "text")[0]
+    assert re.search(r"^T_t = 1\.0\d* - 0\.0[45]\d* T ", plain, re.M)
+
+
+@pytest.mark.skipif(shutil.which("curl") is None, reason="curl is not installed")
+def test_curl_examples(shell, live_url):
+    created, preview = (shell(command, BLADE=live_url) for command in commands("curl"))
+    assert '"measurement_count":1' in created and '"states":["T"]' in preview
+
+
+def test_every_reading_option_is_described():
+    table = (
+        (DOCS / "files.md").read_text(encoding="utf-8").partition("## Reading options")[2].partition("## ")[0]
+    )
+    described = {
+        name
+        for row in table.splitlines()
+        if row.startswith("| `")
+        for name in row.split("|")[1].split("`")[1::2]
+    }
+    assert described == set(ReadOptions.model_fields)
+
+
+def test_python_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in blocks("python.md", "python"):
+        exec(block, namespace)
+    assert namespace["result"].status == "ready"
