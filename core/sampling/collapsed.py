@@ -50,7 +50,7 @@ def redraw_precisions(
         local, log_odds = 0.0, 0.0
         if prior.kind == HORSESHOE:
             # From the prior itself: the ratio of two normals is Cauchy.
-            local = (random.standard_normal() / random.standard_normal()) ** 2 / scales[size]
+            local = (random.standard_normal() / random.standard_normal()) ** 2 * scales[size]
             new = local + scales[size + 1]
         else:
             log_odds = math.log(prior.slab_probability / (1.0 - prior.slab_probability))

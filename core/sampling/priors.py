@@ -36,34 +36,66 @@ def update_horseshoe(
     """The regularised horseshoe: precision_j = 1/(tau lambda_j)^2 + 1/c^2.
 
     lambda_j and tau/global_scale are half-Cauchy, and c^2 is inverse gamma (nu/2, nu slab_scale^2/2).
-    `scales` holds each 1/(tau lambda_j)^2, then tau^2, then 1/c^2. An exponential auxiliary variable for
-    each half-Cauchy makes all but the last a Gibbs step.
+    `scales` holds each 1/(tau lambda_j)^2, then 1/tau^2, then 1/c^2.
     """
     size = len(coefficients)
-    global_variance, slab = scales[size], scales[size + 1]
-    global_rate = random.standard_exponential() / (prior.global_scale**2 + global_variance)
-    squares = 0.0
+    overall = scales[size] = _reflect_overall_precision(scales, prior.global_scale**-2, random)
+    slab, squares = scales[size + 1], 0.0
     for j in range(size):
-        auxiliary = random.standard_exponential() / (1.0 + global_variance * scales[j])
+        # An exponential auxiliary variable turns the half-Cauchy into a gamma.
+        auxiliary = random.standard_exponential() / (overall + scales[j])
         square = coefficients[j] * coefficients[j]
-        scales[j] = _draw_local_precision(auxiliary * global_variance + 0.5 * square, slab, random)
-        global_rate += auxiliary * scales[j]
+        scales[j] = _draw_local_precision(auxiliary + 0.5 * square, slab, random)
         squares += square
-    scales[size] = random.standard_gamma(0.5 * (size + 1)) / global_rate
 
     shape = 0.5 * prior.degrees_of_freedom
     jump = 2.0 * random.standard_normal() / math.sqrt(shape + 0.1 * size + 0.5)
     proposal = slab * math.exp(jump)
     log_ratio = shape * jump - (proposal - slab) * (shape * prior.slab_scale**2 + 0.5 * squares)
-    product = 1.0
-    for j in range(size):
-        product *= (scales[j] + proposal) / (scales[j] + slab)
-        if j % 32 == 31:
-            log_ratio, product = log_ratio + 0.5 * math.log(product), 1.0
-    if log_ratio + 0.5 * math.log(product) > -random.standard_exponential():
+    if log_ratio + 0.5 * _log_shift_ratio(scales, proposal, slab) > -random.standard_exponential():
         slab = scales[size + 1] = proposal
     for j in span(0, size):
         precisions[j] = scales[j] + slab
+
+
+@compiled
+def _reflect_overall_precision(scales: Floats, prior_precision: float, random: Generator) -> float:
+    """A Metropolis step that mirrors log(1/tau^2) in its conditional mode.
+
+    tau and the local scales hold each other back, and this overrelaxation strides twice as far as Gibbs.
+    """
+    size = len(scales) - 2
+    old, half = scales[size], 0.5 * (size + 1)
+    # The search must not start from `old`, or the reflection would not be its own inverse.
+    mode = math.log(prior_precision)
+    for j in range(size):
+        mode += math.log(scales[j])
+    mode /= size + 1
+    for _ in range(8):
+        guess = math.exp(mode)
+        share = guess / (guess + prior_precision)
+        slope, curvature = half - share, share * (1.0 - share)
+        for j in span(0, size):
+            share = guess / (guess + scales[j])
+            slope, curvature = slope - share, curvature + share * (1.0 - share)
+        mode += min(max(slope / curvature, -3.0), 3.0)
+        if slope * slope < 0.25 * curvature:
+            break
+    jump = 2.0 * (mode - math.log(old))
+    new: float = old * math.exp(jump)
+    log_ratio = half * jump - math.log((new + prior_precision) / (old + prior_precision))
+    return new if log_ratio - _log_shift_ratio(scales, new, old) > -random.standard_exponential() else old
+
+
+@compiled
+def _log_shift_ratio(scales: Floats, new: float, old: float) -> float:
+    """The sum of log((local + new) / (local + old)), with few logarithms and no overflow."""
+    total, product = 0.0, 1.0
+    for j in range(len(scales) - 2):
+        product *= (scales[j] + new) / (scales[j] + old)
+        if not 1e-100 < product < 1e100:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 @compiled

@@ -58,7 +58,7 @@ def start_chains(fit: FirstFit, prior: Prior, ladders: int, temperatures: int, r
     squares = coefficients**2
     scales = np.empty((count, size + 2))
     scales[:, :size] = 1 / squares
-    scales[:, size] = prior.global_scale**2
+    scales[:, size] = prior.global_scale**-2
     scales[:, size + 1] = 1 / (prior.slab_scale**2 + squares.max(axis=1, initial=0.0))
     # Every other prior draws its precisions before they are first used.
     precisions = np.full((count, size), prior.scale**-2 if prior.kind == GAUSSIAN else np.nan)
