@@ -1,6 +1,5 @@
 """A forecast as users ask for it and read it."""
 
-import math
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -9,9 +8,12 @@ from pydantic import ConfigDict, Field, model_validator
 from blade.core.documents import Document
 from blade.core.errors import InputError
 from blade.core.measurements import Grid, Series
-from blade.core.schema import WHOLE, Number, Positive, Schema, Text, explained
+from blade.core.schema import WHOLE, Number, Schema, Text, explained
 
-Numbers = Annotated[list[Number], Field(fail_fast=True)]
+# Far beyond any unit, yet small enough that sums, squares and fourth differences stay finite.
+Bounded = Annotated[Number, Field(ge=-1e100, le=1e100)]
+Length = Annotated[Number, Field(ge=1e-50, le=1e50)]
+Numbers = Annotated[list[Bounded], Field(fail_fast=True)]
 Values = dict[str, list[float | None] | list[list[float | None]]]
 
 _DEFAULT_SAMPLES = 201
@@ -22,19 +24,21 @@ class ForecastRequest(Schema):
         json_schema_extra={"examples": [{"initial": {"x": 10, "y": 5}, "duration": 20}]}
     )
 
-    initial: dict[Text, Annotated[Number | Numbers, explained("a number, or one for each position")]]
+    initial: dict[
+        Text, Annotated[Bounded | Numbers, explained("a number within 1e100, or one for each position")]
+    ]
     """Each state at the first time; at order 2 each velocity too. For a PDE, a value for each of `x`."""
-    duration: Positive | None = None
+    duration: Length | None = None
     """Forecast from 0 to this time, in 200 equal steps. Give either this or `t`."""
     t: Annotated[Numbers, Field(min_length=2)] | None = None
     """Rising times to report. The first is that of `initial`."""
-    initial_uncertainty: dict[Text, Annotated[Number, Field(ge=0)]] = {}
+    initial_uncertainty: dict[Text, Annotated[Number, Field(ge=0, le=1e100)]] = {}
     """Standard deviations of `initial`, by name. For a PDE each position errs independently."""
     inputs: dict[
         Text,
         Annotated[
-            Number | Numbers | Annotated[list[Numbers], Field(fail_fast=True)],
-            explained("a number, one for each time, or for a PDE a list for each time"),
+            Bounded | Numbers | Annotated[list[Numbers], Field(fail_fast=True)],
+            explained("a number within 1e100, one for each time, or for a PDE a list for each time"),
         ],
     ] = {}
     """Each input: a constant, or its values at the times, joined by straight lines."""
@@ -42,7 +46,7 @@ class ForecastRequest(Schema):
     """For a PDE: rising positions."""
     boundary: Literal["periodic", "fixed"] = "periodic"
     """For a PDE. `fixed` holds both ends at their initial values."""
-    period: Positive | None = None
+    period: Length | None = None
     """The length of a periodic domain. By default it ends one mean step after the last position."""
     draws: Annotated[int, Field(strict=True, ge=2, le=100_000), WHOLE] | None = None
     """Posterior draws to integrate: by default 400 for an ODE and 100 for a PDE."""
@@ -65,17 +69,19 @@ class ForecastRequest(Schema):
     def _check(self) -> Self:
         if (self.t is None) == (self.duration is None):
             raise InputError("duration", "give either a duration or the times t, not both")
-        for name, axis in (("duration" if self.t is None else "t", self.times), ("x", self.x)):
+        for name, axis in (("t", self.t), ("x", self.x)):
             if axis is not None and any(a >= b for a, b in pairwise(axis)):
                 raise InputError(name, "each value must be larger than the one before")
-            if axis is not None and math.isinf(4 * (axis[-1] - axis[0])):
-                raise InputError(name, "the range is too wide to compute with; use larger units")
+            if axis is not None and not all(1e-50 <= b - a <= 1e50 for a, b in pairwise(axis)):
+                raise InputError(name, "its steps must lie between 1e-50 and 1e50; use other units")
+        if self.x is not None and min(b - a for a, b in pairwise(self.x)) < 1e-8 * (self.x[-1] - self.x[0]):
+            raise InputError("x", "two positions all but coincide; leave one out")
         if self.period is not None:
             if self.x is None or self.boundary != "periodic":
                 raise InputError("period", "it applies to a PDE with periodic boundaries")
-            if self.period < (self.x[-1] - self.x[0]) * (1 - 1e-9):
+            if not 1 - 1e-9 <= self.period / (self.x[-1] - self.x[0]) <= 2:
                 raise InputError(
-                    "period", f"x spans {self.x[-1] - self.x[0]:g}, which is more than one period"
+                    "period", f"x spans {self.x[-1] - self.x[0]:g}; it must cover most of one period"
                 )
         return self
 

@@ -45,9 +45,9 @@ def test_every_function_and_operator_of_a_users_term():
 
 
 def test_bands_are_the_quantiles_of_the_posterior():
-    result = forecast(DECAY, spread=0.1, initial={"x": 2}, duration=3, draws=2000, level=0.8)
+    result = forecast(DECAY, spread=0.1, initial={"x": 2}, duration=3, draws=1000, level=0.8)
     t, rate = np.array(result.t), stats.norm(1, 0.1)
-    assert len(t) == 201 and t[-1] == 3 and result.surviving == [2000] * 201
+    assert len(t) == 201 and t[-1] == 3 and result.surviving == [1000] * 201
     assert result.mean["x"] == pytest.approx(2 * np.exp(-t + (0.1 * t) ** 2 / 2), rel=0.02)
     assert result.lower["x"] == pytest.approx(2 * np.exp(-rate.ppf(0.9) * t), rel=0.03)
     assert result.upper["x"] == pytest.approx(2 * np.exp(-rate.ppf(0.1) * t), rel=0.03)
@@ -112,7 +112,7 @@ def test_draws_that_blow_up_are_counted_and_the_rest_kept():
     json.dumps(result.model_dump(), allow_nan=False)
 
 
-@pytest.mark.parametrize(("term", "start"), [("log(x)", -1.0), ("1/x", 0.0), ("x^2", 1e300), ("exp(x)", 1e3)])
+@pytest.mark.parametrize(("term", "start"), [("log(x)", -1.0), ("1/x", 0.0), ("x^2", 1e100), ("exp(x)", 1e3)])
 def test_a_start_where_a_term_is_undefined_gives_nulls(term, start):
     result = forecast(OdeSystem(equations={"x_t": {term: 1.0}}), initial={"x": start}, t=[0, 1, 2])
     assert result.blown_up == 3 and result.mean["x"] == [pytest.approx(start), None, None]
@@ -160,7 +160,8 @@ def test_a_request_that_does_not_fit_names_its_field(change, field, reason):
         ({"duration": 1, "t": [0, 1]}, "duration"),
         ({"duration": 5e-324}, "duration"),
         ({"t": [0, 2, 1]}, "t"),
-        ({"t": [-1e308, 1e308]}, "t"),
+        ({"t": [0, 1e-300]}, "t"),
+        ({"duration": 1, "initial": {"x": 1e308}}, "initial.x"),
         ({"duration": 1, "period": 3}, "period"),
         ({"duration": 1, "initial": {"x": float("nan")}}, "initial.x"),
     ],
