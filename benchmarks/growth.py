@@ -13,7 +13,7 @@ from blade.store.database import Database
 from tests.support.campaigns import points
 from tests.support.jobs import work
 
-MEASUREMENTS, CAMPAIGNS, REPEATS = 2_000, 100, 150
+MEASUREMENTS, CAMPAIGNS, REPEATS = 2_000, 100, 100
 _ONE = {"measurements": points(1)}
 
 # The post comes last, as the model and the ranking are out of date after it.
@@ -64,7 +64,7 @@ def main() -> None:
     sizes = [(CAMPAIGNS, MEASUREMENTS), (CAMPAIGNS, 10 * MEASUREMENTS), (10 * CAMPAIGNS, MEASUREMENTS)]
     for name, deploy in DEPLOYMENTS.items():
         with ExitStack() as stack:
-            cases, updates = [], []
+            places, updates = [], []
             for campaigns, measurements in sizes:
                 deployment = stack.enter_context(deploy(0))
                 call, database = Caller(deployment.port), Database(deployment.database_url)
@@ -73,8 +73,9 @@ def main() -> None:
                 filled_campaign(call, database, 30)
                 path, seconds = filled_campaign(call, database, measurements)
                 database.close()
-                cases.append((call, path))
+                places.append((deployment.port, path))
                 updates.append(1000 * seconds)
+            cases = [(Caller(port), path) for port, path in places]
             timed = {label: milliseconds(request, cases) for label, request in REQUESTS.items()}
         for label, (base, *grown) in {**timed, "One update, in a worker": updates}.items():
             rows.append([name, label, f"{base:.1f}", *(f"{time / base:.2f}" for time in grown)])
