@@ -101,10 +101,11 @@ def main() -> None:
             ]
         )
     body = (
-        f"The share of 95% intervals that hold the true coefficient, over {options.seeds} seeds with {NOISE:.0%} noise "
-        "on the states (for points, on the derivative). A true term that was not selected counts as a miss. The "
-        "target is 92% to 98%. pysindy's intervals are the percentiles of a 40-model bootstrap ensemble on its "
-        f"default derivatives, with a threshold of half the smallest true coefficient, over {peer_seeds} seeds.\n\n"
+        f"The share of 95% intervals that hold the true coefficient, over {options.seeds} seeds with "
+        f"{NOISE:.0%} noise on the states (for points, on the derivative). A true term that was not "
+        "selected counts as a miss. The target is 92% to 98%. pysindy's intervals are the percentiles of a "
+        "40-model bootstrap ensemble on its default derivatives, with a threshold of half the smallest "
+        f"true coefficient, over {peer_seeds} seeds.\n\n"
     ) + harness.table(
         ["System", "Right terms", "Intervals that hold", "On clean data", "pysindy's ensemble"], rows
     )

@@ -17,11 +17,13 @@ from blade.core.simulation import ODE_SYSTEMS, PDE_SYSTEMS, KnownSystem, add_noi
 
 NOISE = 0.02
 LORENZ, FLAME = ODE_SYSTEMS["lorenz"], PDE_SYSTEMS["kuramoto-sivashinsky"]
+SYSTEMS: dict[str, KnownSystem] = {"Lorenz trajectory": LORENZ, "Kuramoto-Sivashinsky field": FLAME}
 
 
-def measure(system: KnownSystem, path: Path) -> tuple[float, float, bool, float]:
+def measure(name: str, path: Path) -> tuple[float, float, bool, float]:
     """In a process of its own, so that its peak memory is this fit's."""
     compile_all()
+    system = SYSTEMS[name]
     arrays = dict(np.load(path))
     start = time.perf_counter()
     axes = {name: arrays.pop(name).tolist() for name in ("t", "space") if name in arrays}
@@ -59,7 +61,7 @@ def main() -> None:
                 part = {key: array[: len(array) // share] for key, array in arrays.items()}
                 np.savez(path := Path(folder) / "data.npz", allow_pickle=False, **part, **space)
                 with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
-                    outcomes.append(pool.submit(measure, system, path).result())
+                    outcomes.append(pool.submit(measure, name, path).result())
                 seconds, peak, right, error = outcomes[-1]
                 size = " x ".join(f"{length:,}" for length in reversed(part[system.states[0]].shape))
                 growth = f"{seconds / outcomes[0][0]:.1f}, {peak / outcomes[0][1]:.1f}" if share == 1 else ""
@@ -74,8 +76,9 @@ def main() -> None:
                     ]
                 )
     body = (
-        f"From arrays to the finished model, with {NOISE:.0%} noise. Memory is the whole process's peak. The targets are "
-        "15 s and 1 GB, and at most 12 times the time and memory for ten times the samples.\n\n"
+        f"From arrays to the finished model, with {NOISE:.0%} noise. Memory is the whole process's peak. "
+        "The targets are 15 s and 1 GB, and at most 12 times the time and memory for ten times the "
+        "samples.\n\n"
     ) + harness.table(
         ["Data", "Samples", "Time", "Memory", "Growth (time, memory)", "Worst coefficient error"], rows
     )

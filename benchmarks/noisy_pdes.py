@@ -44,10 +44,11 @@ def main() -> None:
             if len(errors) < RECOVERED * options.seeds:
                 break
     body = (
-        f"Seeds of {options.seeds} with exactly the right terms, on the fields of PDE-FIND as pysindy ships them. Noise is a "
-        "share of the field's standard deviation; each system's last row is the first level below 9 in 10. The "
-        "target is 9 in 10 at 20%, within 5%. BLADE has its defaults, with spatial order 4 for Kuramoto-Sivashinsky. "
-        "pysindy has its weak form and a threshold of half the smallest true coefficient.\n\n"
+        f"Seeds of {options.seeds} with exactly the right terms, on the fields of PDE-FIND as pysindy ships "
+        "them. Noise is a share of the field's standard deviation; each system's last row is the first "
+        "level below 9 in 10. The target is 9 in 10 at 20%, within 5%. BLADE has its defaults, with "
+        "spatial order 4 for Kuramoto-Sivashinsky. pysindy has its weak form and a threshold of half the "
+        "smallest true coefficient.\n\n"
     ) + harness.table(["Field", "Noise", "BLADE", "Worst coefficient error (median, most)", "pysindy"], rows)
     harness.publish(
         "noisy-pdes",

@@ -67,9 +67,9 @@ def main() -> None:
         )
     body = (
         f"Systems of {total} whose every equation has exactly the right terms: the median and range over "
-        f"{options.seeds} seeds. One fit takes both initial conditions, 500 samples each, with a library of degree 3 "
-        "and both tools' default settings. Noise is a share of each state's standard deviation. The systems are "
-        "from ODEBench, by d'Ascoli and others.\n\n"
+        f"{options.seeds} seeds. One fit takes both initial conditions, 500 samples each, with a library of "
+        "degree 3 and both tools' default settings. Noise is a share of each state's standard deviation. "
+        "The systems are from ODEBench, by d'Ascoli and others.\n\n"
     ) + harness.table(["Noise", "Target", *METHODS, "Systems that BLADE missed (in how many seeds)"], rows)
     harness.publish(
         "odebench", "Recovery on ODEBench", "python -m benchmarks.odebench --data DIR", body, options.write

@@ -80,14 +80,14 @@ def main() -> None:
             [name, "; ".join(f"`{text}`" for text in ours), codes, "; ".join(f"`{text}`" for text in theirs)]
         )
     body = (
-        "Both tools have their defaults and the same library. The pendulum and the balls are fitted at order 2 from "
-        "positions alone.\n\n"
+        "Both tools have their defaults and the same library. The pendulum and the balls are fitted at "
+        "order 2 from positions alone.\n\n"
         "- Hudson's Bay Company pelt counts, 1900 to 1920. The Stan case study's posterior means are "
         "`hare_t = 0.55 hare - 0.028 hare*lynx` and `lynx_t = -0.80 lynx + 0.024 hare*lynx`.\n"
-        "- The pendulum of Kaheman, Fasel, Bramburger, Strom, Kutz and Brunton, with `sin(theta)` added to the library. "
-        "They fit `theta_tt = -64.2 sin(theta) - 0.067 theta_t` to its first 37 s.\n"
-        "- The falling balls of de Silva, Higdon, Brunton and Kutz, two drops each. The law is a constant plus drag; "
-        "a term in `height` is wrong.\n\n"
+        "- The pendulum of Kaheman, Fasel, Bramburger, Strom, Kutz and Brunton, with `sin(theta)` added to "
+        "the library. They fit `theta_tt = -64.2 sin(theta) - 0.067 theta_t` to its first 37 s.\n"
+        "- The falling balls of de Silva, Higdon, Brunton and Kutz, two drops each. The law is a constant "
+        "plus drag; a term in `height` is wrong.\n\n"
     ) + harness.table(["Record", "BLADE", "Its warnings", "pysindy"], rows)
     harness.publish(
         "real-data", "Real records", "python -m benchmarks.real_data --data DIR", body, options.write

@@ -87,8 +87,9 @@ def _shortage(library: Library, survey: Survey | None) -> str | None:
         needed = max(min(len(allowed) + 2, _ENOUGH_FOR_ANY_LIBRARY), len(required) + 4)
         if count < needed:
             return (
-                f"{target} has {count:.0f} usable points or samples, and needs at least {needed}. Send more: a point "
-                "counts if none of its variables is missing, and a run if it has three samples of every state."
+                f"{target} has {count:.0f} usable points or samples, and needs at least {needed}. Send "
+                "more: a point counts if none of its variables is missing, and a run if it has three "
+                "samples of every state."
             )
     return None
 

@@ -12,8 +12,7 @@ from blade.core.rows.survey import Survey
 from blade.core.support.evidence import Contest
 
 _SERIOUS_ODDS = 0.1
-_EXACT = 1e-6
-_MOST_STAND_INS = 4
+_MOST_STAND_INS = 3
 
 
 def ambiguity_warnings(
@@ -26,16 +25,17 @@ def ambiguity_warnings(
             ["1", *constant],
             f"{_listed(constant)} never moved by more than the noise, so terms with "
             f"{'it' if len(constant) == 1 else 'them'} can't be told from terms without. "
-            "Measure away from this equilibrium or set point. If what looks like noise is a quick signal, sample more often.",
+            "Measure away from this equilibrium or set point. If what looks like noise is a quick signal, "
+            "sample more often.",
         )
     for group in (group for group in tied if len(group) > 1):
         variables = [name for name in group if name != "1"]
         relation = "stay in proportion" if len(group) == 2 else "keep a fixed linear relation"
         yield _warning(
             group,
-            f"{_listed(variables)} {relation} throughout the data, so any one can stand in for the others, and "
-            "this model is the simplest of several that fit equally well. Leave one of them out, or measure "
-            "where the relation differs.",
+            f"{_listed(variables)} {relation} throughout the data, so any one can stand in for the others, "
+            "and this model is the simplest of several that fit equally well. Leave one of them out, or "
+            "measure where the relation differs.",
         )
     for target, contest in enumerate(contests):
         swapped = _exchanges(contest, chosen[target])
@@ -45,9 +45,9 @@ def ambiguity_warnings(
             names = [library.terms[index].name for index in np.flatnonzero(swapped)]
             yield _warning(
                 names,
-                f"In {library.targets[target]}, the data can't tell {_listed(names)} apart: other combinations "
-                "of them fit about as well. Measure over a wider range or from other starting states, or "
-                "settle it with library.require or library.exclude.",
+                f"In {library.targets[target]}, the data can't tell {_listed(names)} apart: other "
+                "combinations of them fit about as well. Measure over a wider range or from other starting "
+                "states, or settle it with library.require or library.exclude.",
             )
 
 
@@ -115,6 +115,6 @@ def _reproduce(target: Floats, columns: Floats) -> list[int]:
             target - direction * (direction @ target),
             columns - np.outer(direction, direction @ columns),
         )
-        if root_mean_square(target) < _EXACT:
+        if root_mean_square(target) < NOISE_FLOOR:
             return picked
     return []

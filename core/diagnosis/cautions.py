@@ -25,8 +25,9 @@ def cautions(
     if names := selection.findings.undersampled:
         yield ModelWarning(
             code="undersampled",
-            message=f"From one sample to the next, {' and '.join(names)} can change by most of the whole range, "
-            "so what happens in between is a guess and the terms may be wrong. Sample several times as often.",
+            message=f"From one sample to the next, {' and '.join(names)} can change by most of the whole "
+            "range, so what happens in between is a guess and the terms may be wrong. Sample several times "
+            "as often.",
         )
     for equation, negligible in zip(equations, selection.negligible, strict=True):
         selected = [term.name for term in equation.terms]
@@ -42,14 +43,16 @@ def cautions(
             yield ModelWarning(
                 code="uncertain_terms",
                 message=f"The terms of {equation.target} are not settled: this set has a probability of "
-                f"{equation.probability:.0%}, and the intervals assume that it is right.{which} Measure more.",
+                f"{equation.probability:.0%}, and the intervals assume that it is right.{which} Measure "
+                "more.",
                 terms=doubtful,
             )
         if dropped := [name for name in np.array(library.names)[negligible].tolist() if name not in selected]:
             yield ModelWarning(
                 code="small_terms_dropped",
-                message=f"In {equation.target}, {', '.join(dropped)} can be detected, but the effect is under 1% "
-                "and about as small as the model's own error. To keep a term, add it to library.require.",
+                message=f"In {equation.target}, {', '.join(dropped)} can be detected, but the effect is "
+                "under 1% and about as small as the model's own error. To keep a term, add it to "
+                "library.require.",
                 terms=dropped,
             )
     if not draws.converged:

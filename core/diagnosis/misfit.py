@@ -42,16 +42,18 @@ def misfit_warnings(
                 message=f"The library lacks something that {' and '.join(targets)} "
                 f"need{'s' if len(targets) == 1 else ''}, so these equations are only approximate. With "
                 f"{setting.replace('_', ' ')} {value}, adding {', '.join(terms)} fits much better: set "
-                f"library.{setting} to {value}.",
+                f"library.{setting} to {value}. If this warning stays, look for a state or input that was "
+                "not recorded.",
                 terms=terms,
             )
             return
     for target in np.flatnonzero(shares > _POOR):
         yield ModelWarning(
             code="poor_fit",
-            message=f"About {min(shares[target], 1):.0%} of {library.targets[target]} is neither noise nor explained "
-            "by the library, so don't rely on this equation. Add the terms you suspect to library.terms, or "
-            "look for a state or input that was not recorded. Random forcing or filtered noise also does this.",
+            message=f"About {min(shares[target], 1):.0%} of {library.targets[target]} is neither noise nor "
+            "explained by the library, so don't rely on this equation. Add the terms you suspect to "
+            "library.terms, or look for a state or input that was not recorded. Random forcing or filtered "
+            "noise also does this.",
         )
 
 

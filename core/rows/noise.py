@@ -40,7 +40,7 @@ def estimate_growth(residuals: Floats, signal: Floats) -> Growth:
 
 
 def group_variances(squares: Floats, freedom: Floats, groups: Indices) -> Floats:
-    """For each square: the weighted mean of its group if that clearly differs from the rest, else of the rest."""
+    """For each square: the weighted mean of its group if that clearly differs, else of all the others."""
     counts = np.bincount(groups, freedom) + 1e-100
     totals = np.bincount(groups, squares * freedom) + 1e-290
     own, common = totals / counts, totals.sum() / counts.sum()

@@ -15,6 +15,7 @@ from blade.core.rows.term_values import finite_value, require_defined, slopes, t
 
 _OUTLIER_CHARGE = 25.0
 _FEW_POINTS = 200
+_PROJECTIONS = 3
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class PointSource:
         """Points have no mesh."""
 
     def rows(self, coefficients: Floats, active: Mask) -> list[Rows]:
-        gradients, known = self._known_variance(coefficients)
+        likeliest, known = self._known_variance(coefficients)
         predicted = coefficients @ self.terms
         blocks = []
         for target, errors in enumerate(self.errors):
@@ -95,14 +96,8 @@ class PointSource:
             residual = (self.targets[target] - predicted[target])[kept]
             variance = (known[target] + errors.unexplained)[kept]
             design = self.terms[terms][:, kept]
-            if self.noisy and coefficients[target].any():
-                # At the likeliest true variables, the terms share no noise with the residual.
-                moved = {name: values[kept] for name, values in self.variables.items()}
-                for name, gradient in gradients.items():
-                    moved[name] = (
-                        moved[name] + (self.given[name] * gradient[target])[kept] * residual / variance
-                    )
-                design = term_values(self.library, terms, moved)
+            if self.noisy:
+                design = term_values(self.library, terms, likeliest[target])[:, kept]
             response = residual + coefficients[target, terms] @ design
             matrix = np.vstack([design, response]).T / np.sqrt(variance)[:, None]
             least = np.maximum(known[target][kept], self.floors[target] ** 2 * self._share(errors)[kept])
@@ -168,14 +163,24 @@ class PointSource:
                     terms[index] -= self.given[name] / 2 * finite_value(curvature, self.variables)
         return terms
 
-    def _known_variance(self, coefficients: Floats) -> tuple[dict[str, Floats], Floats]:
-        known = np.zeros_like(self.targets)
-        for target, name in enumerate(self.library.targets):
-            known[target] += self.given.get(name, 0.0)
-        gradients = {name: slopes(self.library, coefficients, name, self.variables) for name in self.noisy}
-        for name, gradient in gradients.items():
-            known += gradient**2 * self.given[name]
-        return gradients, known
+    def _known_variance(self, coefficients: Floats) -> tuple[list[dict[str, Floats]], Floats]:
+        """By target: the likeliest true variables, and the variance that the given uncertainties cause there.
+
+        Terms and weights taken at those variables share no noise with the residual, and so add no bias.
+        """
+        known, likeliest = np.zeros_like(self.targets), []
+        for target, row in enumerate(coefficients):
+            stated = self.given.get(self.library.targets[target], 0.0)
+            moved, known[target] = self.variables, stated
+            residual = np.nan_to_num(self.targets[target] - row @ self.terms)
+            for _ in range(_PROJECTIONS if self.noisy else 0):
+                gradients = {name: slopes(self.library, row[None], name, moved)[0] for name in self.noisy}
+                known[target] = stated + sum(self.given[name] * slope**2 for name, slope in gradients.items())
+                pull = residual / (known[target] + self.errors[target].unexplained)
+                steps = {name: self.given[name] * slope * pull for name, slope in gradients.items()}
+                moved = {name: values + steps.get(name, 0.0) for name, values in self.variables.items()}
+            likeliest.append(moved)
+        return likeliest, known
 
     def _estimate(self, target: int, predicted: Floats, known: Floats, fitted: int) -> _Errors:
         errors, residuals = self.errors[target], self.targets[target] - predicted

@@ -33,7 +33,7 @@ def field_variables(settings: CampaignSettings, field: Field) -> dict[str, Float
 
 
 def _pointwise(x: Floats, smoothed: Smoothed) -> Floats:
-    """Derivatives from the widest fit at each place that agrees with all the narrower ones, within their noise.
+    """At each place, the widest fit that agrees with all the narrower ones, within their noise.
 
     No window averages these values afterwards, so one width would blur a front or leave flat parts noisy.
     """
@@ -43,17 +43,16 @@ def _pointwise(x: Floats, smoothed: Smoothed) -> Floats:
     best, errors = np.zeros((2, orders + 1, *steadied.shape))
     low, high, width = best - np.inf, best + np.inf, DEGREE + 3
     growing = np.ones(steadied.shape, dtype=bool)
+    previous: tuple[Floats, Floats] | None = None
     while growing.any() and width <= max(min(len(x) // 3, 300), DEGREE + 3):
         matrices = local_polynomials(x, x, width, DEGREE, orders)
         values = np.array([(matrix @ steadied.T).T for matrix in matrices])
         stds = np.array([np.outer(noise, np.sqrt((matrix * matrix).sum(axis=1))) for matrix in matrices])
         low, high = np.maximum(low, values - _AGREEMENT * stds), np.minimum(high, values + _AGREEMENT * stds)
         growing &= (low <= high).all(axis=0)
-        if width > DEGREE + 3:
-            # The last width that agrees already carries a bias as large as its noise; take the one before.
-            best[:, growing], errors[:, growing] = previous[0][:, growing], previous[1][:, growing]
-        else:
-            best, errors = values.copy(), stds.copy()
+        # The last width that agrees already carries a bias as large as its noise; take the one before.
+        narrower, narrower_stds = previous or (values, stds)
+        best[:, growing], errors[:, growing] = narrower[:, growing], narrower_stds[:, growing]
         previous, width = (values, stds), int(width * 1.3) | 1
     # At an edge a fit is one-sided, and its noise can dwarf the derivative itself.
     sizes = np.array([root_mean_square(derivative[:, 3:-3]) for derivative in best])[:, None, None]

@@ -29,7 +29,7 @@ class Rows:
     floor: float
     """The least standard deviation that the errors can have."""
     log_determinant: float = 0.0
-    """Of the covariance that whitened the rows, up to a constant of the model: the price of its allowances."""
+    """Of the covariance that whitened the rows, up to a constant of the model."""
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from blade.core.support.problem import Problem
 Modes = Callable[[Mask], Floats]
 
 _SWEEP_STEPS = 40
-# A model underfits if it leaves unexplained this share of what the fullest one explains, beyond chance.
-_UNDERFIT_SHARE = 0.01
+# A model underfits if, beyond chance, it adds to the fullest model's squared residuals this share of them,
+# or of what that model explains.
+_SHARE_OF_RESIDUAL, _SHARE_OF_FIT = 0.1, 0.01
 
 
 def apply_threshold(modes: Modes, threshold: float, allowed: Mask, required: Mask) -> Mask:
@@ -50,7 +51,11 @@ def sweep(problems: Sequence[Problem], allowed: Mask, required: Mask) -> Thresho
     explained = np.maximum(fit(np.zeros_like(allowed))[2] - least, 0)
     widths = np.array([len(problem.term) for problem in problems])
     noises = np.array([problem.estimate(problem.columns_of(allowed)).noise for problem in problems])
-    tolerated = least + (2 * widths + 10) * noises**2 + np.minimum(_UNDERFIT_SHARE * explained, least)
+    tolerated = (
+        least
+        + (2 * widths + 10) * noises**2
+        + np.minimum(_SHARE_OF_FIT * explained, _SHARE_OF_RESIDUAL * least)
+    )
     curve = []
     for threshold in np.unique(np.concatenate([grid, between])):
         chosen = apply_threshold(lambda terms: fit(terms)[0], threshold, allowed, required)

@@ -67,7 +67,7 @@ def _resolved_in_time(state: Smoothed) -> bool:
 
 
 def _window_counts(states: list[Smoothed], most_rows: float) -> tuple[int, int]:
-    """Windows about as wide as the field's features, widened alike on both axes if there would be too many."""
+    """Windows about as wide as the field's features, widened on both axes if there would be too many."""
     wanted = []
     for axis, samples in enumerate(states[0].raw.shape):
         length = min(_feature_length(state.derivatives[0], axis) for state in states)

@@ -19,7 +19,7 @@ from blade.core.terms import Term
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Part of a row's response to a change e of one state: the window's mean of d^t_order d^x_order (gain e)."""
+    """Part of a row's response to a change e of one state: the mean of a derivative of gain * e."""
 
     state: int
     t_order: int

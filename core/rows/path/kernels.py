@@ -99,7 +99,7 @@ def band_of_inverse(factor: Floats, inverse: Floats) -> None:
 
 @compiled
 def integrate(tests: Floats, first: Indices, values: Floats, integrals: Floats) -> None:
-    """Add up `values[function, node]` against the weighted test functions, into `integrals[test, function]`."""
+    """Add `values[function, node]` times the weighted test functions to `integrals[test, function]`."""
     for function in range(len(values)):
         for node in range(len(tests)):
             for offset in range(tests.shape[1]):

@@ -15,7 +15,7 @@ from blade.core.rows.path.segments import Segment
 from blade.core.rows.path.weak_form import Linearisation, linearise, variables_on
 from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, spread, thinned
 
-# With no model error, a path keeps to its equations for this many segment lengths, or knots if those are fewer.
+# With no model error, a path keeps to its equations for this many segment lengths, up to this many knots.
 _MEMORY_SEGMENTS = 10
 _MEMORY_KNOTS = 10_000
 _MOST_UNKNOWNS_TO_REFINE = 30_000

@@ -117,7 +117,7 @@ def variables_on(library: Library, record: Record, path: Floats) -> dict[str, Fl
 
 
 def _factor(band: Floats) -> Floats:
-    """Cholesky's factor. Where rounding breaks it, a little damping holds the path's free directions still."""
+    """Cholesky's factor. Where rounding breaks it, a little damping holds the path's free directions."""
     band[band[:, 0] == 0, 0] = 1
     for damping in (0, *np.logspace(-14, 0, 8)):
         factor = band.copy()

@@ -1,0 +1,20 @@
+"""Other people's measurements, with the answers that they published."""
+
+import numpy as np
+
+from tests.support.records import assert_equations, coefficients, fit, run
+
+
+def test_lynx_and_hare(reference_data):
+    year, hare, lynx = np.loadtxt(reference_data / "lynx_hare.csv", delimiter=",", skiprows=1).T
+    reference = {"hare_t": {"hare": 0.55, "hare*lynx": -0.028}, "lynx_t": {"lynx": -0.80, "hare*lynx": 0.024}}
+    assert_equations(fit("hare lynx", [run(year, hare=hare, lynx=lynx)]), reference, 0.25)
+
+
+def test_the_pendulum(reference_data):
+    t, theta, omega = np.loadtxt(reference_data / "pendulum_multiarm.csv", delimiter=",", skiprows=1).T
+    library = {"terms": ["sin(theta)"]}
+    found = coefficients(fit("theta", [run(t, theta=theta)], library, order=2))["theta_tt"]
+    assert abs(found["sin(theta)"] / -64.2 - 1) < 0.01 and len(found) <= 3
+    first_order = coefficients(fit("theta omega", [run(t, theta=theta, omega=omega)], library))
+    assert list(first_order["theta_t"]) == ["omega"]
