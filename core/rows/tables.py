@@ -48,11 +48,13 @@ def differenced_trajectory(
 def differenced_field(settings: CampaignSettings, field: Field) -> PointTable:
     system = settings.system
     t, x, values = grid_of(field, [*system.states, *system.inputs])
+    in_space = derivative_matrix(x, 1, 3)
     for state, target in zip(system.states, system.targets, strict=True):
         values[target] = derivative_matrix(t, 1, 3) @ values[state] if len(t) > 2 else values[state] * np.nan
+        derivative = values[state]
+        # Repeating the central difference passes on far less noise than a compact stencil would.
         for order in range(1, settings.library.spatial_order + 1):
-            stencil = derivative_matrix(x, order, order + 1 + order % 2)
-            values[f"{state}_{system.space[0] * order}"] = (stencil @ values[state].T).T
+            derivative = values[f"{state}_{system.space[0] * order}"] = derivative @ in_space.T
     return PointTable({name: grid.ravel() for name, grid in values.items()}, {}, np.repeat(t, len(x)))
 
 
