@@ -5,10 +5,11 @@ from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
+from pysindy import STLSQ
 
 from benchmarks import harness
 from benchmarks.paper.experiments import EXPERIMENTS, SAMPLERS, fit, percent, publish, recipe, verdict
-from benchmarks.paper.peer import fit_pysindy
+from benchmarks.peer import coefficients_of, fitted_pysindy
 from blade.core.simulation import recording
 
 DEFAULTS = "BLADE, defaults"
@@ -32,14 +33,20 @@ Outcomes = dict[tuple[str, str], list[Outcome]]
 
 def run_case(case: tuple[str, str, int]) -> Outcome:
     name, method, seed = case
+    record = recording(name)
     if method in PEERS:
-        found = fit_pysindy(name, seed, weak=PEERS[method])
+        # Its default ridge penalty has units, and would swamp the weak form's small integrals.
+        optimizer, runs = STLSQ(threshold=EXPERIMENTS[name].threshold, alpha=0.0), [record.noisy(seed)]
+        model = fitted_pysindy(
+            record.system, record.t, runs, x=record.x, weak=PEERS[method], optimizer=optimizer, seed=seed
+        )
+        found = coefficients_of(record.system, model)
     else:
         _, result = fit(name, seed, **(recipe(name, **RECIPES[method]) if method in RECIPES else {}))
         found = {
             eq.target: {term.name: term.coefficient for term in eq.terms} for eq in result.model.equations
         }
-    truth = recording(name).system.coefficients
+    truth = record.system.coefficients
     errors = [
         abs(found.get(target, {}).get(term, 0.0) / value - 1)
         for target, terms in truth.items()

@@ -95,12 +95,13 @@ def publish_section(seeds: int, jobs: int, write: bool) -> None:
     body = f"""
 95% bands of 200 draws, from the true initial state, with default settings, over {seeds} seeds (one without
 noise). Out of sample is a second span as long as the record. The paper doesn't say how far it forecasts, and
-Lorenz's bands widen exponentially, so those widths compare only loosely. Draws that blew up or stalled: {failed}.
+Lorenz's bands widen exponentially, so those widths compare only loosely.
+Draws that blew up or stalled: {failed}.
 
 {harness.table(header, rows)}
 
-The plots show seed 0. The fields are forecast from the true initial profile, and convection-diffusion also from
-one that the fit never saw.
+The plots show seed 0. The fields are forecast from the true initial profile, and convection-diffusion also
+from one that the fit never saw.
 """
     figures = {
         "forecasts": (

@@ -1,4 +1,4 @@
-"""The paper's side studies: its samplers' posteriors, the prior's sway, the swap rate and the threshold sweep."""
+"""The paper's side studies: samplers' posteriors, the prior's sway, swap rates and the threshold sweep."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,8 +38,9 @@ def publish_section(seeds: int, jobs: int, write: bool) -> None:
     _plot_posteriors({"u*u_x": advection, "u_xx": diffusion})
     _plot_sweep(sweep)
     body = f"""
-Under {seeds} horseshoe priors drawn from the paper's ranges, one Lotka-Volterra data set gives the right terms
-{sum(rights)} times, with a worst coefficient error from {percent(min(errors))} to {percent(max(errors))}.
+Under {seeds} horseshoe priors drawn from the paper's ranges, one Lotka-Volterra data set gives the right
+terms {sum(rights)} times, with a worst coefficient error from {percent(min(errors))}
+to {percent(max(errors))}.
 
 The paper tunes its swap correction by hand, to a rate of 5-15%. Here it is tuned during warm-up, and exact
 energies need none (Burgers, seed 0):

@@ -67,7 +67,8 @@ def _initial_states(request: ForecastRequest, names: list[str], seed: int) -> Fl
     positions = len(request.x or [0])
     centre = np.array([np.broadcast_to(request.initial[name], positions) for name in names], dtype=np.float64)
     spread = np.array([[request.initial_uncertainty.get(name, 0.0)] for name in names])
-    return centre + spread * np.random.default_rng(seed).standard_normal((request.draw_count, *centre.shape))
+    errors = np.random.default_rng(seed).standard_normal((request.draw_count, *centre.shape))
+    return np.asarray(centre + spread * errors)
 
 
 def _inputs(request: ForecastRequest, names: list[str]) -> Floats:

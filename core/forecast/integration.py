@@ -3,6 +3,7 @@
 import time
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
@@ -58,6 +59,8 @@ class Integrator:
         nodes = len(self.grid.nodes)
         relative, absolute = _ODE_TOLERANCES if nodes == 1 else _PDE_TOLERANCES
         band = None if nodes == 1 else min(self.grid.bandwidth(rates.states), len(start) - 1)
+        # SciPy documents a tolerance for each component, but its type stubs allow only one number.
+        tolerances: Any = np.tile(absolute * rates.sizes, nodes)
         rates.restart()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ODEintWarning)
@@ -66,7 +69,7 @@ class Integrator:
                 start,
                 clock,
                 rtol=relative,
-                atol=np.tile(absolute * rates.sizes, nodes),
+                atol=tolerances,
                 ml=band,
                 mu=band,
                 # Stopping at every value of a changing input means that no pulse is stepped over.

@@ -59,7 +59,7 @@ class Rates:
         )
         self.evaluations, self.checkpoint = 0, 0.0
         self.sizes = self._state_sizes(start, clock[np.abs(inputs).argmax(axis=0).max(axis=1)])
-        self.bound = min(_BLOWN_UP_GROWTH * float(self.sizes.max()), _LARGEST_VALUE)
+        self.bound = min(_BLOWN_UP_GROWTH * float(self.sizes.max(initial=1.0)), _LARGEST_VALUE)
         if grid.fixed_ends and _evaluate(start, 0.0, self.bound, *self.arguments):
             damping[:] = self._upwind_damping(grid.stencils)
 

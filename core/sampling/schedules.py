@@ -53,4 +53,4 @@ def tuned_corrections(swaps: Floats) -> Floats:
         middle = (low + high) / 2
         too_often = swap_rates(swaps, np.exp(middle)) > _TARGET_SWAP_RATE
         low, high = np.where(too_often, middle, low), np.where(too_often, high, middle)
-    return np.exp(high)
+    return np.asarray(np.exp(high))

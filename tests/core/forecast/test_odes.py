@@ -94,6 +94,11 @@ def test_units_and_origin_do_not_matter(origin, unit, sizes):
     assert np.array(result.mean["b"]) / second == pytest.approx(steps * np.exp(-steps), rel=1e-6)
 
 
+def test_growth_from_a_tiny_seed_is_no_blow_up():
+    logistic = OdeSystem(equations={"x_t": {"x": 1.0, "x^2": -1.0}})
+    assert forecast(logistic, initial={"x": 1e-20}, t=[0, 100]).mean["x"][1] == pytest.approx(1)
+
+
 def test_a_stiff_system_is_integrated():
     stiff = OdeSystem(equations={"x_t": {"x": -1e8, "y": 1e8}, "y_t": {"y": -1.0}})
     assert forecast(stiff, initial={"x": 0, "y": 1}, t=[0, 2]).mean["x"][1] == pytest.approx(np.exp(-2))
