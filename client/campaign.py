@@ -58,6 +58,7 @@ class Campaign:
         """
         instrument = instrument or _unique_name()
         self._courier.outbox.check_writable()
+        explained = None
         while True:
             # Results go first, or the service would hand their points out again.
             self._courier.send_waiting(_FOR_EVER)
@@ -70,7 +71,9 @@ class Campaign:
                 if on_model is not None:
                     on_model(self._current_model())
             else:
-                logger.info("no points to measure: the status is %r", batch.status)
+                if batch.message != explained and batch.message:
+                    logger.warning("%s: %s", batch.status, batch.message)
+                explained = batch.message
                 time.sleep(retry_after(response) or _IDLE_SECONDS)
 
     def next_batch(

@@ -28,13 +28,14 @@ class Batch:
     """Empty unless the status is `ready`."""
     model_version: int | None
     stop_reason: str | None
+    message: str | None
+    """Why there are no points, or fewer than were asked for."""
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> Self:
         suggestions = [Suggestion.from_json(item) for item in document.get("suggestions", [])]
-        return cls(
-            document["status"], suggestions, document.get("model_version"), document.get("stop_reason")
-        )
+        details = (document.get(name) for name in ("model_version", "stop_reason", "message"))
+        return cls(document["status"], suggestions, *details)
 
 
 class Term(TypedDict):

@@ -28,6 +28,9 @@ def run_demo(system: str, *, seed: int, keep_serving: bool, pace: float, port: i
             campaign = client.create_campaign(instrument.campaign)
             page = f"{url}/#/campaigns/{campaign.id}"
             display.announce(url, page if keep_serving else None)
+            with display.waiting():
+                while campaign.next_batch(instrument=_INSTRUMENT).status == "computing":
+                    time.sleep(1)
             _measure_until_finished(campaign, instrument, display, pace)
             if keep_serving:
                 _serve(campaign, instrument, display, pace, page)

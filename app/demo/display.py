@@ -2,9 +2,11 @@
 
 from rich import box
 from rich.console import Console
+from rich.status import Status
 from rich.table import Table
 
 from blade.client import Model
+from blade.core.compilation import needs_compilation
 from blade.core.documents import Equation, ModelDocument
 from blade.core.simulation import SimulatedInstrument
 
@@ -28,11 +30,13 @@ class Display:
         )
 
     def announce(self, url: str, page: str | None) -> None:
-        from blade.core.compilation import needs_compilation
-
         self.say(f"\nWatch it at {page}" if page else f"\nThe service is running at {url}", "bold cyan")
         if needs_compilation():
-            self.say("The first round compiles the sampler, which takes a while. Later runs skip that.")
+            self.say("Compiling the numerical code, which can take a minute. Later runs skip this.")
+
+    def waiting(self) -> Status:
+        """A spinner, where the output is a terminal."""
+        return self._console.status("Waiting for the first points")
 
     def begin_rounds(self) -> None:
         self.say("\nRound  Measured  Total Error Bar  Terms", "bold")

@@ -149,3 +149,10 @@ def test_the_loop_by_hand(connect, listed):
     campaign.mark(second.id, "infeasible")
     assert statuses(listed, campaign) == {"measured": 1, "infeasible": 1}
     assert campaign.model()["status"] == "insufficient_data"
+
+
+def test_a_failure_whose_answer_is_lost_counts_once(connect, gateway):
+    campaign = connect().create_campaign(decay(1, {"bounds": None, "pool": {"x": [2]}}, retries=1))
+    faults = ["lose answer"]
+    gateway.fault = lambda method, _: faults.pop() if method == "PATCH" and faults else None
+    assert campaign.run(Rig({1: PointFailed()}))["measurement_count"] == 1

@@ -40,6 +40,8 @@ export function batchRow(entry, layout, bounds, onchange) {
     element.setAttribute("aria-label", `${name} of point ${entry.number}`);
     element.dataset.key = `${id} ${name}`;
     element.value = own(entry.typed, name) ?? preset;
+    // A setting must show in full: its exponent comes last.
+    if (preset.length > 6) element.style.minWidth = `${preset.length + 3}ch`;
     element.addEventListener("input", () => {
       entry.typed[name] = element.value;
       onchange();

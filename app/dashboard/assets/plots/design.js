@@ -12,7 +12,7 @@ export function whyChosen({ parts }) {
   if (parts.initial) return "spread-out start";
   return (
     Object.entries(parts)
-      .map(([name, value]) => `${name} ${number(value, 2)}`)
+      .map(([name, value]) => `${name}\u00a0${number(value, 2)}`)
       .join(", ") || "at random"
   );
 }
