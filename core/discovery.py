@@ -1,6 +1,7 @@
 """The whole fit: measurements, rows, terms, posterior draws, and the model that users read."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,6 +48,8 @@ def discover(
     evidence = Evidence(library)
     selection = search(sources, survey, evidence)
     chosen, threshold = _final_terms(settings, selection, evidence.required)
+    if threshold is not None:
+        selection = replace(selection, negligible=np.zeros_like(chosen))
     report("Sampling the posterior")
     draws = _final_draws(settings, selection, chosen)
 
