@@ -1,5 +1,7 @@
 """`blade fit`: its options. The work is in `fit_run`, so that `--help` loads no numerics."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,7 +20,7 @@ def fit(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="CSV, TSV or whitespace text, Excel, .lvm, .npz or .mat. Several are runs of one system; "
             "- is standard input.",
             show_default=False,
@@ -72,6 +74,9 @@ def fit(
     given = dict(locals())
     # The problems are small, and starting a pool of threads costs more than it saves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing the numerics makes many objects and no garbage; searching them takes a quarter of a small fit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     from blade.app.cli.fit_run import run_fit
 
     raise typer.Exit(run_fit(given))

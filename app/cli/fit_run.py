@@ -25,12 +25,13 @@ _EXPORTS: dict[str, Callable[[Fit], str]] = {
     ".csv": Fit.to_csv,
     ".json": lambda result: result.model.model_dump_json(indent=2) + "\n",
 }
-_FLAG_OF_FIELD = {
-    "library.terms": "term",
-    "library.spatial_order": "spatial_order",
-    "library.degree": "degree",
+_FLAG_OF_SETTING = {"library.terms": "term", "system.order": "order", "system.inputs": "inputs"} | {
+    f"library.{name}": name for name in ("degree", "spatial_order", "require", "exclude")
 }
-_FLAG_OF_FIELD |= {name: name for name in (*ReadOptions.model_fields, "uncertainty", "seed")}
+_FLAG_OF_FIELD = _FLAG_OF_SETTING | {
+    name: name for name in (*ReadOptions.model_fields, "uncertainty", "seed")
+}
+_SETTING_IN_TEXT = re.compile("|".join(map(re.escape, _FLAG_OF_SETTING)))
 _OPTION_IN_TEXT = re.compile(rf"`({'|'.join(ReadOptions.model_fields)})=([^`]*)`")
 
 
@@ -53,7 +54,9 @@ def run_fit(given: Mapping[str, Any]) -> int:
         raise CommandError(_explained(error)) from None
     document = result.model.model_dump(mode="json")
     print(
-        json.dumps(document, indent=2) if given["as_json"] else "\n".join(model_lines(result.model)),
+        json.dumps(document, indent=2)
+        if given["as_json"]
+        else _with_flags("\n".join(model_lines(result.model))),
         flush=True,
     )
     if given["report"]:
@@ -146,7 +149,8 @@ def _flag(option: str) -> str:
 
 
 def _with_flags(text: str) -> str:
-    """The reader spells its options as in a query or a call."""
+    """Messages spell options and settings as in a query or a campaign."""
+    text = _SETTING_IN_TEXT.sub(lambda setting: _flag(_FLAG_OF_SETTING[setting[0]]), text)
     return _OPTION_IN_TEXT.sub(lambda option: f"{_flag(option[1])} {option[2]}", text)
 
 

@@ -60,7 +60,9 @@ def assume_clock(table: Table, taken: Collection[Column], options: ReadOptions, 
         first = None
     if first is not None and not first.header and account.format == "arrays":
         first = None
-    counter = first if first is not None and is_counter(first.values) and _may_count_rows(first) else None
+    counter = (
+        first if first is not None and is_counter(first.values) and _may_count_rows(first, options) else None
+    )
     step, unit = (options.step, None) if options.step else stated_step(table.settings)
     if step is not None:
         agrees = first is not None and np.isclose(
@@ -100,9 +102,9 @@ def _merit(column: Column) -> tuple[float, bool, int]:
     return (rank if varies or len(column.values) == 1 else min(rank, 0.5)), varies, -column.position
 
 
-def _may_count_rows(column: Column) -> bool:
+def _may_count_rows(column: Column, options: ReadOptions) -> bool:
     """A measured count may also go up by one, but has a name of its own."""
-    is_unnamed = not column.header or column.label == "X"
+    is_unnamed = not column.header or (column.label in ("X", "x") and options.step is None)
     return is_unnamed or is_index_name(column.label) or time_rank(column.label) > 0
 
 

@@ -19,6 +19,8 @@ _FOREIGN_RUN = re.compile(r"[^\x00-\x7f]{3}")
 _USUAL_SIGNS = re.compile(r"°[CF)\] ]|µ[A-Za-z]|(?<=[a-z])[²³]|[ \d][±–—€£·×][ \d]|(?<=\d)\xa0(?=\d)")
 _USUAL_LETTERS = re.compile(r"(?<=[A-Za-z])[äöüßéèêàáâãåçíñóôõøúæąćęłńśźżčěřšž]|[ÄÖÜÉÅØé](?=[a-z])")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+# A log that was captured from a terminal.
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
 _SAMPLE = 65_536
 
 
@@ -39,6 +41,7 @@ def decode(content: bytes, encoding: str | None, account: Account) -> str:
     account.encoding = chosen or "utf-8"
     # Loggers pad their last block with NUL, and DOS ends a file with Ctrl-Z.
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    text = _COLOUR.sub("", text) if "\x1b" in text else text
     head = text[:_SAMPLE]
     if len(_CONTROL.findall(head)) > 2 + len(head) // 100:
         raise InputError(

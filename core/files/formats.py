@@ -77,6 +77,10 @@ def _text(content: bytes, sheet: str, options: ReadOptions, account: Account) ->
         raise InputError(
             "file", f"it is {'HTML or XML' if opening[0] == '<' else 'JSON'}, not a table; {_CURE}"
         )
+    if not sheet and "\n" not in text.strip() and any(character.isdigit() for character in opening):
+        raise InputError(
+            "file", "it is a single line; if curl sent it, use --data-binary, as -d drops line ends"
+        )
     account.format = "text"
     return find_tables(split_text(text, sheet, options.delimiter, account), options, account)
 

@@ -11,7 +11,7 @@ from blade.core.files import ReadingReport
 _HEADER = ("term", "coefficient", "95% interval", "inclusion")
 _WIDTH = 100
 # A runner-up less likely than this is noise to the reader; the document still lists it.
-_NOTABLE_ALTERNATIVE = 0.05
+_NOTABLE_ALTERNATIVE = 0.1
 
 
 def model_lines(model: ModelDocument) -> list[str]:
@@ -35,7 +35,7 @@ def model_lines(model: ModelDocument) -> list[str]:
             *textwrap.wrap(f"Warning ({warning.code}): {warning.message}", _WIDTH, subsequent_indent="  "),
             "",
         ]
-    return [*lines, _figures(model)]
+    return [*lines, figures] if (figures := _figures(model)) else lines[:-1]
 
 
 def model_html(model: ModelDocument, reading: ReadingReport) -> str:
@@ -52,7 +52,7 @@ def model_html(model: ModelDocument, reading: ReadingReport) -> str:
         if rows:
             header = "".join(f"<th>{title}</th>" for title in _HEADER)
             parts.append(f"<table><thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table>")
-        parts += [f"<p>{escape(text)}</p>" for text in _alternatives(equation)]
+        parts += [f"<p>{_typeset(text)}</p>" for text in _alternatives(equation)]
     parts += [f"<p><b>Warning ({escape(w.code)}):</b> {escape(w.message)}</p>" for w in model.warnings]
     first, *details = map(escape, reading.summary())
     account = "\n".join(details)

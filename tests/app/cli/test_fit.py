@@ -102,6 +102,12 @@ def test_bad_option_exits_with_one_line(blade_fit, data, options, message):
     assert code == 1 and message in error.splitlines()[-1]
 
 
+def test_warning_names_flags_not_settings(blade_fit, data):
+    header, *lines = as_csv().splitlines()
+    data.write_text("\n".join([f"{header},twin", *(f"{line},{line.split(',')[1]}" for line in lines)]))
+    assert "--exclude" in blade_fit(data)[1]
+
+
 def test_too_little_data_exits_with_3(blade_fit, data):
     data.write_text("t,x\n0,1\n1,2\n")
     code, out, _ = blade_fit(data, "--json")

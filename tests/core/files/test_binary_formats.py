@@ -102,6 +102,21 @@ def test_workbook_with_dates_text_numbers_and_an_offset():
     assert [(rows.sheet, rows.lines) for rows in reading.report.skipped] == [("log", [2]), ("log", [6])]
 
 
+def test_open_document_sheet():
+    def row(*cells):
+        kinds = (f'office:value-type="float" office:value="{cell}"' for cell in cells)
+        return "<table:table-row>" + "".join(f"<table:table-cell {k}/>" for k in kinds) + "</table:table-row>"
+
+    rows = "".join(row(*cells) for cells in zip(*RUN.values(), strict=True))
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<office:document-content><table:table table:name="a">{rows}</table:table>'
+        "</office:document-content>",
+    }
+    assert runs_of(read(zipped(members), states=["x,y"])) == [RUN]
+
+
 def test_workbook_with_durations():
     rows = [[datetime.timedelta(hours=hours), hours**2] for hours in (0.5, 12, 30)]
     assert read(workbook(log=[["Time", "od"], *rows])).measurements[0].t == [0, 41400, 106200]

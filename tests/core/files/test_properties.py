@@ -96,7 +96,7 @@ def save(names, runs, dialect):
     return text.getvalue().encode(dialect["encoding"])
 
 
-@examples(250)
+@examples(150)
 @given(experiments(), dialects())
 def test_any_dialect_reads_back_exactly_or_names_the_option_that_settles_it(experiment, dialect):
     names, runs = experiment

@@ -28,6 +28,7 @@ FORMS = {
     "utf-8 with a mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 with no mark": CLEAN.encode("utf-16-be"),
+    "coloured by a terminal": CLEAN.replace("15.5", "\x1b[31m15.5\x1b[0m"),
     "utf-32": CLEAN.encode("utf-32"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
@@ -229,6 +230,7 @@ def test_ambiguous_number_in_an_unused_column_does_no_harm():
     ("content", "options", "field", "cause"),
     [
         (b"", {}, "file", "empty"),
+        (CLEAN.replace("\n", ""), {}, "file", "--data-binary"),
         ("t,x,y\n", {}, "file", "no table"),
         ("Dear all,\nthe run failed.\n", {}, "file", "no table"),
         (bytes(range(256)) * 4, {}, "file", "binary"),
