@@ -16,7 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CORE = Path(__file__).resolve().parent
 # Each has a `warm_up()` that calls all the compiled functions of its package.
-_WARM_UP_MODULES = ("sampling.posterior", "forecast.ensemble", "support.beam", "rows.path.kernels")
+# Forecasts compile their own when first asked for, so that no first fit waits for them.
+_WARM_UP_MODULES = ("sampling.posterior", "support.beam", "rows.path.kernels")
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
@@ -44,7 +45,7 @@ def needs_compilation() -> bool:
 
 
 def compile_all() -> None:
-    """Compile everything now, or load it from the cache."""
+    """Compile all that a fit needs now, or load it from the cache."""
     for module in _WARM_UP_MODULES:
         import_module(f"blade.core.{module}").warm_up()
         if (marker := _marker(module)) is not None:

@@ -95,8 +95,8 @@ def publish_section(seeds: int, jobs: int, write: bool) -> None:
     body = f"""
 95% bands of 200 draws, from the true initial state, with default settings, over {seeds} seeds (one without
 noise). Out of sample is a second span as long as the record. The paper doesn't say how far it forecasts, and
-Lorenz's bands widen exponentially, so those widths compare only loosely.
-Draws that blew up or stalled: {failed}.
+Lorenz's bands widen exponentially, so those widths compare only loosely. With noise they fill the attractor
+soon after the data end. Draws that blew up or stalled: {failed}.
 
 {harness.table(header, rows)}
 

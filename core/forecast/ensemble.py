@@ -10,7 +10,7 @@ from blade.core.arrays import Floats
 from blade.core.forecast.bands import summarise
 from blade.core.forecast.checks import forecast_variables
 from blade.core.forecast.documents import ForecastRequest, ForecastResult
-from blade.core.forecast.equations import Equations, prepare_equations
+from blade.core.forecast.equations import prepare_equations
 from blade.core.forecast.grid import make_grid
 from blade.core.forecast.integration import Integrator
 from blade.core.forecast.rates import Failure
@@ -53,13 +53,6 @@ def forecast(
         paths[: reached[draw], draw] = path.values
         failures[path.failure] += 1
     return summarise(request, names, paths, reached, failures, grid_error)
-
-
-def warm_up() -> None:
-    equations = Equations(np.zeros((0, 2)), np.zeros((1, 0)), 1, np.zeros((0, 3), dtype=np.intp))
-    grid = make_grid(ForecastRequest(initial={}, duration=1.0), 1)
-    integrator = Integrator(equations, grid, np.arange(2.0), np.zeros((1, 0, 1)))
-    integrator.integrate(np.ones((1, 1)), equations.coefficients[0], np.inf)
 
 
 def _initial_states(request: ForecastRequest, names: list[str], seed: int) -> Floats:
