@@ -71,7 +71,7 @@ def list_campaigns(database: Database, paging: Paging, only: Collection[str] | N
         query = query.where(campaigns.c.id.in_(only))
     with database.read() as connection:
         rows, cursor = paging.fetch(connection, query, campaigns.c.number)
-    items = [_document(CampaignState(*row[2:]), row.pending, {}) for row in rows]
+    items = [_document(CampaignState(*list(row)[2:]), row.pending, {}) for row in rows]
     return Page[Campaign](items=items, next=cursor)
 
 
