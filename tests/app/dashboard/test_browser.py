@@ -100,6 +100,11 @@ def test_from_a_dropped_file_to_equations_and_a_forecast(open_page, service, liv
     assert lower["y"][-1] < mean["y"][-1] < upper["y"][-1]
     assert np.interp(t, mean["x"], mean["y"]) == pytest.approx(counts["x"], abs=3)
 
+    card(page, "Posterior").locator(".js-plotly-plot").hover()
+    with page.expect_download() as picture:
+        card(page, "Posterior").get_by_role("button", name=re.compile("png", re.IGNORECASE)).click()
+    assert picture.value.path().read_bytes().startswith(b"\x89PNG")
+
     exported = export(page, "Whole campaign (JSON)")
     original = page.url
     page.get_by_role("link", name="Campaigns").click()
@@ -163,6 +168,7 @@ def test_a_campaign_from_the_form_and_a_batch_by_keyboard(open_page, service, li
     page.get_by_role("button", name=re.compile("^Retract")).first.press("Enter")
     click(page.get_by_role("dialog"), "Retract")
     expect(card(page, "Equations")).to_contain_text("From 9 measurements")
+    expect(card(page, "Measurements").locator("tbody tr").first).to_contain_text("Retracted")
     rows = list(csv.DictReader(export(page, "Measurements (CSV)").splitlines()))
     assert [float(row["x_t"]) for row in rows][:9] == list(readings[:9])
 
@@ -200,6 +206,28 @@ def test_a_burst_is_pasted_and_other_points_are_reported(open_page, service):
     assert (run["t"], run["values"]) == ([0, 0.5, 1], {"x": [4, None, 0.54]})
     statuses = [item["status"] for item in service.get(f"{address(page)}/suggestions").json()["items"]]
     assert sorted(statuses) == ["infeasible", "measured", "released"]
+
+
+def test_a_pool_and_measurements_from_files_and_then_deletion(open_page, service, live_url):
+    page = open_page(f"{live_url}/#/new")
+    page.get_by_label("States").fill("x")
+    page.get_by_label("Suggest points").select_option("pool")
+    drop(page, "plate.csv", "well,x\nA1,1.5\nA2,2.5\nA3,3.5")
+    click(page, "Use these candidates")
+    expect(page.locator("main")).to_contain_text("3 candidates from plate.csv")
+    click(page, "Create campaign")
+    click(page, "Take a batch")
+    expect(card(page, "Measure by hand")).to_contain_text("A2")
+    drop(page, "points.csv", "x,x_t\n1,-2\n2,-4")
+    click(page, "Add to the campaign")
+    expect(page.locator(".page-head")).to_contain_text("2 measurements")
+
+    campaign = address(page)
+    page.locator("summary", has_text="Manage").click()
+    click(page, "Delete")
+    click(page, "Delete for good")
+    expect(page.locator("h1")).to_have_text("Campaigns")
+    assert service.get(campaign).status_code == 404
 
 
 def test_a_pde_on_a_tablet(open_page, service):
@@ -259,3 +287,19 @@ def test_keys_and_an_outage(open_page):
         expect(page.locator("tbody tr")).to_have_count(1)
         click(page, "Forget key")
         expect(page.get_by_label("Access key")).to_be_visible()
+
+
+def test_the_page_follows_an_instrument(open_page, service):
+    page = open_campaign(open_page, service, DECAY)
+    expect(card(page, "Equations")).to_contain_text("No measurements yet")
+    sent = []
+    for size in (9, 1, 4):
+        batch = [1 + (len(sent) + step) / 4 for step in range(size)]
+        points = [{"kind": "point", "values": {"x": x, "x_t": -2 * x}} for x in batch]
+        service.post(f"{address(page)}/measurements", json={"measurements": points}).raise_for_status()
+        sent += batch
+        expect(card(page, "Equations")).to_contain_text(f"From {len(sent)} measurements")
+    click(page, "Show older")
+    listed = card(page, "Measurements").locator("td:nth-child(2)")
+    expect(listed).to_have_text([f"{x:g}" for x in reversed(sent)])
+    expect(card(page, "Total Error Bar").locator(".point")).to_have_count(3)

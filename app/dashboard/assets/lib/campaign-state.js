@@ -49,9 +49,31 @@ export function campaignState(id) {
     return { history: [...state.history, ...newest.filter(({ version }) => version > known).reverse()] };
   }
 
-  async function measurementState({ design, system }) {
-    const query = { order: "newest", limit: MOST_POINTS, max_samples: OUTLINE_SAMPLES };
-    const measurements = await getItems(`${path}/measurements`, query, { most: MOST_POINTS });
+  /** Only what is new is fetched, and which of the rest have been retracted. */
+  async function currentMeasurements(count) {
+    const known = state.measurements ?? [];
+    const ids = new Set(known.map(({ id }) => id));
+    const arrived = known.length ? Math.max(0, count - state.campaign.measurement_count) : MOST_POINTS;
+    const list = (query, until) =>
+      getItems(
+        `${path}/measurements`,
+        { order: "newest", max_samples: OUTLINE_SAMPLES, ...query },
+        { most: MOST_POINTS, ...until },
+      );
+    const newest = await list(
+      { limit: Math.min(2 * arrived + 2, MOST_POINTS) },
+      { enough: ({ id }) => ids.has(id) },
+    );
+    const retracted = new Map(
+      (await list({ limit: MOST_POINTS, retracted: true })).map((one) => [one.id, one]),
+    );
+    return [...newest.filter(({ id }) => !ids.has(id)), ...known]
+      .slice(0, MOST_POINTS)
+      .map((one) => retracted.get(one.id) ?? one);
+  }
+
+  async function measurementState({ design, system, measurement_count: count }) {
+    const measurements = await currentMeasurements(count);
     // A run of a second-order system rarely records its starting velocity, so the map takes the suggested one.
     const wanted = { status: "measured", order: "newest", limit: MOST_POINTS };
     const { items = [] } =

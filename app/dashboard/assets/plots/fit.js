@@ -10,7 +10,6 @@ const MOST_OVERLAID_RUNS = 4;
 export function fitCard() {
   const figure = plot("The measured derivatives against the model's");
   const pages = pager(
-    4,
     ({ target }) => target,
     () => redraw(),
   );
@@ -24,7 +23,7 @@ export function fitCard() {
 
   function redraw() {
     const { system, comparisons } = latest;
-    const shown = pages.visible(comparisons);
+    const shown = pages.visible(comparisons, 4);
     const timed = !isPde(system) && shown.every(followsTime);
     fill(
       caption,

@@ -8,13 +8,7 @@ import { heatMap } from "./recording.js";
 export function forecastPlot() {
   const [main, spread] = [plot("The forecast"), plot("The width of the forecast's band")];
   let latest;
-  const [lines, maps] = [4, 1].map((size) =>
-    pager(
-      size,
-      (name) => name,
-      () => draw(...latest),
-    ),
-  );
+  const pages = pager(String, () => draw(...latest));
 
   /** `run` is the recording that it started from, if any, to draw over the bands. */
   function draw(result, system, run) {
@@ -22,7 +16,7 @@ export function forecastPlot() {
     const { t, x, mean, lower, upper, level } = result;
     spread.element.hidden = !x;
     if (x) {
-      const [name] = maps.visible(Object.keys(mean));
+      const [name] = pages.visible(Object.keys(mean), 1);
       const widths = upper[name].map((row, time) =>
         row.map((high, place) => (high === null ? null : high - lower[name][time][place])),
       );
@@ -31,7 +25,8 @@ export function forecastPlot() {
         heatMap({ t, x, values: widths, title: `Width of the ${percent(level)} band` }, system),
       );
     } else {
-      const panels = () => lines.visible(Object.keys(mean)).map((name) => bands(result, name, system, run));
+      const panels = () =>
+        pages.visible(Object.keys(mean), 4).map((name) => bands(result, name, system, run));
       main.draw((width) =>
         smallMultiples(panels(), {
           columns: width < 800 ? 1 : Math.min(2, panels().length),
@@ -44,7 +39,7 @@ export function forecastPlot() {
   }
   return {
     element: h("div", { class: "side-by-side" }, main.element, spread.element),
-    tools: [lines.element, maps.element],
+    tools: pages.element,
     draw,
   };
 }

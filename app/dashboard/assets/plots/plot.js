@@ -58,11 +58,11 @@ export function smallMultiples(panels, { columns, rowHeight, legend = false, xga
 }
 
 /** A chooser over groups of items, for when there are too many to plot at once. */
-export function pager(size, name, onchange) {
+export function pager(name, onchange) {
   const groups = chooser("Show", onchange);
   return {
     element: groups.element,
-    visible(items) {
+    visible(items, size) {
       const starts = items.map((_, index) => index).filter((index) => index % size === 0);
       const span = (start) => [...new Set([items[start], items.slice(start, start + size).at(-1)].map(name))];
       groups.offer(starts.map((start) => [start, span(start).join(" to ")]));

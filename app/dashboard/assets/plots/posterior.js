@@ -9,7 +9,6 @@ const BINS = 28;
 export function posteriorCard() {
   const figure = plot("Histograms of the posterior draws of each coefficient");
   const pages = pager(
-    12,
     ({ label }) => label,
     () => redraw(),
   );
@@ -21,7 +20,7 @@ export function posteriorCard() {
   let coefficients = [];
 
   function redraw() {
-    const shown = pages.visible(coefficients);
+    const shown = pages.visible(coefficients, 12);
     figure.draw((width) => {
       const columns = Math.min(shown.length, shown.length <= 4 || width < 480 ? 2 : 3);
       const rowHeight = Math.max(115, 320 / Math.ceil(shown.length / columns));

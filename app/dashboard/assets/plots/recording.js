@@ -7,13 +7,7 @@ import { axis, colour, colourBar, pager, plot, scale, smallMultiples } from "./p
 export function recordingPlot() {
   const figure = plot("The recorded values over time");
   let latest;
-  const [lines, maps] = [4, 1].map((size) =>
-    pager(
-      size,
-      (name) => name,
-      () => draw(...latest),
-    ),
-  );
+  const pages = pager(String, () => draw(...latest));
 
   function draw(run, system) {
     latest = [run, system];
@@ -21,12 +15,12 @@ export function recordingPlot() {
       Array.isArray(own(run.values, name)),
     );
     if (run.kind === "field") {
-      const [name] = maps.visible(names);
+      const [name] = pages.visible(names, 1);
       figure.draw(() =>
         heatMap({ t: run.t, x: run.x, values: run.values[name], title: withUnit(name, system) }, system),
       );
     } else {
-      const shown = lines.visible(names);
+      const shown = pages.visible(names, 4);
       const rowHeight = Math.max(170, 330 / shown.length);
       figure.draw(() =>
         smallMultiples(
@@ -36,7 +30,7 @@ export function recordingPlot() {
       );
     }
   }
-  return { element: figure.element, tools: [lines.element, maps.element], draw };
+  return { element: figure.element, tools: pages.element, draw };
 }
 
 const rising = (values) => values.map((_, index) => index).sort((a, b) => values[a] - values[b]);
