@@ -12,18 +12,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import httpx
 
 from benchmarks import harness
-from blade.store.configuration import Configuration
-from blade.store.database import Database
-from blade.store.keys import Role, create_key
 from tests.support import samples
-from tests.support.fixtures import migrated
+from tests.support.commands import blade
 from tests.support.processes import serve, worker
 from tests.support.servers import PostgresServer, Process, RedisServer
 
@@ -39,11 +36,9 @@ def keyed_service(urls: tuple[str, str] | None) -> Iterator[tuple[list[Process],
     if urls is not None:
         settings |= {"BLADE_DATABASE_URL": urls[0], "BLADE_BROKER_URL": urls[1]}
     service = serve(env=settings)
-    url = (
-        urls[0] if urls else Configuration(data_dir=service.data_dir, database_url=None, broker_url=None).url
-    )
-    with closing(Database(migrated(url))) as database:
-        headers = {"Authorization": f"Bearer {create_key(database, Role.ADMIN)[1]}"}
+    place = {"BLADE_DATA_DIR": str(service.data_dir), **settings}
+    blade("migrate", env=place)
+    headers = {"Authorization": f"Bearer {blade('keys', 'create', env=place).out.strip()}"}
     with service, httpx.Client(base_url=service.url, headers=headers, timeout=90, trust_env=False) as client:
         if urls is None:
             yield [service], client

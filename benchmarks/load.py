@@ -1,27 +1,26 @@
 """Holds 200 instruments on 50 campaigns, on PostgreSQL and Redis, with one Celery worker and with two."""
 
-import json
 import os
 import random
 import signal
 import threading
 import time
-import uuid
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from http.client import HTTPConnection, HTTPException
+from http.client import HTTPException
 from typing import Any
 
 import numpy as np
 
 from benchmarks import harness
+from benchmarks.deployments import Caller
 from blade.core.simulation import ODE_SYSTEMS, SimulatedInstrument, point_instrument
 from blade.store.database import Database
 from blade.store.statistics import statistics
-from tests.support.fixtures import migrated
+from tests.support.commands import blade
 from tests.support.processes import serve, worker
 from tests.support.servers import PostgresServer, RedisServer, wait_until
 
@@ -39,26 +38,11 @@ class Figures:
     updates_under_load: float = 0.0
     updates_of_backlog: float = 0.0
 
-
-class Caller:
-    """On `http.client`, which leaves more of the machine to the service than httpx would."""
-
-    def __init__(self, port: int, figures: Figures) -> None:
-        self._connection, self._figures = HTTPConnection("127.0.0.1", port, timeout=90), figures
-
-    def post(self, path: str, body: object, timed_as: str | None = None) -> Any:
+    def timed(self, name: str, caller: Caller, path: str, body: object) -> Any:
         started = time.perf_counter()
-        self._connection.request("POST", path, json.dumps(body), {"Idempotency-Key": uuid.uuid4().hex})
-        response = self._connection.getresponse()
-        answer = response.read()
-        if response.status >= 300:
-            raise HTTPException(f"{path} answered {response.status}: {answer!r}")
-        if timed_as:
-            self._figures.seconds[timed_as].append(time.perf_counter() - started)
-        return json.loads(answer)
-
-    def close(self) -> None:
-        self._connection.close()
+        answer = caller("POST", path, body)
+        self.seconds[name].append(time.perf_counter() - started)
+        return answer
 
 
 def _instrument(seed: int) -> SimulatedInstrument:
@@ -69,27 +53,29 @@ def _post_anywhere(caller: Caller, campaign: str, count: int, seed: int) -> None
     instrument, generator = _instrument(seed), random.Random(seed)
     bounds = instrument.campaign["design"]["bounds"]
     points = [{name: generator.uniform(*span) for name, span in bounds.items()} for _ in range(count)]
-    caller.post(f"{campaign}/measurements", {"measurements": list(map(instrument.measure, points))})
+    caller("POST", f"{campaign}/measurements", {"measurements": list(map(instrument.measure, points))})
 
 
 def run_instrument(port: int, campaign: str, seed: int, stop: threading.Event, figures: Figures) -> None:
     instrument, generator = _instrument(1000 + seed), random.Random(seed)
     asking = {"instrument": f"rig-{seed}", "size": BATCH_SIZE}
-    with closing(Caller(port, figures)) as caller:
-        stop.wait(generator.uniform(0, MEASURING_SECONDS))
-        while not stop.is_set():
-            try:
-                batch = caller.post(f"{campaign}/next-batch?wait=60", asking, "Wait for the next batch")
-                if batch["status"] != "ready":
-                    raise HTTPException(f"no batch after a minute: {batch}")
-                for suggestion in batch["suggestions"]:
-                    if stop.wait(generator.uniform(0.5, 1.5) * MEASURING_SECONDS):
-                        return
-                    result = instrument.measure(suggestion["point"]) | {"suggestion_id": suggestion["id"]}
-                    caller.post(f"{campaign}/measurements", {"measurements": [result]}, "Post a measurement")
-            except (HTTPException, OSError) as error:
-                figures.errors.append(repr(error))
-                caller.close()
+    caller = Caller(port)
+    stop.wait(generator.uniform(0, MEASURING_SECONDS))
+    while not stop.is_set():
+        try:
+            batch = figures.timed("Wait for the next batch", caller, f"{campaign}/next-batch?wait=60", asking)
+            if batch["status"] != "ready":
+                raise RuntimeError(f"no batch after a minute: {batch}")
+            for suggestion in batch["suggestions"]:
+                if stop.wait(generator.uniform(0.5, 1.5) * MEASURING_SECONDS):
+                    return
+                result = instrument.measure(suggestion["point"]) | {"suggestion_id": suggestion["id"]}
+                figures.timed(
+                    "Post a measurement", caller, f"{campaign}/measurements", {"measurements": [result]}
+                )
+        except (HTTPException, OSError, RuntimeError) as error:
+            figures.errors.append(repr(error))
+            caller = Caller(port)
 
 
 def _updates(database: Database, *statuses: str) -> int:
@@ -124,16 +110,15 @@ def _clear_backlogs(caller: Caller, campaigns: Sequence[str], database: Database
 
 
 def measure(postgres: PostgresServer, worker_count: int, seconds: float) -> Figures:
-    figures, stop, url = Figures(), threading.Event(), migrated(postgres.new_database())
+    figures, stop, url = Figures(), threading.Event(), postgres.new_database()
+    blade("migrate", env={"BLADE_DATABASE_URL": url})
     with RedisServer() as redis, closing(Database(url)) as database, ExitStack() as stack:
         api = stack.enter_context(serve(env={"BLADE_DATABASE_URL": url, "BLADE_BROKER_URL": redis.url}))
         pids = [stack.enter_context(worker(url, redis.url)).pid for _ in range(worker_count)]
-        caller = stack.enter_context(closing(Caller(api.port, figures)))
+        caller = Caller(api.port)
         campaigns = []
         for seed in range(CAMPAIGNS):
-            campaigns.append(
-                "/v1/campaigns/" + caller.post("/v1/campaigns", _instrument(seed).campaign)["id"]
-            )
+            campaigns.append(caller.new_campaign(seed=seed))
             _post_anywhere(caller, campaigns[-1], _STARTING_POINTS, seed)
         _wait_until_idle(database)
         figures.updates_of_backlog = _clear_backlogs(caller, campaigns, database, pids)

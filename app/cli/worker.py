@@ -42,11 +42,10 @@ def worker(
 
 
 def _check_broker(url: str) -> None:
-    from kombu import Connection
-    from kombu.exceptions import OperationalError
+    import redis
 
     try:
-        with Connection(url, transport_options={"socket_timeout": 2, "socket_connect_timeout": 2}) as broker:
-            broker.ensure_connection(max_retries=0)
-    except OperationalError as error:
+        with redis.Redis.from_url(url, socket_timeout=2, socket_connect_timeout=2) as broker:
+            broker.ping()
+    except redis.RedisError as error:
         raise CommandError(f"can't use Redis ({error}); check BLADE_BROKER_URL") from None

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import cycle
 
-from tests.support.fixtures import migrated
+from tests.support.commands import blade
 from tests.support.processes import serve, worker
 from tests.support.servers import PostgresServer, Process, RedisServer, children_of, is_running, wait_until
 
@@ -30,8 +30,8 @@ class Deployment:
 def scaled_out(copies: int) -> Iterator[Deployment]:
     """PostgreSQL, Redis, and `copies` each of the API and the Celery worker."""
     with PostgresServer() as postgres, RedisServer() as redis, ExitStack() as stack:
-        migrated(postgres.url)
         urls = {"BLADE_DATABASE_URL": postgres.url, "BLADE_BROKER_URL": redis.url}
+        blade("migrate", env=urls)
         apis = [stack.enter_context(serve(env=_SETTINGS | urls)) for _ in range(copies)]
         workers = [worker(postgres.url, redis.url) for _ in range(copies)]
         for process in workers:

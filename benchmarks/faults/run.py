@@ -1,6 +1,7 @@
 """One fault run, and the audit that follows it."""
 
 import random
+import sys
 import threading
 import time
 from collections import Counter
@@ -81,6 +82,7 @@ def _inflict(
         time.sleep(generator.uniform(0, 1))
         restart = deployment.faults[name]()
         outcome.kills[name] += 1
+        print(f"{outcome.kills.total()} of {kills}: killed {name}", file=sys.stderr)
         if name == "Redis":
             wait_for_posts()
         if outcome.kills.total() == kills:
