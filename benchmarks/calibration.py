@@ -17,6 +17,8 @@ DURATIONS = {"van-der-pol": 20, "duffing": 20, "rossler": 40, "epidemic": 20}
 NAMES = ("lotka-volterra", "lorenz", *DURATIONS, "burgers", "convection-diffusion")
 POINT_CASE = f"lotka-volterra, {POINTS} points"
 
+Intervals = dict[tuple[str, str], tuple[float, float]]
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -24,6 +26,8 @@ class Outcome:
     held: list[bool]
     """For each true term. One that was not selected counts as not held."""
     held_by_peer: list[bool]
+    width_ratios: list[float]
+    """The peer's intervals over ours."""
 
 
 @cache
@@ -45,7 +49,7 @@ def points_of(record: Recording, noise: float, seed: int) -> list[Measurement]:
     ]
 
 
-def held_by_ensemble(record: Recording, noise: float, seed: int) -> list[bool]:
+def ensemble_intervals(record: Recording, noise: float, seed: int) -> Intervals:
     system = record.system
     smallest = min(abs(value) for terms in system.coefficients.values() for value in terms.values())
     optimizer = pysindy.EnsembleOptimizer(pysindy.STLSQ(threshold=smallest / 2), bagging=True, n_models=40)
@@ -58,10 +62,18 @@ def held_by_ensemble(record: Recording, noise: float, seed: int) -> list[bool]:
         peer.coefficients_of(system, model, q)
         for q in np.quantile(model.optimizer.coef_list, [0.025, 0.975], axis=0)
     )
-    return [
-        low[target].get(name, 0.0) <= value <= high[target].get(name, 0.0)
+    return {
+        (target, name): (low[target].get(name, 0.0), high[target].get(name, 0.0))
         for target, terms in system.coefficients.items()
-        for name, value in terms.items()
+        for name in terms
+    }
+
+
+def holding(intervals: Intervals, record: Recording) -> list[bool]:
+    return [
+        (target, term) in intervals and intervals[target, term][0] <= value <= intervals[target, term][1]
+        for target, terms in record.system.coefficients.items()
+        for term, value in terms.items()
     ]
 
 
@@ -73,13 +85,10 @@ def trial(case: tuple[str, float, int, bool]) -> Outcome:
     intervals = {
         (equation.target, term.name): term.interval for equation in model.equations for term in equation.terms
     }
-    held = [
-        (target, term) in intervals and intervals[target, term][0] <= value <= intervals[target, term][1]
-        for target, terms in record.system.coefficients.items()
-        for term, value in terms.items()
-    ]
-    by_peer = held_by_ensemble(record, noise, seed) if with_peer and name != POINT_CASE else []
-    return Outcome(record.system.has_right_terms(model), held, by_peer)
+    theirs = ensemble_intervals(record, noise, seed) if with_peer and name != POINT_CASE else {}
+    ratios = [float(np.ptp(theirs[key]) / np.ptp(intervals[key])) for key in theirs if key in intervals]
+    by_peer = holding(theirs, record) if theirs else []
+    return Outcome(record.system.has_right_terms(model), holding(intervals, record), by_peer, ratios)
 
 
 def main() -> None:
@@ -91,13 +100,16 @@ def main() -> None:
         )
         clean = trial((name, 0.0, 0, False))
         by_peer = [held for outcome in outcomes for held in outcome.held_by_peer]
+        ratios = [ratio for outcome in outcomes for ratio in outcome.width_ratios]
         rows.append(
             [
                 name,
                 f"{np.mean([outcome.right for outcome in outcomes]):.0%}",
                 f"{np.mean([outcome.held for outcome in outcomes]):.1%}",
                 f"{sum(clean.held)} of {len(clean.held)}",
-                f"{np.mean(by_peer):.0%}" if by_peer else "not run",
+                f"{np.mean(by_peer):.0%}, at {np.median(ratios):.0f} times the width"
+                if by_peer
+                else "not run",
             ]
         )
     body = (

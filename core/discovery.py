@@ -18,7 +18,6 @@ from blade.core.rows.sources import build_sources
 from blade.core.rows.survey import Survey
 from blade.core.settings import CampaignSettings
 from blade.core.summary import compare, describe_equation, equation_posterior, measure_fit
-from blade.core.support.evidence import Evidence
 from blade.core.support.search import Selection, search
 from blade.core.support.threshold import apply_threshold, sweep
 
@@ -45,9 +44,9 @@ def discover(
         return Discovery(model)
 
     report("Selecting terms")
-    evidence = Evidence(library)
-    selection = search(sources, survey, evidence)
-    chosen, threshold = _final_terms(settings, selection, evidence.required)
+    selection = search(library, sources, survey)
+    survey = selection.survey
+    chosen, threshold = _final_terms(settings, selection)
     if threshold is not None:
         selection = replace(selection, negligible=np.zeros_like(chosen))
     report("Sampling the posterior")
@@ -56,7 +55,7 @@ def discover(
     report("Checking the fit")
     predicted = survey.terms @ draws.means(chosen).T
     posteriors = tuple(
-        equation_posterior(library, survey, selection, chosen, target, draws, predicted)
+        equation_posterior(library, selection, chosen, target, draws, predicted)
         for target in range(len(chosen))
     )
     equations = [
@@ -64,6 +63,7 @@ def discover(
         for posterior, contest in zip(posteriors, selection.contests, strict=True)
     ]
     noise = selection.findings.variable_noise
+    ambiguities = list(ambiguity_warnings(library, survey, noise, chosen, selection.contests))
     model = ModelDocument(
         status="ready",
         measurement_count=len(measurements),
@@ -72,9 +72,11 @@ def discover(
         diagnostics=draws.diagnostics,
         threshold=threshold,
         warnings=[
-            *misfit_warnings(settings, measurements, library, survey, selection),
-            *ambiguity_warnings(library, survey, noise, chosen, selection.contests),
-            *cautions(library, selection, equations, draws),
+            *misfit_warnings(settings, measurements, library, selection),
+            *ambiguities,
+            *cautions(
+                library, selection, equations, draws, {term for each in ambiguities for term in each.terms}
+            ),
         ],
     )
     return Discovery(
@@ -97,10 +99,8 @@ def _shortage(library: Library, survey: Survey | None) -> str | None:
     return None
 
 
-def _final_terms(
-    settings: CampaignSettings, selection: Selection, required: Mask
-) -> tuple[Mask, ThresholdChoice | None]:
-    inference, problems = settings.inference, selection.problems
+def _final_terms(settings: CampaignSettings, selection: Selection) -> tuple[Mask, ThresholdChoice | None]:
+    inference, problems, required = settings.inference, selection.problems, selection.required
     if inference.selection == "evidence":
         return selection.fit.chosen, None
     if inference.threshold == "auto":

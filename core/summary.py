@@ -25,14 +25,13 @@ _PLOTTED_ROWS = 500
 
 def equation_posterior(
     library: Library,
-    survey: Survey,
     selection: Selection,
     chosen: Mask,
     target: int,
     draws: Draws,
     predicted: Floats,
 ) -> EquationPosterior:
-    problem, findings = problem_of(selection.problems, target), selection.findings
+    problem, findings, survey = problem_of(selection.problems, target), selection.findings, selection.survey
     noise, relative_noise = float(findings.noise[target]), float(findings.relative_noise[target])
     if math.isnan(noise):
         misfit = float(root_mean_square(survey.targets[:, target] - predicted[:, target]))

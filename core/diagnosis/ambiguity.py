@@ -101,7 +101,7 @@ def _exact_stand_ins(survey: Survey, terms: Mask, allowed: Sequence[int]) -> Mas
     for term in np.flatnonzero(terms) if len(columns) > 2 * _MOST_STAND_INS else ():
         others = [index for index in allowed if index != term]
         if picked := _reproduce(columns[:, term], columns[:, others]):
-            involved[[term, *(others[index] for index in picked)]] = True
+            involved[term] = involved[np.array(others)[picked]] = True
     return involved
 
 

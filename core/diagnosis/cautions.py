@@ -13,8 +13,9 @@ _CONFIDENT = 0.8
 
 
 def cautions(
-    library: Library, selection: Selection, equations: Sequence[Equation], draws: Draws
+    library: Library, selection: Selection, equations: Sequence[Equation], draws: Draws, ambiguous: set[str]
 ) -> Iterator[ModelWarning]:
+    """`ambiguous` holds the terms that another warning has named already."""
     if outliers := selection.findings.outliers:
         counts = ", ".join(f"{count} of {name}" for name, count in outliers.items())
         yield ModelWarning(
@@ -37,8 +38,12 @@ def cautions(
                 message=f"No term explains {equation.target} better than chance. If it should not be zero, "
                 "measure more, over a wider range or with less noise, or widen the library.",
             )
-        if equation.probability is not None and equation.probability < _CONFIDENT:
-            doubtful = [name for name, p in equation.inclusion.items() if abs((name in selected) - p) > 0.1]
+        doubtful = [name for name, p in equation.inclusion.items() if abs((name in selected) - p) > 0.1]
+        if (
+            equation.probability is not None
+            and equation.probability < _CONFIDENT
+            and not (doubtful and ambiguous.issuperset(doubtful))
+        ):
             which = f" Most in doubt: {', '.join(doubtful)}." if doubtful else ""
             yield ModelWarning(
                 code="uncertain_terms",

@@ -11,7 +11,6 @@ from blade.core.measurements import Measurement
 from blade.core.rows.sources import build_sources
 from blade.core.rows.survey import Survey
 from blade.core.settings import CampaignSettings
-from blade.core.support.evidence import Evidence
 from blade.core.support.search import Selection, search
 
 # Shares of a target's size: model error that prompts a look at larger libraries, and that is poor by itself.
@@ -24,9 +23,9 @@ def misfit_warnings(
     settings: CampaignSettings,
     measurements: Sequence[Measurement],
     library: Library,
-    survey: Survey,
     selection: Selection,
 ) -> Iterator[ModelWarning]:
+    survey = selection.survey
     shares = survey.error_shares(selection.findings)
     # A few points can't show model error apart from noise, but they are quick to fit again.
     only_points = (
@@ -35,7 +34,7 @@ def misfit_warnings(
     for depth, change in enumerate(_enlargements(settings)):
         if shares.max() < (_POOR if depth else _NOTICEABLE) and (depth or not only_points):
             break
-        if found := _missing_terms(settings, change, measurements, library, survey, selection):
+        if found := _missing_terms(settings, change, measurements, library, selection):
             (setting, value), (targets, terms) = change, found
             yield ModelWarning(
                 code="poor_fit",
@@ -70,7 +69,6 @@ def _missing_terms(
     change: tuple[str, int],
     measurements: Sequence[Measurement],
     library: Library,
-    survey: Survey,
     selection: Selection,
 ) -> tuple[list[str], list[str]] | None:
     """The targets that a larger library fits far better, and the new terms that they use."""
@@ -82,11 +80,11 @@ def _missing_terms(
         sources = build_sources(enlarged, larger, measurements)
         if not sources:
             return None
-        other = search(sources, Survey(larger, sources), Evidence(larger))
+        other = search(larger, sources, Survey(larger, sources))
     except InputError:
         return None
     is_new = ~np.isin(larger.names, library.names)
-    before, after = selection.findings, other.findings
+    before, after, survey = selection.findings, other.findings, selection.survey
     targets, terms = [], []
     for target, contest in enumerate(other.contests):
         noise = _point_error(before.noise[target], before.relative_noise[target], survey.target_sizes[target])

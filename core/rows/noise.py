@@ -89,4 +89,4 @@ def sensor_step(values: Floats) -> float:
 def plateau_lengths(values: Floats) -> Floats:
     """For each sample, how many equal ones stand in a row with it."""
     plateau = np.cumsum(np.diff(values, prepend=values[0]) != 0)
-    return np.bincount(plateau)[plateau].astype(float)
+    return np.asarray(np.bincount(plateau)[plateau].astype(float))

@@ -28,7 +28,7 @@ def without_negligible(survey: Survey, coefficients: Floats, required: Mask, sha
             if min(losses) >= share * root_mean_square(prediction):
                 break
             kept[target, optional[np.argmin(losses)]] = False
-    return kept | required
+    return np.asarray(kept | required)
 
 
 def _loss(columns: Floats, prediction: Floats) -> float:

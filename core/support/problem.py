@@ -88,7 +88,7 @@ class Problem:
             return self.matrix[:, [*columns, -1]]
         # Whitened rows are defined only up to a rotation, so any one that spreads the factor out will do.
         shape = (max(int(self.count), len(factor)), len(factor))
-        return np.linalg.qr(np.random.default_rng(0).standard_normal(shape))[0] @ factor
+        return np.asarray(np.linalg.qr(np.random.default_rng(0).standard_normal(shape))[0] @ factor)
 
 
 def triangular(matrix: Floats) -> Floats:

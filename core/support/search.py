@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blade.core.arrays import Mask
+from blade.core.library import Library
 from blade.core.rows.source import Findings, Source
 from blade.core.rows.survey import Survey, pooled_findings
 from blade.core.support.evidence import Contest, Evidence
@@ -25,6 +26,9 @@ Outcome = tuple[Fit, list[Problem], list[Contest]]
 @dataclass(frozen=True)
 class Selection:
     fit: Fit
+    survey: Survey
+    """Of the data as the winning start read it."""
+    required: Mask
     active: Mask
     """The candidate terms."""
     problems: list[Problem]
@@ -35,7 +39,8 @@ class Selection:
     """Terms that the evidence chose, but that are no larger than the model's error."""
 
 
-def search(sources: list[Source], survey: Survey, evidence: Evidence) -> Selection:
+def search(library: Library, sources: list[Source], survey: Survey) -> Selection:
+    evidence = Evidence(library)
     refits = any(source.depends_on_model for source in sources)
     active = shortlist(survey, evidence) if refits else evidence.allowed
     start = Fit(sources, survey.sizes, evidence.required.copy(), np.zeros(active.shape))
@@ -52,6 +57,8 @@ def search(sources: list[Source], survey: Survey, evidence: Evidence) -> Selecti
             break
         start = start.with_sources(lambda source: source.finer(resume=False)) or start
     findings = pooled_findings(fit.sources)
+    if refits:
+        survey = Survey(library, fit.sources)
     if refits and survey.counts.min() < _SHORT_RECORD:
         fit, contests = allow_for_doubt(fit, contests, evidence)
 
@@ -69,7 +76,9 @@ def search(sources: list[Source], survey: Survey, evidence: Evidence) -> Selecti
         contests = evidence.contests(problems, fit.chosen)
     if share:
         contests = [_led_by(contest, terms) for contest, terms in zip(contests, fit.chosen, strict=True)]
-    return Selection(fit, active, problems, contests, findings, significant & ~fit.chosen)
+    return Selection(
+        fit, survey, evidence.required, active, problems, contests, findings, significant & ~fit.chosen
+    )
 
 
 def _mesh_matters(fit: Fit) -> bool:

@@ -59,12 +59,12 @@ class Sheet:
 
     def mean(self, values: Floats, t_order: int, x_order: int) -> Floats:
         values = np.broadcast_to(values, self.states[0].raw.shape)
-        return (self.in_t.weights[t_order] @ values @ self.in_x.weights[x_order].T).ravel()
+        return np.asarray((self.in_t.weights[t_order] @ values @ self.in_x.weights[x_order].T).ravel())
 
     def sensitivities(self, target: int, coefficients: Floats) -> list[Sensitivity]:
         """Of one equation's residual, u_t - f."""
         gains: dict[tuple[int, int], Floats] = {}
-        for index in np.flatnonzero(coefficients):
+        for index in np.flatnonzero(coefficients).tolist():
             for state, order, gain in self._term_gains(index):
                 gains[state, order] = gains.get((state, order), 0.0) - coefficients[index] * gain
         own = Sensitivity(target, 1, 0, np.ones(()))

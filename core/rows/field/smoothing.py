@@ -42,7 +42,7 @@ def smooth_field(t: Floats, x: Floats, values: Floats, orders: int, stated: floa
     noise = min(_noise_along(x, raw.T, measured.T), _noise_along(t, raw, measured))
     noise = max(least, noise if math.isfinite(noise) else 0.0)
     along_t = _smoother(t, raw, noise, 0)[0] if len(t) > 2 * DEGREE else csr_array(eye_array(len(t)))
-    steadied = along_t @ raw
+    steadied = np.asarray(along_t @ raw)
     noise_left = noise * math.sqrt(float((along_t * along_t).sum()) / len(t))
     along_x = _smoother(x, steadied.T, noise_left, orders)
     derivatives = [np.ascontiguousarray((matrix @ steadied.T).T) for matrix in along_x]
@@ -61,7 +61,7 @@ def fill_gaps(x: Floats, values: Floats) -> Floats:
 def _spikes(values: Floats, step: float) -> Mask:
     padded = np.pad(values, ((0, 0), (6, 6)), mode="reflect")
     spikes = obvious_spikes(padded.ravel(), max(step, 1e-3 * spread(values))).reshape(padded.shape)[:, 6:-6]
-    return spikes & (spikes.mean(axis=1, keepdims=True) < 0.25)
+    return np.asarray(spikes & (spikes.mean(axis=1, keepdims=True) < 0.25))
 
 
 def _noise_along(grid: Floats, values: Floats, measured: Mask) -> float:

@@ -108,7 +108,7 @@ def _unobserved(samples: Floats, times: Floats) -> Mask:
         return np.ones(len(samples) - 1, dtype=bool)
     usual = usual_steps(times)
     outside = (samples[:-1] < times[0] - 3 * usual[0]) | (samples[1:] > times[-1] + 3 * usual[-1])
-    return outside | _spanning(samples, times, gaps_in(times))
+    return np.asarray(outside | _spanning(samples, times, gaps_in(times)))
 
 
 def _spanning(samples: Floats, times: Floats, marked: Mask) -> Mask:

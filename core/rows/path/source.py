@@ -40,16 +40,12 @@ class PathSource:
         self.record = record = Record(segments, strides)
         self.positions = len(record.channels) - len(library.targets)
         self.step = record.duration / len(record.space.intervals)
-        rates = self._begin(closely=False)
         self.model_error, self.error_rows = np.zeros((2, len(library.targets)))
-        shown = thinned(len(record.node_times))
-        variables = {name: row[shown] for name, row in variables_on(library, record, self.path).items()}
-        count = record.samples + sum(len(segment.t) for batch, _ in later for segment in batch)
-        self.overview = Overview(variables, rates[self.positions :, shown].T, record.node_times[shown], count)
+        self._begin(closely=False)
         self._last: tuple[Linearisation, Floats, Floats, Mask]
 
-    def _begin(self, closely: bool) -> Floats:
-        """A path and errors that owe nothing to a model. Returns the path's derivative at the nodes."""
+    def _begin(self, closely: bool) -> None:
+        """A path and errors that owe nothing to a model."""
         record, floors = self.record, self.floors
         self.path, self.noise = np.zeros((len(record.channels), record.space.size)), []
         for index, channel in enumerate(record.channels):
@@ -77,7 +73,10 @@ class PathSource:
             self.path.min(axis=1, keepdims=True) - leeway,
             self.path.max(axis=1, keepdims=True) + leeway,
         )
-        return rates
+        shown = thinned(len(record.node_times))
+        variables = {name: row[shown] for name, row in variables_on(self.library, record, self.path).items()}
+        count = record.samples + sum(len(segment.t) for batch, _ in self.later for segment in batch)
+        self.overview = Overview(variables, rates[self.positions :, shown].T, record.node_times[shown], count)
 
     def second_start(self) -> "PathSource | None":
         """A path through every sample, where what looks like heavy noise may be a coarsely sampled signal."""

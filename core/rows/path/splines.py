@@ -57,7 +57,7 @@ class SplineSpace:
 
     def places(self, segment: Indices, t: Floats) -> Floats:
         on_axis = self.offsets[segment] + (t - self.starts[segment])
-        return np.minimum(on_axis, np.nextafter(self.offsets[segment + 1], -np.inf))
+        return np.asarray(np.minimum(on_axis, np.nextafter(self.offsets[segment + 1], -np.inf)))
 
     def basis(self, places: Floats, degree: int = DEGREE) -> Basis:
         """By the recursion of Cox and de Boor. A lower degree gives the test functions."""
