@@ -96,7 +96,7 @@ def row(
 def main() -> None:
     parser = harness.options(__doc__)
     parser.add_argument("--seeds", type=int, default=9, help="data sets to fit; SBR gets the first only")
-    parser.add_argument("--skip-sbr", action="store_true", help="leave out SBR, which takes a minute")
+    parser.add_argument("--skip-sbr", action="store_true", help="leave out SBR, which takes minutes")
     arguments = parser.parse_args()
     data, seeds = recording("lorenz"), range(arguments.seeds)
     with serve(env={"BLADE_WORKERS": "1"}) as live, httpx.Client(base_url=live.url, timeout=90) as client:

@@ -52,10 +52,11 @@ def classify(grid: Grid, options: ReadOptions, account: Account) -> Cells:
     samples = [[_without(unit, cell) for cell in sample] for sample, unit in zip(samples, units, strict=True)]
     marks = _marks(grid, samples, cast(Mark | None, options.decimal or grid.decimal), account)
     missing = {mark.strip().casefold() for mark in options.missing}
-    for index, column in enumerate(grid.columns):
-        reader = _ColumnReader(marks[index] or "point", units[index], missing)
-        for start in range(0, len(column), _CHUNK):
-            rows = slice(start, start + _CHUNK)
+    readers = [_ColumnReader(mark or "point", unit, missing) for mark, unit in zip(marks, units, strict=True)]
+    # Across before down, since the cells of a line lie together in memory.
+    for start in range(0, shape[0], _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        for index, (reader, column) in enumerate(zip(readers, grid.columns, strict=True)):
             kinds[rows, index], values[rows, index] = reader.read(column[rows])
     numeric_marks = [number for mark in missing if (number := parse_number(mark)) is not None]
     absent = (kinds == NUMBER) & (~np.isfinite(values) | np.isin(values, numeric_marks))
