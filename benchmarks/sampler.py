@@ -134,8 +134,8 @@ Lorenz's `{TARGET}` on 5,500 rows with 5% noise on the derivative, over the whol
 the horseshoe and the noise inferred. Times are CPU seconds. BLADE's include set-up, warm-up and diagnostics;
 NUTS's leave out compilation and warm-up, and it is told the true terms, to start from and to scale by.
 
-Gaps between the samplers' moments are in Monte Carlo standard errors, worst over the terms. Chance alone gives
-2 to 3, and up to 6 for the heavy-tailed variances of the short runs at 56 terms, whose figures are rough.
+Gaps between the samplers' moments are in Monte Carlo standard errors, worst over the terms. Chance alone
+gives 2 to 3, and up to 6 for the heavy-tailed variances of the short runs at 56 terms, which are rough.
 
 {harness.table(header, comparison(2) + comparison(5))}
 
