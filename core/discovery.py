@@ -104,7 +104,7 @@ def _final_terms(settings: CampaignSettings, selection: Selection) -> tuple[Mask
     if inference.selection == "evidence":
         return selection.fit.chosen, None
     if inference.threshold == "auto":
-        choice = sweep(problems, selection.active, required)
+        choice = sweep(problems, selection.active, required, inference.derivatives == "finite_difference")
     else:
         choice = ThresholdChoice(value=inference.threshold)
     chosen = apply_threshold(

@@ -14,6 +14,8 @@ _SWEEP_STEPS = 40
 # A model underfits if, beyond chance, it adds to the fullest model's squared residuals this share of them,
 # or of what that model explains.
 _SHARE_OF_RESIDUAL, _SHARE_OF_FIT = 0.1, 0.01
+# Differences of noisy samples bias the rows, and spurious terms can fit about this share by undoing that.
+_SHARE_OF_DIFFERENCED_FIT = 0.05
 
 
 def apply_threshold(modes: Modes, threshold: float, allowed: Mask, required: Mask) -> Mask:
@@ -25,7 +27,7 @@ def apply_threshold(modes: Modes, threshold: float, allowed: Mask, required: Mas
         chosen = kept
 
 
-def sweep(problems: Sequence[Problem], allowed: Mask, required: Mask) -> ThresholdChoice:
+def sweep(problems: Sequence[Problem], allowed: Mask, required: Mask, differenced: bool) -> ThresholdChoice:
     """The threshold with the least Total Error Bar, among those that leave an adequate model.
 
     Dropping a term removes its share of the Total Error Bar, so an underfitted model would otherwise win.
@@ -51,11 +53,10 @@ def sweep(problems: Sequence[Problem], allowed: Mask, required: Mask) -> Thresho
     explained = np.maximum(fit(np.zeros_like(allowed))[2] - least, 0)
     widths = np.array([len(problem.term) for problem in problems])
     noises = np.array([problem.estimate(problem.columns_of(allowed)).noise for problem in problems])
-    tolerated = (
-        least
-        + (2 * widths + 10) * noises**2
-        + np.minimum(_SHARE_OF_FIT * explained, _SHARE_OF_RESIDUAL * least)
-    )
+    slack = np.minimum(_SHARE_OF_FIT * explained, _SHARE_OF_RESIDUAL * least)
+    if differenced:
+        slack = _SHARE_OF_DIFFERENCED_FIT * explained
+    tolerated = least + (2 * widths + 10) * noises**2 + slack
     curve = []
     for threshold in np.unique(np.concatenate([grid, between])):
         chosen = apply_threshold(lambda terms: fit(terms)[0], threshold, allowed, required)

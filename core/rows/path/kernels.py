@@ -11,13 +11,18 @@ import numpy as np
 from blade.core.arrays import Floats, Indices
 from blade.core.compilation import compiled
 
+DEGREE = 4
+
+# An unsigned index can't count from the end, so the loop around it needs no check and can be vectorised.
+at = np.uintp
+
 
 @compiled
 def spline_values(basis: Floats, first: Indices, coefficients: Floats, values: Floats) -> None:
     for place in range(len(basis)):
         total = 0.0
         for offset in range(basis.shape[1]):
-            total += basis[place, offset] * coefficients[first[place] + offset]
+            total += basis[place, offset] * coefficients[at(first[place] + offset)]
         values[place] = total
 
 
@@ -28,10 +33,10 @@ def add_normal_equations(
     width = basis.shape[1]
     for place in range(len(basis)):
         for offset in range(width):
-            weighted = weights[place] * basis[place, offset]
-            right[first[place] + offset] += weighted * values[place]
+            weighted, row = weights[place] * basis[place, offset], at(first[place] + offset)
+            right[row] += weighted * values[place]
             for later in range(offset, width):
-                band[first[place] + offset, later - offset] += weighted * basis[place, later]
+                band[row, at(later - offset)] += weighted * basis[place, later]
 
 
 @compiled
@@ -42,14 +47,12 @@ def cholesky(band: Floats) -> bool:
         if not 0 < band[row, 0] < np.inf:
             return False
         scale = 1 / math.sqrt(band[row, 0])
-        pivot = band[row]
         for entry in range(width):
-            pivot[entry] *= scale
+            band[row, entry] *= scale
         for step in range(1, min(width, size - row)):
-            share, below, tail = pivot[step], band[row + step], pivot[step:]
-            if share != 0:
-                for entry in range(width - step):
-                    below[entry] -= share * tail[entry]
+            share, below = band[row, step], at(row + step)
+            for entry in range(width - step):
+                band[below, entry] -= share * band[row, at(step + entry)]
     return True
 
 
@@ -57,27 +60,24 @@ def cholesky(band: Floats) -> bool:
 def solve(factor: Floats, right: Floats) -> None:
     """Replace the columns of `right` by the solutions of U^T U x = right."""
     size, width = factor.shape
+    columns = right.shape[1]
+    total = np.empty(columns)
     for row in range(size):
-        _scale(right[row], 1 / factor[row, 0])
+        for column in range(columns):
+            total[column] = right[row, column] = right[row, column] / factor[row, 0]
         for step in range(1, min(width, size - row)):
-            _add(right[row + step], -factor[row, step], right[row])
+            share, below = factor[row, step], at(row + step)
+            for column in range(columns):
+                right[below, column] -= share * total[column]
     for row in range(size - 1, -1, -1):
+        for column in range(columns):
+            total[column] = right[at(row), column]
         for step in range(1, min(width, size - row)):
-            _add(right[row], -factor[row, step], right[row + step])
-        _scale(right[row], 1 / factor[row, 0])
-
-
-@compiled
-def _add(total: Floats, share: float, vector: Floats) -> None:
-    if share != 0:
-        for entry in range(len(total)):
-            total[entry] += share * vector[entry]
-
-
-@compiled
-def _scale(vector: Floats, share: float) -> None:
-    for entry in range(len(vector)):
-        vector[entry] *= share
+            share, below = factor[at(row), step], at(row + step)
+            for column in range(columns):
+                total[column] -= share * right[below, column]
+        for column in range(columns):
+            right[at(row), column] = total[column] / factor[at(row), 0]
 
 
 @compiled
@@ -102,22 +102,21 @@ def integrate(tests: Floats, first: Indices, values: Floats, integrals: Floats) 
     """Add `values[function, node]` times the weighted test functions to `integrals[test, function]`."""
     for function in range(len(values)):
         for node in range(len(tests)):
-            for offset in range(tests.shape[1]):
-                integrals[first[node] + offset, function] += tests[node, offset] * values[function, node]
+            for offset in range(DEGREE):
+                integrals[at(first[node] + offset), function] += tests[node, offset] * values[function, node]
 
 
 @compiled
 def add_jacobian(tests: Floats, basis: Floats, first: Indices, values: Floats, jacobian: Floats) -> None:
     """Add the integrals of test function times `values` times basis function.
 
-    `jacobian[k, j]` pairs test function k with basis function k + j - (degree - 1).
+    `jacobian[k, j]` pairs test function k with basis function k + j - (DEGREE - 1).
     """
-    degree = tests.shape[1]
     for node in range(len(tests)):
-        for test in range(degree):
-            weighted = tests[node, test] * values[node]
-            for offset in range(degree + 1):
-                jacobian[first[node] + test, offset - test + degree - 1] += weighted * basis[node, offset]
+        for test in range(DEGREE):
+            weighted, row = tests[node, test] * values[node], at(first[node] + test)
+            for offset in range(DEGREE + 1):
+                jacobian[row, offset - test + DEGREE - 1] += weighted * basis[node, offset]
 
 
 @compiled
@@ -133,11 +132,13 @@ def add_weak_rows(
     for test in range(tests):
         begin = test * channels - lead
         for entry in range(max(0, -begin), min(width, len(band) - begin)):
-            weighted = weights[test] * jacobian[test, entry]
+            weighted, row = weights[test] * jacobian[test, at(entry)], at(begin + entry)
             if weighted != 0:
-                _add(band[begin + entry, : width - entry], weighted, jacobian[test, entry:])
-                _add(right[begin + entry, start : start + last], weighted, columns[test])
-                right[begin + entry, -1] += weighted * columns[test, last]
+                for step in range(width - entry):
+                    band[row, step] += weighted * jacobian[test, at(entry + step)]
+                for column in range(last):
+                    right[row, at(start + column)] += weighted * columns[test, column]
+                right[row, -1] += weighted * columns[test, last]
 
 
 @compiled
@@ -147,17 +148,20 @@ def apply_jacobian(jacobian: Floats, lead: int, steps: Floats, result: Floats) -
     for test in range(tests):
         begin = test * channels - lead
         for entry in range(max(0, -begin), min(width, len(steps) - begin)):
-            _add(result[test], jacobian[test, entry], steps[begin + entry])
+            share, row = jacobian[test, at(entry)], at(begin + entry)
+            if share != 0:
+                for column in range(steps.shape[1]):
+                    result[test, column] += share * steps[row, column]
 
 
 @compiled
 def apply_band(band: Floats, vectors: Floats, result: Floats) -> None:
     size, width = band.shape
     for row in range(size):
-        _add(result[row], band[row, 0], vectors[row])
-        for step in range(1, min(width, size - row)):
-            _add(result[row], band[row, step], vectors[row + step])
-            _add(result[row + step], band[row, step], vectors[row])
+        for other in range(max(row - width + 1, 0), min(row + width, size)):
+            share = band[at(min(row, other)), at(abs(row - other))]
+            for column in range(vectors.shape[1]):
+                result[row, column] += share * vectors[at(other), column]
 
 
 @compiled
@@ -200,8 +204,9 @@ def warm_up() -> None:
     cholesky(square)
     solve(square, np.ones((2, 1)))
     band_of_inverse(square, np.zeros((2, 3)))
-    integrate(one, first, one, np.ones((2, 1)))
-    add_jacobian(one, two, first, vector, square)
+    tests, wide = np.ones((1, DEGREE)), np.ones((DEGREE, 2 * DEGREE))
+    integrate(tests, first, one, wide)
+    add_jacobian(tests, wide, first, vector, wide)
     add_weak_rows(square, 0, vector, square, 0, np.ones((2, 2)), np.ones((2, 2)))
     apply_jacobian(square, 0, square, np.ones((2, 2)))
     apply_band(square, square, np.ones((2, 2)))

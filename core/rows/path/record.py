@@ -8,9 +8,10 @@ import numpy as np
 
 from blade.core.arrays import Floats, Indices, Mask
 from blade.core.rows.path import kernels
+from blade.core.rows.path.kernels import DEGREE
 from blade.core.rows.path.resolution import breaks_at
 from blade.core.rows.path.segments import Segment
-from blade.core.rows.path.splines import DEGREE, Basis, SplineSpace, solve_band
+from blade.core.rows.path.splines import Basis, SplineSpace, solve_band
 
 
 @dataclass(frozen=True)

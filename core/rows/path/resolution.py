@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from blade.core.arrays import Floats
+from blade.core.rows.path.kernels import DEGREE
 from blade.core.rows.path.segments import Segment
-from blade.core.rows.path.splines import DEGREE, SplineSpace, solve_band
+from blade.core.rows.path.splines import SplineSpace, solve_band
 
 _LEAST_INTERVALS = 8
 # Below this many samples, knots between the samples are affordable.

@@ -173,10 +173,10 @@ class PathSource:
         for segments, strides in self.later:
             batch = PathSource(self.library, segments, strides, self.floors)
             batch.allowances = self.allowances
-            batch.rows(coefficients, active)
+            # With no term active the coefficients stay, and the batch learns only its path and its noise.
+            batch.rows(coefficients, np.zeros_like(active))
             batch.follow(coefficients)
-            # Sizes of zero pin the coefficients, so that the batch learns only its noise.
-            batch.reweigh(coefficients, np.zeros(active.shape))
+            batch.reweigh(coefficients, coefficients)
             batch.allowances = self.allowances
             blocks += batch.rows(coefficients, active)
         return blocks

@@ -8,8 +8,8 @@ import numpy as np
 
 from blade.core.arrays import Floats, Indices
 from blade.core.rows.path import kernels
+from blade.core.rows.path.kernels import DEGREE
 
-DEGREE = 4
 NODES = 4
 
 

@@ -15,8 +15,8 @@ from blade.core.arrays import Floats, Mask
 from blade.core.errors import InputError
 from blade.core.library import Library
 from blade.core.rows.path import kernels
+from blade.core.rows.path.kernels import DEGREE
 from blade.core.rows.path.record import Record
-from blade.core.rows.path.splines import DEGREE
 from blade.core.rows.term_values import slopes, term_values
 
 
@@ -145,7 +145,7 @@ def _equations(
     positions = channels - len(coefficients)
     variables = variables_on(library, record, path)
     first, tests, basis = record.tests.first, record.weighted_tests, record.at_nodes.values
-    used = np.flatnonzero(active.any(axis=0))
+    used = np.flatnonzero(active.any(axis=0) | coefficients.any(axis=0))
 
     def integrals(values: Floats) -> Floats:
         result = np.zeros((size, len(values)))
