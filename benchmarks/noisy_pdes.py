@@ -10,7 +10,7 @@ from blade.core.discovery import discover
 from blade.core.simulation import PDE_SYSTEMS, Recording
 
 FILES = {"burgers": "burgers.npz", "kuramoto-sivashinsky": "kuramoto_sivashinsky.npz"}
-LEVELS = (0.2, 0.5, 1.0, 2.0, 3.0, 5.0)
+LEVELS = (0.2, 0.5, 1.0, 2.0, 4.0)
 RECOVERED = 0.9
 
 

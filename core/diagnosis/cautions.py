@@ -10,6 +10,7 @@ from blade.core.library import Library
 from blade.core.support.search import Selection
 
 _CONFIDENT = 0.8
+_HEAVY_NOISE = 0.75
 
 
 def cautions(
@@ -29,6 +30,15 @@ def cautions(
             message=f"From one sample to the next, {' and '.join(names)} can change by most of the whole "
             "range, so what happens in between is a guess and the terms may be wrong. Sample several times "
             "as often.",
+        )
+    variables = selection.survey.variables
+    noise = selection.findings.variable_noise
+    drowned = [name for name, level in noise.items() if level > _HEAVY_NOISE * variables[name].std()]
+    if drowned and any(equation.terms for equation in equations):
+        yield ModelWarning(
+            code="heavy_noise",
+            message=f"The noise on {' and '.join(drowned)} is about as large as the signal, or larger. Wrong "
+            "terms can then look certain. Average repeated recordings, or drive the system harder.",
         )
     for equation, negligible in zip(equations, selection.negligible, strict=True):
         selected = [term.name for term in equation.terms]

@@ -39,6 +39,8 @@ class _Errors:
 
 
 class PointSource:
+    smoothed_terms: tuple[int, ...] = ()
+
     def __init__(self, library: Library, table: PointTable, adaptive: bool = True) -> None:
         """Without `adaptive`, all rows keep equal weights, as in the paper."""
         self.library, self.adaptive = library, adaptive

@@ -69,6 +69,8 @@ class Source(Protocol):
     overview: Overview
     depends_on_model: bool
     """Whether the rows change with the coefficients, because the variables are noisy."""
+    smoothed_terms: tuple[int, ...]
+    """Terms that rest on smoothed derivatives. Their rows may be mostly noise."""
 
     def second_start(self) -> "Source | None":
         """A copy with another first guess at the errors, where the data leaves the first one in doubt."""

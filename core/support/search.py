@@ -47,7 +47,9 @@ def search(library: Library, sources: list[Source], survey: Survey) -> Selection
     for refinements_left in range(_MOST_REFINEMENTS, -1, -1):
         starts = filter(None, [start, start.with_sources(lambda source: source.second_start())])
         outcomes = [
-            _search_refitting(each, evidence, active) if refits else _alternate(each, evidence, active, [])
+            _search_sound_terms_first(each, evidence, active)
+            if refits
+            else _alternate(each, evidence, active, [])
             for each in starts
         ]
         fit, problems, contests = min(
@@ -91,6 +93,30 @@ def _mesh_matters(fit: Fit) -> bool:
     inexact = pooled_findings(fit.sources).model_error.any()
     gain = coarse - squares_of(finer.problems(fit.chosen))
     return gain > max(_MESH_GAIN, 0.25 * coarse * inexact)
+
+
+def _search_sound_terms_first(start: Fit, evidence: Evidence, active: Mask) -> Outcome:
+    """Once chosen, a term that is mostly noise widens the errors and so confirms itself.
+
+    Such terms therefore enter only if the best model without them, on its own rows, calls for one.
+    """
+    suspect = np.zeros_like(active)
+    suspect[:, [term for source in start.sources for term in source.smoothed_terms]] = True
+    suspect &= active & ~evidence.required
+    if suspect.any():
+        fit, _, contests = _search_refitting(start, evidence, active & ~suspect)
+        problems = fit.problems(active)
+        wider = evidence.contests(problems, fit.chosen)
+        if not any((contest.sets[0] & terms).any() for contest, terms in zip(wider, suspect, strict=True)):
+            return fit, problems, list(map(_joined, contests, wider, fit.chosen, suspect))
+    return _search_refitting(start, evidence, active)
+
+
+def _joined(contest: Contest, wider: Contest, terms: Mask, added: Mask) -> Contest:
+    """With the sets of a wider contest that use an `added` term, at their margins to the chosen `terms`."""
+    new = (wider.sets & added).any(axis=1)
+    scores = contest.score_of(terms) + np.maximum(wider.scores[new] - wider.score_of(terms), 0)
+    return Contest(np.vstack([contest.sets, wider.sets[new]]), np.append(contest.scores, scores))
 
 
 def _search_refitting(start: Fit, evidence: Evidence, active: Mask) -> Outcome:

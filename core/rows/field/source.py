@@ -20,6 +20,7 @@ class FieldSource:
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
+        self.smoothed_terms = tuple(index for index, flux in enumerate(sheet.fluxes) if flux is None)
         self.rate_sizes = np.array(
             [
                 max(float(root_mean_square(rate)), state.least_noise / float(np.ptp(sheet.t)))

@@ -25,6 +25,7 @@ _LEAP, _CLEAN = 0.75, 0.03
 
 class PathSource:
     depends_on_model = True
+    smoothed_terms: tuple[int, ...] = ()
 
     def __init__(
         self,

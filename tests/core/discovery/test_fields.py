@@ -22,6 +22,12 @@ def test_burgers(noise, within):
     assert all(abs(t.coefficient - TRUTH["u_t"][t.name]) < 3 * t.std for t in model.equations[0].terms)
 
 
+def test_noise_as_large_as_the_signal_picks_no_noisy_term_and_is_flagged():
+    model = fit_field(BURGERS.measurement(0, 1.0))
+    assert_equations(model, TRUTH, 0.15)
+    assert "heavy_noise" in codes(model)
+
+
 def test_the_papers_finite_differences():
     model = fit_field(
         BURGERS.measurement(0, 0),
