@@ -9,8 +9,15 @@ import numpy as np
 from blade.core.arrays import Floats, Mask
 from blade.core.expressions import differentiate, names_in
 from blade.core.library import Library
-from blade.core.rows.noise import GROWTH_EVIDENCE, MEDIAN_TO_STD, estimate_growth, outlier_threshold
-from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, spread, thinned
+from blade.core.rows.noise import GROWTH_EVIDENCE
+from blade.core.rows.point_errors import (
+    PointErrors,
+    errors_beyond_known,
+    inliers,
+    shared_error,
+    unknown_errors,
+)
+from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, thinned
 from blade.core.rows.term_values import finite_value, require_defined, slopes, term_values
 
 _OUTLIER_CHARGE = 25.0
@@ -25,17 +32,6 @@ class PointTable:
     values: dict[str, Floats]
     uncertainty: dict[str, Floats]
     time: Floats
-
-
-@dataclass(frozen=True)
-class _Errors:
-    """One target's errors, at every point."""
-
-    unexplained: Floats
-    """The variance beyond what the given uncertainties account for."""
-    kept: Mask
-    noise: float
-    relative_noise: float = 0.0
 
 
 class PointSource:
@@ -55,7 +51,7 @@ class PointSource:
         self.floors = NOISE_FLOOR * np.array([float(root_mean_square(row)) or 1.0 for row in self.targets])
         count = self.targets.shape[1]
         self.errors = [
-            _Errors(np.full(count, (floor / NOISE_FLOOR) ** 2), np.isfinite(target), floor / NOISE_FLOOR)
+            PointErrors(np.full(count, (floor / NOISE_FLOOR) ** 2), np.isfinite(target), floor / NOISE_FLOOR)
             for target, floor in zip(self.targets, self.floors, strict=True)
         ]
         self.residuals = self.targets
@@ -141,7 +137,12 @@ class PointSource:
             name: int(np.sum(np.isfinite(values) & ~errors.kept))
             for name, values, errors in zip(self.library.targets, self.targets, self.errors, strict=True)
         }
-        sizes, rows = np.array([self._smooth_residual(target) for target in range(len(self.errors))]).T
+        sizes, rows = np.array(
+            [
+                shared_error(self.variables, residuals, errors.kept, floor)
+                for residuals, errors, floor in zip(self.residuals, self.errors, self.floors, strict=True)
+            ]
+        ).T
         return Findings(
             model_error=sizes,
             rows_of_model_error=float(rows.max()),
@@ -152,7 +153,7 @@ class PointSource:
         )
 
     @staticmethod
-    def _share(errors: _Errors) -> Floats:
+    def _share(errors: PointErrors) -> Floats:
         return errors.unexplained / max(float(errors.unexplained.mean()), np.finfo(float).tiny)
 
     def _unbiased_terms(self) -> Floats:
@@ -184,73 +185,13 @@ class PointSource:
             likeliest.append(moved)
         return likeliest, known
 
-    def _estimate(self, target: int, predicted: Floats, known: Floats, fitted: int) -> _Errors:
-        errors, residuals = self.errors[target], self.targets[target] - predicted
+    def _estimate(self, target: int, predicted: Floats, known: Floats, fitted: int) -> PointErrors:
+        errors, residuals, floor = self.errors[target], self.targets[target] - predicted, self.floors[target]
         if not errors.kept.any():
             return errors
-        if self.adaptive:
-            errors = replace(errors, kept=self._inliers(target, residuals, predicted, known, fitted))
-        kept, floor = errors.kept, self.floors[target]
+        kept = inliers(residuals, predicted, known, fitted, floor) if self.adaptive else errors.kept
         squares = residuals**2 * kept.sum() / max(kept.sum() - fitted, 1)
-        stated = self.given.get(self.library.targets[target], np.zeros_like(known)) > 0
         if known.any():
-            unexplained = np.zeros_like(known)
-            for group in (stated, ~stated):
-                unexplained[group] = _excess_variance(squares[group & kept], known[group & kept])
-            unexplained = np.maximum(unexplained, floor**2 - known)
-            return _Errors(unexplained, kept, math.sqrt(np.mean((known + unexplained)[kept])))
-        growth = estimate_growth(residuals[kept], predicted[kept] * self.adaptive)
-        shape = growth.shape(predicted)
-        level = max(float(np.mean(squares[kept] / shape[kept])), floor**2 / float(shape.mean()))
-        if growth.crossover is None:
-            return _Errors(level * shape, kept, math.sqrt(level))
-        return _Errors(level * shape, kept, math.sqrt(level) * growth.crossover, math.sqrt(level))
-
-    def _inliers(self, target: int, residuals: Floats, predicted: Floats, known: Floats, fitted: int) -> Mask:
-        measured = np.isfinite(residuals)
-        count = int(measured.sum())
-        if count < 15 + fitted or not fitted:
-            return measured
-        sizes = np.abs(residuals[measured])
-        # With few rows their median is itself uncertain, so the bar is higher.
-        bar = outlier_threshold(count) * (1 + 12 / (count - fitted)) * MEDIAN_TO_STD
-        extreme = sizes > np.maximum(bar * np.sqrt(known[measured]), 10 * self.floors[target])
-        # A spike stands out whether the noise is steady or grows with the signal.
-        signal = predicted[measured]
-        for shape in (np.ones(count), np.hypot(0.1 * root_mean_square(signal), signal)):
-            extreme &= sizes > bar * np.median(sizes / shape) * shape if shape.all() else False
-        kept = measured.copy()
-        if extreme.mean() <= 0.1:
-            kept[np.flatnonzero(measured)[extreme]] = False
-        return kept
-
-    def _smooth_residual(self, target: int) -> tuple[float, float]:
-        """Noise differs between neighbouring points, but what a model misses is shared by them.
-
-        Returns the size of the shared part, and how many rows' worth it is.
-        """
-        rows = np.flatnonzero(self.errors[target].kept)
-        rows = rows[thinned(len(rows), 500)]
-        if len(rows) < 15:
-            return 0.0, 0.0
-        places = np.array([(v[rows] - v[rows].mean()) / spread(v[rows]) for v in self.variables.values()]).T
-        lengths = np.sum(places**2, axis=1)
-        distances = lengths[:, None] + lengths - 2 * places @ places.T
-        np.fill_diagonal(distances, np.inf)
-        residuals = self.residuals[target][rows]
-        signs = np.sign(residuals)
-        agreement = float(np.mean(signs * signs[distances.argmin(axis=1)]))
-        size = float(root_mean_square(residuals))
-        if agreement * math.sqrt(len(rows) / 1.6) < 3.3 or size < 0.1 * self.floors[target]:
-            return 0.0, 0.0
-        correlation = math.sin(math.pi / 2 * agreement)
-        return size * math.sqrt(correlation), correlation * int(self.errors[target].kept.sum())
-
-
-def _excess_variance(squares: Floats, known: Floats) -> float:
-    """The variance to add to the known one for the residuals to be plausible; zero if they already are."""
-    count = len(squares)
-    if count == 0 or (known.all() and np.mean(squares / known) < 1 + 2 * math.sqrt(2 / count)):
-        return 0.0
-    candidates = max(float(squares.mean()), np.finfo(float).tiny) * np.logspace(-6, 0, 61)
-    return float(next((c for c in candidates if np.mean(squares / (known + c)) <= 1), candidates[-1]))
+            stated = self.given.get(self.library.targets[target], np.zeros_like(known)) > 0
+            return errors_beyond_known(squares, kept, known, stated, floor)
+        return unknown_errors(squares, kept, predicted if self.adaptive else np.zeros_like(predicted), floor)

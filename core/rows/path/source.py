@@ -113,7 +113,7 @@ class PathSource:
         error_rates = np.array([allowance.variance for allowance in self.allowances])
         found = linearise(self.library, self.record, self.path, weights, error_rates, coefficients, active)
         self._last = found, self.path, coefficients, active
-        matrix = square_root(found.form)
+        matrix = found.root()
         matrix[:, :-1] *= -1
         matrix[:, -1] += matrix[:, :-1] @ coefficients[active]
         kept = np.concatenate([noise.kept for noise in self.noise])
@@ -213,16 +213,3 @@ class PathSource:
                 implied = floors[position] * min(pace, 1 / self.step) ** 2
                 floors[index] = min(floors[index], implied) if len(channel.values) else implied
         return floors
-
-
-def square_root(form: Floats) -> Floats:
-    """A triangular R with R^T R = form, after the least jitter that outweighs its rounding errors."""
-    scale = np.sqrt(np.maximum(form.diagonal(), 0)) + 1e-150
-    bound = np.outer(scale, scale)
-    scaled = np.clip(form, -bound, bound) / bound
-    for jitter in np.logspace(-14, 0, 15):
-        try:
-            return np.asarray(np.linalg.cholesky(scaled + jitter * np.eye(len(form))).T * scale)
-        except np.linalg.LinAlgError:
-            continue
-    return np.diag(scale)

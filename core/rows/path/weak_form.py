@@ -7,6 +7,7 @@ on the path, where noise no longer biases them.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,17 @@ class Linearisation:
         """What the path and the model error add to the log determinant of the samples' covariance."""
         weights = self.equation_weights
         return float(2 * np.log(self.factor[:, 0]).sum() - np.log(weights[weights > 0]).sum())
+
+    def root(self) -> Floats:
+        """A triangular R with R^T R = form, after the least jitter that outweighs its rounding errors."""
+        form = self.form
+        scale = np.sqrt(np.maximum(form.diagonal(), 0)) + 1e-150
+        bound = np.outer(scale, scale)
+        scaled = np.clip(form, -bound, bound) / bound
+        for jitter in np.logspace(-14, 0, 15):
+            with suppress(np.linalg.LinAlgError):
+                return np.asarray(np.linalg.cholesky(scaled + jitter * np.eye(len(form))).T * scale)
+        return np.diag(scale)
 
     def uncertainty(self) -> tuple[list[Floats], Floats]:
         """By channel: the band of the path's covariance, and how many equations the path leaves unmet."""
