@@ -34,12 +34,11 @@ def _attachment(text: str, name: str, ending: str) -> Response:
 def _ready_model(request: Request, campaign_id: str, version: int | None) -> Model:
     database = service_of(request).database
     model = models.get_model(database, campaign_id, version)
-    if version is None and model.status == "failed" and model.last_ready_version:
+    if version is None and model.status in ("failed", "computing") and model.last_ready_version:
         model = models.get_model(database, campaign_id, model.last_ready_version)
     if model.status != "ready":
-        raise Conflict(
-            f"model: its status is {model.status}, so there are no equations; wait until it is ready"
-        )
+        cure = model.message or "wait until it is ready"
+        raise Conflict(f"model: its status is {model.status}, so there are no equations; {cure}")
     return model
 
 

@@ -3,7 +3,7 @@ from statistics import fmean
 
 import pytest
 
-from tests.support.campaigns import TRUE_TERMS, Lab, points, terms_of
+from tests.support.campaigns import TRUE_TERMS, Lab, point, points, terms_of
 from tests.support.fixtures import open_api
 
 
@@ -66,3 +66,16 @@ def test_the_lynx_and_hare_counts_give_lotka_volterra_and_a_next_batch(api, refe
     reference = {"x_t": {"x": 0.55, "x*y": -0.028}, "y_t": {"y": -0.80, "x*y": 0.024}}
     assert terms_of(lab.model()) == {target: pytest.approx(t, rel=0.25) for target, t in reference.items()}
     assert all(5 <= s["point"]["x"] <= 80 and 4 <= s["point"]["y"] <= 60 for s in lab.take())
+
+
+def test_a_download_says_what_is_lacking_and_then_is_the_last_ready_model(new_lab):
+    lab = new_lab(library={"terms": ["log(x)"]})
+    assert "post some" in lab.get("/model.csv", 409)["detail"]
+    lab.post(points(25))
+    lab.model()
+    ready = lab.client.get(f"{lab.path}/model.csv").text
+    lab.post([point(-1, 1)])
+    assert lab.model()["status"] == "failed"
+    lab.post(points(1, seed=2))
+    assert lab.get("/model")["status"] == "computing"
+    assert lab.client.get(f"{lab.path}/model.csv").text == ready
