@@ -103,7 +103,7 @@ class Campaign:
 
     def model(self, *, wait: float = 30) -> Model:
         """The latest model, waiting up to `wait` seconds (60 at most) for it to cover every measurement."""
-        return self._model(wait, None)
+        return cast(Model, self._ask_for_model(wait, None).json())
 
     def _measure_batch(self, suggestions: list[Suggestion], now: datetime, measure: Measure) -> None:
         with Leases(
@@ -155,9 +155,11 @@ class Campaign:
             logger.info("the point is no longer ours to report on: %s", error)
 
     def _current_model(self) -> Model:
+        """One that covers all stored so far. While others keep posting, none is ever `up_to_date`."""
         while True:
-            model = self._model(_LONG_POLL_SECONDS, _FOR_EVER)
-            if model["up_to_date"] or model["status"] == "failed":
+            response = self._ask_for_model(_LONG_POLL_SECONDS, _FOR_EVER)
+            model = cast(Model, response.json())
+            if model["status"] != "computing" and "Retry-After" not in response.headers:
                 return model
             time.sleep(_IDLE_SECONDS)
 
@@ -173,11 +175,8 @@ class Campaign:
             "PATCH", path, encode({"status": status}), retry_seconds=retry_seconds
         )
 
-    def _model(self, wait: float, retry_seconds: float | None) -> Model:
-        response = self._connection.request(
-            "GET", f"{self._path}/model", wait=wait, retry_seconds=retry_seconds
-        )
-        return cast(Model, response.json())
+    def _ask_for_model(self, wait: float, retry_seconds: float | None) -> httpx.Response:
+        return self._connection.request("GET", f"{self._path}/model", wait=wait, retry_seconds=retry_seconds)
 
 
 def _unique_name() -> str:

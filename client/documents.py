@@ -29,7 +29,7 @@ class Batch:
     model_version: int | None
     stop_reason: str | None
     message: str | None
-    """Why there are no points, or fewer than were asked for."""
+    """Why there are no points, where the status doesn't say."""
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> Self:

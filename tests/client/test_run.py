@@ -1,4 +1,5 @@
 import itertools
+import json
 import random
 import time
 from collections import Counter
@@ -51,6 +52,15 @@ def test_a_campaign_over_a_lossy_network_measures_each_point_once(connect, gatew
     assert coefficients(model) == {"x": pytest.approx(-2, rel=0.01)}
     assert [measurement["values"]["x"] for measurement in listed(campaign, "measurements")] == rig.visited
     assert [seen["measurement_count"] for seen in rounds] == [4, 8, 12, 16, 20]
+
+
+def test_the_results_of_others_do_not_keep_the_loop_waiting_for_a_model(connect, gateway):
+    def overtaken(version, headers):
+        return 200, headers, json.dumps({"version": version, "status": "ready", "up_to_date": False}).encode()
+
+    campaign = connect().create_campaign(decay(4))
+    gateway.fail("model", overtaken(7, {"Retry-After": 1}), overtaken(8, {}))
+    assert campaign.run(Rig())["version"] == 8
 
 
 def test_bursts_with_missing_samples(connect):
