@@ -27,9 +27,9 @@ from blade.core.files.grid import Grid
 from blade.core.files.headers import tidy
 from blade.core.files.limits import MAX_SHEETS, Allowance, FileTooLarge
 
-COMPRESSORS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+_COMPRESSORS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 
@@ -61,7 +61,7 @@ def _read_within(stream: Any, allowance: Allowance) -> bytes:
 
 
 def decompress(content: bytes, allowance: Allowance) -> bytes:
-    for signature, opener in COMPRESSORS.items():
+    for signature, opener in _COMPRESSORS.items():
         if content.startswith(signature):
             with _as_damage("compressed file"):
                 return _read_within(opener(io.BytesIO(content)), allowance)

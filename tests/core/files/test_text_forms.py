@@ -32,6 +32,7 @@ FORMS = {
     "utf-32": CLEAN.encode("utf-32"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "bzip2 at its fastest": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
     "zip": zipped({"a/run.csv": CLEAN, "__MACOSX/a/._run.csv": b"\0\5\26\7", "photo.png": b"\x89PNG"}),
     "semicolons and decimal commas": "t;x;y\n" + rows("{};{};{}", comma=True),
