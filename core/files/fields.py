@@ -11,7 +11,8 @@ from blade.core.files.trajectories import listed, run_uncertainty
 from blade.core.files.wanted import Wanted
 from blade.core.measurements import Field
 
-_FEWEST_POSITIONS = 5
+# With fewer, they are more likely variables or runs than places in a field.
+FEWEST_POSITIONS = 5
 
 
 def find_space(
@@ -38,11 +39,11 @@ def find_space(
 
 def _forms_grid(time: Floats, space: Floats) -> bool:
     positions = np.unique(space)
-    if not _FEWEST_POSITIONS <= len(positions) <= len(space) / 2:
+    if not FEWEST_POSITIONS <= len(positions) <= len(space) / 2:
         return False
     times = np.unique(time)
     cells = np.unique(cell_numbers(time, space))
-    return len(times) * _FEWEST_POSITIONS <= len(cells) and len(cells) >= 0.7 * len(times) * len(positions)
+    return len(times) * FEWEST_POSITIONS <= len(cells) and len(cells) >= 0.7 * len(times) * len(positions)
 
 
 def cell_numbers(time: Floats, space: Floats) -> Floats:

@@ -58,7 +58,7 @@ def find_heading(cells: Cells, above: range, core: Indices) -> Heading | None:
         return not _holds_units(cells, row, core), has_time, len(set(names)) == len(names), row
 
     best = max(stack, key=merit)
-    return heading_at(cells, max(stack, key=merit) if merit(best)[0] else min(stack), above, core)
+    return heading_at(cells, best if merit(best)[0] else min(stack), above, core)
 
 
 def heading_at(cells: Cells, row: int, above: range, core: Indices) -> Heading:

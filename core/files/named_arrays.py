@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from blade.core.errors import InputError, nearest_hint, quoted
 from blade.core.files.array_columns import array_column
+from blade.core.files.fields import FEWEST_POSITIONS
 from blade.core.files.headers import is_space_name, split_header, time_rank
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
@@ -17,12 +18,8 @@ from blade.core.files.table import Column, Part, Table
 Array: TypeAlias = NDArray[Any]
 Arrays: TypeAlias = Mapping[str, Array]
 
-_FEWEST_POSITIONS = 5
 
-
-def tables_from_arrays(
-    arrays: Arrays, options: ReadOptions, account: Account, label: str = ""
-) -> list[Table]:
+def tables_from_arrays(arrays: Arrays, options: ReadOptions, account: Account) -> list[Table]:
     """One table for each run. A field comes out with a row for each time and position."""
     structures: dict[str, dict[str, Array]] = {}
     for path, array in arrays.items():
@@ -37,7 +34,7 @@ def tables_from_arrays(
     merged: dict[str, Array] = {}
     for owner, members in structures.items():
         merged |= {f"{owner} {name}" if name in merged else name: array for name, array in members.items()}
-    return _tables(merged, label, options, account)
+    return _tables(merged, "", options, account)
 
 
 def _tables(arrays: dict[str, Array], label: str, options: ReadOptions, account: Account) -> list[Table]:
@@ -111,7 +108,7 @@ def _space_name(arrays: Arrays, time: str | None, options: ReadOptions) -> str |
         wanted = [len(positions), *([len(arrays[time])] if time else [])]
         spans_both = any(all(shape.count(size) >= wanted.count(size) for size in wanted) for shape in grids)
         is_named = is_space_name(split_header(name)[0])
-        if spans_both and (is_named or (time and in_order and len(positions) >= _FEWEST_POSITIONS)):
+        if spans_both and (is_named or (time and in_order and len(positions) >= FEWEST_POSITIONS)):
             return name
     return None
 

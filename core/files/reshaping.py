@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from blade.core.errors import InputError, quoted
+from blade.core.files.fields import FEWEST_POSITIONS
 from blade.core.files.headers import folded, is_space_name, split_header, time_rank
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account
 from blade.core.files.table import Column, Part, Table
 from blade.core.files.wanted import Wanted
 
-_FEWEST_POSITIONS = 5
 _MOST_CHANNELS = 16
 _VARIABLE_NAME = re.compile(
     r"variable|var|channel|signal|sensor|tag|species|quantity|parameter|metric|field|key"
@@ -25,7 +25,7 @@ def melt_matrix(table: Table, wanted: Wanted, options: ReadOptions, account: Acc
     across = table.header_numbers
     if across is None or (wanted.names and all(map(table.matching, wanted.names))):
         return table
-    if len(across) < _FEWEST_POSITIONS and "=" not in table.columns[1].header:
+    if len(across) < FEWEST_POSITIONS and "=" not in table.columns[1].header:
         return table
     numbers_channels = len(across) <= _MOST_CHANNELS and across[0] in (0, 1) and (np.diff(across) == 1).all()
     if numbers_channels and not (wanted.space or options.space or options.axes):

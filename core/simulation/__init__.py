@@ -12,13 +12,12 @@ from blade.core.simulation.instruments import (
     position_pool,
 )
 from blade.core.simulation.pde import PdeSystem
-from blade.core.simulation.recordings import PAPER_SYSTEMS, Recording, recording
+from blade.core.simulation.recordings import Recording, recording
 from blade.core.simulation.system import KnownSystem, OdeSystem, add_noise
 
 __all__ = [
     "DEMO_SYSTEMS",
     "ODE_SYSTEMS",
-    "PAPER_SYSTEMS",
     "PDE_SYSTEMS",
     "KnownSystem",
     "OdeSystem",

@@ -35,8 +35,8 @@ def point_instrument(system: OdeSystem, noise: float, seed: int, **sections: Any
     """Sets any state within the bounds, and reads the derivatives there."""
     campaign = system.campaign(design={"bounds": _bounds(system)}, seed=seed, **sections)
     measure = _derivative_reader(system, _throughout_bounds(system), noise, seed)
-    description = f"derivatives, with Gaussian noise of {_percent(noise)} of their spread over the bounds"
-    return SimulatedInstrument(system, campaign, measure, description + " (one standard deviation)")
+    description = _described("derivatives", noise, "their spread over the bounds")
+    return SimulatedInstrument(system, campaign, measure, description)
 
 
 def pool_instrument(
@@ -46,8 +46,8 @@ def pool_instrument(
     design = {"pool": {name: column.tolist() for name, column in pool.items()}}
     campaign = system.campaign(design=design, seed=seed, **sections)
     measure = _derivative_reader(system, pool, noise, seed)
-    description = f"derivatives, with Gaussian noise of {_percent(noise)} of their spread over the pool"
-    return SimulatedInstrument(system, campaign, measure, description + " (one standard deviation)")
+    description = _described("derivatives", noise, "their spread over the pool")
+    return SimulatedInstrument(system, campaign, measure, description)
 
 
 def burst_instrument(
@@ -66,11 +66,9 @@ def burst_instrument(
         return {"kind": "trajectory", "t": t.tolist(), "values": values | inputs}
 
     design = {"bounds": _bounds(system), "burst": {"duration": system.burst_duration, "samples": samples}}
-    description = (
-        f"short runs, with Gaussian noise of {_percent(noise)} of each state's spread over the bounds"
-    )
+    description = _described("short runs", noise, "each state's spread over the bounds")
     campaign = system.campaign(design=design, seed=seed, **sections)
-    return SimulatedInstrument(system, campaign, measure, description + " (one standard deviation)")
+    return SimulatedInstrument(system, campaign, measure, description)
 
 
 def position_pool(t: Floats, x: Floats, variables: Columns) -> dict[str, Floats]:
@@ -124,5 +122,5 @@ def _bounds(system: OdeSystem) -> dict[str, list[float]]:
     return {name: [float(low), float(high)] for name, (low, high) in system.bounds.items()}
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:g}%"
+def _described(measured: str, noise: float, scale: str) -> str:
+    return f"{measured}, with Gaussian noise of {100 * noise:g}% of {scale} (one standard deviation)"

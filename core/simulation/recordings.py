@@ -10,8 +10,6 @@ from blade.core.measurements import Field, Trajectory
 from blade.core.simulation.catalogue import ODE_SYSTEMS, PDE_SYSTEMS
 from blade.core.simulation.system import KnownSystem, add_noise
 
-PAPER_SYSTEMS = ("lotka-volterra", "lorenz", "burgers", "convection-diffusion")
-
 # Times, positions and the noise's share of each state's standard deviation.
 _LAYOUTS: dict[str, tuple[Floats, Floats | None, float]] = {
     "lotka-volterra": (np.linspace(0, 25, 5000, endpoint=False), None, 0.05),

@@ -79,9 +79,9 @@ def _is_list_of_runs(data: Any, is_field: bool) -> bool:
 
 
 def _for_each_run(name: str, axis: Any, runs: int) -> Sequence[NDArray[Any]]:
-    if not (hasattr(axis, "__len__") and len(axis) and np.ndim(next(iter(axis)))) or np.shape(
-        next(iter(axis))
-    ) == (1,):
+    first_shape = np.shape(next(iter(axis))) if hasattr(axis, "__len__") and len(axis) else ()
+    # A list of numbers, or one column of them, is shared by all the runs.
+    if first_shape in ((), (1,)):
         return [_array(name, axis)] * runs
     if len(axis) != runs:
         raise InputError(

@@ -1,10 +1,10 @@
 import pytest
 
 from benchmarks.campaign_loop import run_campaign
-from blade.core.simulation import PAPER_SYSTEMS, demo_instrument
+from blade.core.simulation import demo_instrument
 
 
-@pytest.mark.parametrize("name", PAPER_SYSTEMS)
+@pytest.mark.parametrize("name", ["lotka-volterra", "lorenz", "burgers", "convection-diffusion"])
 def test_a_demo_campaign_finds_its_system_within_its_budget(name):
     instrument = demo_instrument(name, seed=0)
     totals = iter([20, 40, instrument.campaign["stopping"]["budget"]])
