@@ -10,12 +10,7 @@ from pathlib import Path
 import pytest
 
 from blade.core.files import ReadOptions
-
-DOCS = Path(__file__).resolve().parents[2] / "docs"
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.S | re.M)
+from tests.docs.pages import blocks, table_under
 
 
 def commands(program):
@@ -52,16 +47,7 @@ def test_curl_examples(shell, live_url):
 
 
 def test_every_reading_option_is_described():
-    table = (
-        (DOCS / "files.md").read_text(encoding="utf-8").partition("## Reading options")[2].partition("## ")[0]
-    )
-    described = {
-        name
-        for row in table.splitlines()
-        if row.startswith("| `")
-        for name in row.split("|")[1].split("`")[1::2]
-    }
-    assert described == set(ReadOptions.model_fields)
+    assert table_under("files.md", "Reading options").keys() == ReadOptions.model_fields.keys()
 
 
 def test_python_examples(tmp_path, monkeypatch):

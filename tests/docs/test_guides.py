@@ -9,14 +9,9 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
+from tests.docs.pages import ROOT, blocks
+
 PREDATOR_AND_PREY = {"x_t": {"x": 1, "x*y": -0.1}, "y_t": {"y": -1.5, "x*y": 0.075}}
-
-
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.DOTALL | re.MULTILINE
-    )
 
 
 @pytest.fixture

@@ -1,19 +1,19 @@
+"""The requests in docs/forecasts.md run as written."""
+
 import json
-import re
-from pathlib import Path
 
 import pytest
 
 from blade.core.simulation import ODE_SYSTEMS, PDE_SYSTEMS
 from tests.core.forecast.models import forecast
+from tests.docs.pages import blocks
 
-PAGE = Path(__file__).resolve().parents[3] / "docs" / "forecasts.md"
 SYSTEMS = [ODE_SYSTEMS["lotka-volterra"], ODE_SYSTEMS["driven-pendulum"], PDE_SYSTEMS["convection-diffusion"]]
 
 
 @pytest.mark.parametrize("position", range(len(SYSTEMS)))
 def test_the_pages_requests_run_cleanly(position):
-    examples = re.findall(r"```json\n(.+?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    examples = blocks("forecasts.md", "json")
     assert len(examples) == len(SYSTEMS)
     result = forecast(SYSTEMS[position], spread=0.02, **json.loads(examples[position]))
     assert result.message is None and result.surviving[-1] == result.draws
