@@ -63,7 +63,7 @@ def discover(
         for posterior, contest in zip(posteriors, selection.contests, strict=True)
     ]
     noise = selection.findings.variable_noise
-    ambiguities = list(ambiguity_warnings(library, survey, noise, chosen, selection.contests))
+    ambiguities = list(ambiguity_warnings(library, survey, noise, selection.fit.chosen, selection.contests))
     model = ModelDocument(
         status="ready",
         measurement_count=len(measurements),

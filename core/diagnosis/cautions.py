@@ -10,7 +10,8 @@ from blade.core.library import Library
 from blade.core.support.search import Selection
 
 _CONFIDENT = 0.8
-_HEAVY_NOISE = 0.75
+# Noise over the spread of the signal. Far beyond it the variable is constant, which has its own warning.
+_HEAVY_NOISE, _CONSTANT = 0.75, 10.0
 
 
 def cautions(
@@ -33,7 +34,11 @@ def cautions(
         )
     variables = selection.survey.variables
     noise = selection.findings.variable_noise
-    drowned = [name for name, level in noise.items() if level > _HEAVY_NOISE * variables[name].std()]
+    drowned = [
+        name
+        for name, level in noise.items()
+        if _HEAVY_NOISE * variables[name].std() < level < _CONSTANT * variables[name].std()
+    ]
     if drowned and any(equation.terms for equation in equations):
         yield ModelWarning(
             code="heavy_noise",

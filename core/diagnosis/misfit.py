@@ -11,6 +11,7 @@ from blade.core.measurements import Measurement
 from blade.core.rows.sources import build_sources
 from blade.core.rows.survey import Survey
 from blade.core.settings import CampaignSettings
+from blade.core.settings.system import MAX_DEGREE
 from blade.core.support.search import Selection, search
 
 # Shares of a target's size: model error that prompts a look at larger libraries, and that is poor by itself.
@@ -58,7 +59,7 @@ def misfit_warnings(
 
 def _enlargements(settings: CampaignSettings) -> list[tuple[str, int]]:
     degree = settings.library.degree
-    changes = [("degree", degree + 1), ("degree", degree + 2)]
+    changes = [("degree", higher) for higher in (degree + 1, degree + 2) if higher <= MAX_DEGREE]
     if settings.system.space and settings.library.spatial_order < 4:
         changes.insert(1, ("spatial_order", 4))
     return changes

@@ -17,8 +17,8 @@ from blade.core.rows.point_errors import (
     shared_error,
     unknown_errors,
 )
-from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, thinned
-from blade.core.rows.term_values import finite_value, require_defined, slopes, term_values
+from blade.core.rows.source import NOISE_FLOOR, Findings, Overview, Rows, root_mean_square, spread, thinned
+from blade.core.rows.term_values import finite_value, require_defined, require_in_range, slopes, term_values
 
 _OUTLIER_CHARGE = 25.0
 _FEW_POINTS = 200
@@ -44,15 +44,19 @@ class PointSource:
         self.variables = {name: table.values[name][complete] for name in library.variables}
         require_defined(library, self.variables)
         self.targets = np.array([table.values[target][complete] for target in library.targets])
+        require_in_range(dict(zip(library.targets, self.targets, strict=True)))
         self.given = {name: np.nan_to_num(std[complete]) ** 2 for name, std in table.uncertainty.items()}
         self.noisy = [name for name in library.variables if name in self.given]
         self.depends_on_model = bool(self.noisy)
         self.terms = self._unbiased_terms()
-        self.floors = NOISE_FLOOR * np.array([float(root_mean_square(row)) or 1.0 for row in self.targets])
+        self.sizes = np.array([float(root_mean_square(row)) or 1.0 for row in self.targets])
+        self.floors = NOISE_FLOOR * np.array(
+            [max(spread(row), 1e-3 * size) for row, size in zip(self.targets, self.sizes, strict=True)]
+        ).clip(max=self.sizes)
         count = self.targets.shape[1]
         self.errors = [
-            PointErrors(np.full(count, (floor / NOISE_FLOOR) ** 2), np.isfinite(target), floor / NOISE_FLOOR)
-            for target, floor in zip(self.targets, self.floors, strict=True)
+            PointErrors(np.full(count, size**2), np.isfinite(target), size)
+            for target, size in zip(self.targets, self.sizes, strict=True)
         ]
         self.residuals = self.targets
         shown = thinned(count)
@@ -61,7 +65,7 @@ class PointSource:
 
     def second_start(self) -> "PointSource | None":
         """Relative weights, where a few large values could hide that the noise grows with them."""
-        sizes = self.floors / NOISE_FLOOR
+        sizes = self.sizes
         middles = np.array(
             [
                 np.median(np.abs(row[e.kept])) if e.kept.any() else np.inf

@@ -10,12 +10,15 @@ from blade.core.rows.path.batches import path_source
 from blade.core.rows.points import PointSource
 from blade.core.rows.source import Source
 from blade.core.rows.tables import differenced_field, differenced_trajectory, joined, point_table
+from blade.core.rows.term_values import require_in_range
 from blade.core.settings import CampaignSettings
 
 
 def build_sources(
     settings: CampaignSettings, library: Library, measurements: Sequence[Measurement]
 ) -> list[Source]:
+    for measurement in measurements:
+        require_in_range(measurement.uncertainty, "the uncertainty of ")
     points = [item for item in measurements if isinstance(item, Point)]
     trajectories = [item for item in measurements if isinstance(item, Trajectory)]
     fields = [item for item in measurements if isinstance(item, Field)]
@@ -28,6 +31,9 @@ def build_sources(
         tables = [
             table for run in trajectories for table in differenced_trajectory(settings.system, library, run)
         ]
+        if settings.design is not None:
+            # Snapshots that only supply the pool give no rows by either method.
+            fields = [field for field in fields if any(sheets_of(settings, library, [field]))]
         tables += [differenced_field(settings, field) for field in fields]
         if tables:
             sources.append(PointSource(library, joined(tables), adaptive=False))

@@ -1,5 +1,7 @@
 """The library's terms and their slopes on data, with a clear error where a term is undefined."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from blade.core.arrays import Columns, Floats, Indices
@@ -9,10 +11,23 @@ from blade.core.library import Library
 
 # Beyond this, sums of squares of weighted rows overflow.
 _LARGEST = 1e100
+_LARGEST_VALUE = 1e60
+
+
+def require_in_range(columns: Mapping[str, Floats | float], prefix: str = "") -> None:
+    for name, values in columns.items():
+        peak = float(np.nanmax(np.abs(values), initial=0.0))
+        if peak and not 1 / _LARGEST_VALUE < peak < _LARGEST_VALUE:
+            raise InputError(
+                "measurements",
+                f"{prefix}{name} peaks at {peak:g}, which is too extreme to compute with; use another unit, "
+                "or retract the measurements concerned",
+            )
 
 
 def require_defined(library: Library, columns: Columns) -> None:
     """Refuse a term that is undefined where all of its variables were measured."""
+    require_in_range(columns)
     for term in library.terms:
         names = sorted(names_in(term.expression))
         if not names or not set(names) <= set(columns):

@@ -9,6 +9,7 @@ from blade.core.errors import InputError, nearest_hint, quoted
 from blade.core.schema import WHOLE, Schema, Text
 
 MAX_NAME_LENGTH = 64
+MAX_DEGREE = 10
 
 
 class SystemSettings(Schema):
@@ -63,7 +64,7 @@ class SystemSettings(Schema):
 
 
 class LibrarySettings(Schema):
-    degree: Annotated[int, Field(strict=True, ge=0, le=10), WHOLE] = 2
+    degree: Annotated[int, Field(strict=True, ge=0, le=MAX_DEGREE), WHOLE] = 2
     """The highest total degree of the polynomial terms."""
     spatial_order: Annotated[int, Field(strict=True, ge=1, le=4), WHOLE] = 2
     """The highest derivative in space, for a PDE."""

@@ -63,6 +63,7 @@ def search(library: Library, sources: list[Source], survey: Survey) -> Selection
         survey = Survey(library, fit.sources)
     if refits and survey.counts.min() < _SHORT_RECORD:
         fit, contests = allow_for_doubt(fit, contests, evidence)
+        problems = fit.problems(active)
 
     significant = fit.chosen
     share = negligible_share(survey.error_shares(findings))

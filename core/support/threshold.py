@@ -43,7 +43,8 @@ def sweep(problems: Sequence[Problem], allowed: Mask, required: Mask, difference
     magnitudes = np.abs(fit(allowed)[0][allowed])
     magnitudes = magnitudes[magnitudes > 0]
     if magnitudes.size == 0:
-        return ThresholdChoice(value=0.0)
+        # Every coefficient is exactly zero, and any threshold above that will do.
+        return ThresholdChoice(value=1.0)
     top = 2 * magnitudes.max()
     # Steps between the coefficients themselves keep a narrow range of good thresholds from being skipped.
     ordered = np.sort(magnitudes)

@@ -28,7 +28,7 @@ def path_source(
     segments: list[Segment] = []
     for run, trajectory in enumerate(trajectories):
         t, columns = columns_of(trajectory, library.variables)
-        require_defined(library, columns)
+        require_defined(library, columns | {"t": t})
         segments += cut(system, run, t, columns, trajectory.uncertainty)
     if not segments:
         return None

@@ -38,8 +38,7 @@ def choose_strides(segments: Sequence[Segment], floors: Floats) -> Floats:
     centres = [values[channel, seen].mean() if seen.any() else 0.0 for channel, seen in enumerate(kept)]
     values = np.where(kept, values - np.array(centres)[:, None], 0.0)
     least = np.array([np.maximum(segment.rounding, floors**2) for segment in segments]).T
-    # The quadrature nodes must not skip samples of an input that varies.
-    widest = np.where([segment.driven for segment in segments], 4, counts / _LEAST_INTERVALS * 2)
+    widest = 2 * np.minimum([segment.widest_stride for segment in segments], counts / _LEAST_INTERVALS)
 
     def misfit(stride: float) -> tuple[Floats, Floats]:
         space = SplineSpace([breaks_at(segment.t, stride) for segment in segments])

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import median_filter
 
-from blade.core.arrays import Floats, Mask
+from blade.core.arrays import Floats, Indices, Mask
 from blade.core.measurements import Trajectory
 from blade.core.rows.gaps import gaps_in, usual_steps
 from blade.core.rows.noise import obvious_spikes, plateau_lengths, sensor_step
@@ -32,8 +32,8 @@ class Segment:
     """How many samples share this one's rounding error."""
     spikes: Mask
     inputs: dict[str, Callable[[Floats], Floats]]
-    driven: bool
-    """Whether an input varies."""
+    widest_stride: float
+    """The most samples between knots that the inputs allow."""
 
     def between(self, start: int, stop: int) -> "Segment":
         return replace(
@@ -77,14 +77,14 @@ def cut(
         if len(times) > 1:
             broken |= _unobserved(samples, times) | _spanning(samples, times, _jumps(series))
     given = np.array([uncertainty.get(name, 0.0) ** 2 for name in channels])
-    whole = Segment(run, samples, values, given, rounding, repeats, spikes, {}, False)
+    whole = Segment(run, samples, values, given, rounding, repeats, spikes, {}, np.inf)
     for start, stop in pairwise([0, *(np.flatnonzero(broken) + 1), len(samples)]):
         if stop - start >= LEAST_SAMPLES and is_usable(segment := whole.between(start, stop), system):
             local = {name: _within(*known, segment.t) for name, known in inputs.items()}
             yield replace(
                 segment,
                 inputs={name: _interpolant(*known) for name, known in local.items()},
-                driven=any(np.ptp(series) > 0 for _, series in local.values()),
+                widest_stride=min((_widest_stride(series) for _, series in local.values()), default=np.inf),
             )
 
 
@@ -133,14 +133,35 @@ def _within(times: Floats, series: Floats, samples: Floats) -> tuple[Floats, Flo
     return times[start:stop], series[start:stop]
 
 
+def _is_erratic(series: Floats) -> bool:
+    """A new, unrelated level at every sample, as from a controller that holds it until the next."""
+    return bool(len(series) > 8 and np.mean(np.diff(series) ** 2) > series.var())
+
+
+def _widest_stride(series: Floats) -> float:
+    """The quadrature must not skip samples of a varying input, and an erratic one bends the path at each."""
+    return np.inf if np.ptp(series) == 0 else 0.25 if _is_erratic(series) else 2.0
+
+
 def _interpolant(times: Floats, series: Floats) -> Callable[[Floats], Floats]:
-    if np.mean(np.diff(series, append=series[-1]) == 0) > 0.3:
-        # A set point holds until it is changed.
-        return lambda at: series[np.maximum(np.searchsorted(times, at, side="right") - 1, 0)]
+    """A set point holds until it is changed; an input that moves smoothly is interpolated."""
+
+    def step_at(at: Floats) -> Indices:
+        return np.maximum(np.searchsorted(times, at, side="right") - 1, 0)
+
+    rises = np.diff(series)
+    if len(series) < 2 or _is_erratic(series):
+        return lambda at: series[step_at(at)]
     from scipy.interpolate import Akima1DInterpolator, CubicSpline
 
-    steps = np.diff(times)
-    # A cubic spline swings wildly between noisy samples that are nearly simultaneous.
-    even = steps.max() < 5 * steps.min()
+    flat = np.concatenate([[False], rises == 0, [False]])
+    held = np.append(flat[1:-1] | (flat[:-2] & flat[2:]), True)
+    # A cubic spline rings at a flat stretch, and between noisy samples that are nearly simultaneous.
+    even = np.diff(times).max() < 5 * np.diff(times).min() and not flat.any()
     curve = (CubicSpline if even else Akima1DInterpolator)(times - times[0], series)
-    return lambda at: np.asarray(curve(np.clip(at, times[0], times[-1]) - times[0]))
+
+    def value(at: Floats) -> Floats:
+        step = step_at(at)
+        return np.where(held[step], series[step], curve(np.clip(at, times[0], times[-1]) - times[0]))
+
+    return value

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from blade.core.discovery import discover
 from blade.core.rows.smoothing import field_variables
 from blade.core.simulation import PdeSystem, recording
 from tests.support.records import assert_equations, codes, field, fit
@@ -74,6 +75,12 @@ def test_two_coupled_fields():
         "u v", [field(t[:, 0], x[0], u=right + left + noise[0], v=right - left + noise[1])], space=["x"]
     )
     assert_equations(model, {"u_t": {"v_x": -2}, "v_t": {"u_x": -2}}, 0.01)
+
+
+@pytest.mark.parametrize("derivatives", ["weak", "finite_difference"])
+def test_snapshots_far_apart_only_supply_the_pool(derivatives):
+    settings = BURGERS.system.settings(design={"snapshots": True}, inference={"derivatives": derivatives})
+    assert discover(settings, [field(T[::25], X, u=U[::25])]).model.status == "insufficient_data"
 
 
 def test_a_field_of_noise_gives_no_terms():

@@ -47,6 +47,16 @@ def test_a_point_with_one_target_missing_serves_the_other():
     assert_equations(fit("x y", points(**data)), TRUTH, 0.08)
 
 
+def test_a_large_constant_rate_hides_no_term():
+    x = np.linspace(1, 3, 30)
+    assert_equations(fit("x", points(x=x, x_t=1e4 + x)), {"x_t": {"1": 1e4, "x": 1}}, 0.01)
+
+
+def test_the_automatic_threshold_keeps_nothing_of_zeros():
+    data = points(x=np.linspace(1, 3, 30), x_t=np.zeros(30))
+    assert coefficients(fit("x", data, inference={"selection": "threshold"})) == {"x_t": {}}
+
+
 def test_points_and_trajectories_stack():
     t = np.linspace(0, 3, 40)
     record = [run(t, **add_noise(PREDATORS.simulate(t), 0.03, np.random.default_rng(0)))]

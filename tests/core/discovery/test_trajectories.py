@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 from blade.core.errors import InputError
 from blade.core.rows.path import batches
@@ -140,6 +141,24 @@ def test_runs_of_unequal_length_with_smooth_switched_and_constant_inputs():
         values = system.simulate(t, {"x": 1, "y": 0, "u": drive})
         runs.append(run(t, u=values.pop("u"), **noisy(values)))
     assert_equations(fit("x y", runs, inputs=["u"]), system.coefficients, 0.03)
+
+
+@pytest.mark.parametrize("kind", ["smooth pulses", "a new level at every sample"])
+def test_an_input_is_held_or_interpolated_as_it_behaves(kind):
+    rng, t = np.random.default_rng(0), np.linspace(0, 20, 201)
+    if kind == "smooth pulses":
+        system = OdeSystem(equations={"x_t": {"x": -1, "u": 2}}, inputs=("u",))
+        x, u = system.simulate(t, {"x": 1, "u": lambda t: np.maximum(np.sin(t), 0) ** 2}).values()
+    else:
+        u = rng.uniform(-1, 1, len(t))
+        x = lfilter([0, 2 * (1 - np.exp(-0.1))], [1, -np.exp(-0.1)], u)
+    model = fit("x", [run(t, x=x + 0.005 * rng.standard_normal(len(t)), u=u)], inputs=["u"])
+    assert_equations(model, {"x_t": {"x": -1, "u": 2}}, 0.03)
+
+
+def test_values_too_extreme_to_square_are_refused():
+    with pytest.raises(InputError, match="x peaks at 1e-160"):
+        fit("x", [run(T, x=1e-160 * np.cos(T))])
 
 
 def test_300_runs_of_8_samples():
