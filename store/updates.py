@@ -20,8 +20,13 @@ from blade.store.models import save_model
 from blade.store.packing import unpack_posterior
 from blade.store.rankings import save_ranking
 from blade.store.state import CampaignState, changing, reading
-from blade.store.tables import models, posteriors, suggestions
+from blade.store.tables import jobs as job_rows
+from blade.store.tables import measurements, models, posteriors, suggestions
 
+_POSTED_DURING_JOB = select(
+    measurements.c.created_at
+    > select(job_rows.c.created_at).where(job_rows.c.id == bindparam("job")).scalar_subquery()
+).where(measurements.c.campaign_id == bindparam("campaign"), measurements.c.position == bindparam("position"))
 _TAKEN = (
     select(
         suggestions.c.key,
@@ -149,6 +154,10 @@ def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
             )
             save_model(connection, state, state, Discovery(failed), 0)
             state.request_ranking()
+            # Outages may have ended the job, so what was posted meanwhile gets an update of its own.
+            newest = {"campaign": state.id, "position": state.last_measurement, "job": claim.job_id}
+            if connection.scalar(_POSTED_DURING_JOB, newest):
+                state.request_fit()
     return True
 
 

@@ -59,6 +59,17 @@ def test_the_attempt_cap_fails_visibly_and_keeps_the_last_good_model(new_lab):
     assert (lab.model()["status"], lab.model()["measurement_count"]) == ("ready", 26)
 
 
+def test_what_was_posted_while_a_job_used_up_its_attempts_gets_its_own_update(new_lab):
+    lab = new_lab()
+    lab.post(points(25))
+    lose_a_worker(lab.client.database)
+    lab.post(points(1, seed=2))
+    for _ in range(2):
+        lose_a_worker(lab.client.database)
+    assert lab.client.get(f"{lab.path}/models/1").json()["status"] == "failed"
+    assert (lab.model()["status"], lab.model()["measurement_count"]) == ("ready", 26)
+
+
 def test_a_forecast_that_keeps_losing_its_worker_fails_visibly(new_lab):
     lab = new_lab()
     lab.post(points(25))
