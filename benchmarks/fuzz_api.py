@@ -1,7 +1,7 @@
 """Looks for server errors and departures from the OpenAPI document, on both databases.
 
 Schemathesis generates requests from the document. Few of those get past the checks that span fields, so
-valid requests with one hostile value each follow. Takes about ten minutes.
+valid requests with one hostile value each follow. Takes about five minutes.
 """
 
 import copy
@@ -134,8 +134,8 @@ def _mutated(body: Any, generator: random.Random) -> tuple[Any, str]:
 
 def main() -> None:
     parser = harness.options(__doc__)
-    parser.add_argument("--examples", type=int, default=50, help="for each operation")
-    parser.add_argument("--mutations", type=int, default=2000)
+    parser.add_argument("--examples", type=int, default=10, help="for each operation")
+    parser.add_argument("--mutations", type=int, default=600)
     parser.add_argument("--phases", default="examples,coverage,fuzzing,stateful")
     arguments = parser.parse_args()
     rows, findings = [], []

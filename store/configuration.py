@@ -30,10 +30,14 @@ class Configuration(BaseSettings):
     """The folder of the SQLite file, when there is no `database_url`."""
     database_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
-    workers: Annotated[int, Field(ge=1, le=256)] = Field(default_factory=_default_workers)
+    workers: Annotated[int, Field(ge=0, le=256)] = Field(default_factory=_default_workers)
     """Processes that run jobs: the embedded service's, or one Celery worker's."""
     job_lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 15.0
     """How long a job stays with a worker that has gone silent."""
+    sweep_seconds: Annotated[float, Field(ge=0.05, le=3600)] = 1.0
+    """How often a worker looks for jobs that it was not told of, or whose lease has run out."""
+    kept_posteriors: Annotated[int, Field(ge=1, le=1_000_000_000)] = 100
+    """How many of a campaign's latest models keep their draws."""
     log_format: Literal["auto", "json", "text"] = "auto"
     """`auto` is text on a terminal and JSON elsewhere."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,4 +1,4 @@
-"""Kills each part of the service while instruments post. Takes about ten minutes."""
+"""Kills each part of the service while instruments post. Takes about fifteen minutes."""
 
 from benchmarks import harness
 from benchmarks.faults.deployments import embedded, scaled_out
