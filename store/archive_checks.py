@@ -57,7 +57,9 @@ def _check_settings(archive: Archive, limits: Limits) -> None:
 
 
 def _check_measurements(archive: Archive) -> None:
-    settings = archive.settings[-1].settings
+    # A single snapshot is taken only with a design, and stays when the design is removed.
+    design = next(filter(None, (version.settings.design for version in reversed(archive.settings))), None)
+    settings = archive.settings[-1].settings.model_copy(update={"design": design})
     suggested = {None, *(suggestion.id for suggestion in archive.suggestions)}
     # Earlier settings may have allowed names that the current ones don't.
     echoed = {name for suggestion in archive.suggestions for name in suggestion.point}

@@ -98,7 +98,7 @@ def _answer(connection: Connection, state: CampaignState, name: str, size: int, 
         turn.awaited_revision, turn.postponed = None, False
         connection.execute(_WRITE_TURN, {"campaign": state.id, "instrument": name, **vars(turn)})
         return _reserve(connection, state, name, points, queue.model_version)
-    return _nothing_to_offer(state, queue, others_hold_points=bool(out))
+    return _nothing_to_offer(connection, state, queue, others_hold_points=bool(out))
 
 
 def _take_turn(
@@ -153,19 +153,26 @@ def _reserve(
     return Batch.model_validate({"status": "ready", "model_version": model_version, "suggestions": rows})
 
 
-def _nothing_to_offer(state: CampaignState, queue: Queue, others_hold_points: bool) -> Batch:
+def _nothing_to_offer(
+    connection: Connection, state: CampaignState, queue: Queue, others_hold_points: bool
+) -> Batch:
     if queue.revision < state.revision:
         return _computing(state)
     if queue.points and not others_hold_points:
         state.stop_reason = "cost_budget"
-        return Batch(status="finished", model_version=state.model_version, stop_reason=state.stop_reason)
+        return _stopped(connection, state, "finished")
     remaining = "budget" if queue.points else "pool"
     return _waiting(state, queue.message or f"the rest of the {remaining} is out with other instruments")
 
 
 def _stopped(connection: Connection, state: CampaignState, status: Literal["paused", "finished"]) -> Batch:
-    queue = read_queue(connection, state) if state.stop_reason == "pool_exhausted" else None
-    message = queue.message if queue else None
+    message = None
+    if state.stop_reason == "pool_exhausted":
+        # An imported campaign has no ranking to give the details.
+        queue = read_queue(connection, state)
+        message = (queue and queue.message) or "no candidate is left; add pool points or change the design"
+    elif state.stop_reason == "cost_budget":
+        message = "the budget pays for no more points; raise stopping.cost_budget to go on"
     return Batch(
         status=status, model_version=state.model_version, stop_reason=state.stop_reason, message=message
     )

@@ -71,3 +71,16 @@ def test_a_damaged_or_newer_file_is_refused_whole(used, api):
     assert damage(["pool_parts", 1, "x"], [1, 2]).startswith("pool_parts.1")
     assert damage(["models", 0, "settings_version"], 9).startswith("models.0")
     assert body_of(api.get("/v1/campaigns"))["items"] == []
+
+
+def test_a_snapshot_is_taken_back_after_its_design_is_removed(new_lab, api):
+    lab = new_lab(system={"states": ["u"], "space": ["x"]}, design={"snapshots": True})
+    lab.post([{"kind": "field", "t": [0], "x": list(range(9)), "values": {"u": [list(range(9))]}}])
+    lab.patch(design=None)
+    assert imported(api, lab.get("/export")).get("/measurements") == lab.get("/measurements")
+
+
+def test_an_imported_campaign_with_no_candidates_says_so(new_lab, api):
+    lab = new_lab(design={"pool": pool(5), "constraints": ["x < 0"]})
+    assert lab.batch()["stop_reason"] == "pool_exhausted"
+    assert "change the design" in imported(api, lab.get("/export")).batch()["message"]

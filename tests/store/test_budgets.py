@@ -85,3 +85,9 @@ def test_absurd_costs_leave_the_campaign_readable(new_lab):
     lab = new_lab(design={"bounds": {"x": [1, 2], "y": [1, 2]}, "cost": "1e308 * x"})
     lab.post([point(1, 1), point(1.5, 1)])
     assert lab.get()["spent"]["count"] == 2
+
+
+def test_a_budget_too_small_for_any_point_says_so(new_lab):
+    lab = new_lab(design={"pool": pool(3), "cost": "10 + x"}, stopping={"cost_budget": 3})
+    assert "raise stopping.cost_budget" in lab.batch()["message"]
+    assert lab.ask() == lab.batch()
