@@ -3,20 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from sqlalchemy import Connection, select
 
 from blade.core.admission import admit
-from blade.core.errors import InputError, from_validation
+from blade.core.errors import InputError
+from blade.core.files.validation import validated
 from blade.core.settings import CampaignSettings, DesignSettings
 from blade.store import leases, versions
-from blade.store.campaigns import get_campaign
+from blade.store.campaigns import describe, get_campaign
 from blade.store.database import Database
 from blade.store.documents.campaign import Campaign, Status
 from blade.store.documents.model import FitSettings
 from blade.store.errors import Conflict
 from blade.store.limits import Limits
 from blade.store.measurements import fitted_measurements
+from blade.store.rankings import read_queue
+from blade.store.receipts import Receipt, digest_of
 from blade.store.state import CampaignState, changing
 from blade.store.tables import models
 
@@ -42,18 +45,26 @@ def change_campaign(
     return get_campaign(database, campaign_id)
 
 
-def extend_pool(database: Database, campaign_id: str, columns: versions.Pool, limits: Limits) -> Campaign:
-    try:
-        added = DesignSettings.model_validate({"pool": columns}).pool or {}
-    except ValidationError as error:
-        raise from_validation(error.errors())[0] from None
+def extend_pool(
+    database: Database,
+    campaign_id: str,
+    columns: versions.Pool,
+    limits: Limits,
+    idempotency_key: str | None = None,
+) -> Campaign:
+    added = validated(DesignSettings, {"pool": columns}).pool or {}
+    receipt = None if idempotency_key is None else Receipt(campaign_id, idempotency_key, digest_of(added))
     with changing(database, campaign_id) as (connection, state):
+        if receipt and receipt.earlier_answer(connection) is not None:
+            return describe(connection, state)
         if not state.pool_size:
             raise Conflict("pool: this campaign has no pool to add to; PATCH design.pool to give it one")
         versions.check_same_columns(versions.pool_of(state.outline), added)
         limits.check("max_pool_points", state.pool_size + versions.size_of(added), "pool")
         versions.add_version(connection, state, state.outline, added, keep_pool=True)
         state.reopen()
+        if receipt:
+            receipt.keep(connection, campaign_id, [])
     return get_campaign(database, campaign_id)
 
 
@@ -65,10 +76,7 @@ def _change_settings(
     sent_pool = (patch.get("design") or {}).get("pool")
     if sent_pool is not None:
         merged["design"]["pool"] = sent_pool
-    try:
-        new = CampaignSettings.model_validate(merged)
-    except ValidationError as error:
-        raise from_validation(error.errors())[0] from None
+    new = validated(CampaignSettings, merged)
     if new == old and sent_pool is None:
         return
     limits.check_settings(new)
@@ -141,4 +149,7 @@ def _change_status(connection: Connection, state: CampaignState, status: Status)
                 f"status: the campaign has finished ({state.stop_reason}); "
                 f"{_TO_GO_ON[state.stop_reason]} to go on"
             )
+        elif (queue := read_queue(connection, state)) and not queue.points:
+            # The ranking may have failed, and with no points out no result will come to start another.
+            state.request_ranking()
     state.paused = status == "paused"

@@ -50,7 +50,9 @@ def room(state: CampaignState, out: Sequence[Lease]) -> tuple[float, float]:
 
 
 def withdraw_all(connection: Connection, state: CampaignState) -> None:
-    set_status(connection, state, [lease.id for lease in pending(connection, state)], "withdrawn")
+    """Expired leases too, or renewing one would bring back a point that the design now rules out."""
+    renewable = update(suggestions).where(_OWN, suggestions.c.status.in_(["pending", "expired"]))
+    connection.execute(renewable, {"campaign": state.id, "status": "withdrawn"})
 
 
 def withdraw_excess(connection: Connection, state: CampaignState) -> None:

@@ -126,7 +126,7 @@ measurements = Table(
     ),
 )
 
-# `scope` is the campaign's id for a post of measurements, and empty for the creation of a campaign.
+# `scope` is the campaign's id for a post of measurements or candidates, and empty for a new campaign.
 receipts = Table(
     "receipts",
     metadata,

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.campaigns import BOUNDS, body_of, points, pool
+from tests.support.jobs import expire_leases
 
 
 def test_the_model_follows_the_settings_and_the_history_keeps_the_old_ones(new_lab):
@@ -86,3 +87,23 @@ def test_a_large_pool_does_not_ride_on_the_campaign(new_lab):
         1001,
         ["x", "y"],
     )
+
+
+def test_an_expired_point_is_not_renewed_once_the_design_has_changed(new_lab):
+    lab = new_lab()
+    [lapsed] = lab.take("a", 1)
+    expire_leases(lab.client.database, lab.id)
+    lab.ask("b")
+    lab.patch(design={"bounds": {"x": [100, 200]}})
+    assert "withdrawn" in lab.report(lapsed, "pending", 409)["detail"]
+
+
+def test_pool_points_sent_again_under_their_key_are_added_once(new_lab):
+    lab, key = new_lab(design={"pool": pool(3)}), {"Idempotency-Key": "k"}
+    for _ in range(2):
+        body_of(lab.client.post(f"{lab.path}/pool", json={"pool": pool(2, seed=5)}, headers=key))
+        file = {"content": "x,y\n1,2\n3,4\n", "headers": {"Idempotency-Key": "file"}}
+        body_of(lab.client.post(f"{lab.path}/pool/files", **file), 201)
+    body_of(lab.client.post(f"{lab.path}/pool", json={"pool": pool(2, seed=6)}, headers=key), 409)
+    lab.post(points(1), key="k", status=409)
+    assert lab.get()["pool_size"] == 7

@@ -99,6 +99,15 @@ def test_a_fault_in_the_ranking_loses_no_model(new_lab, monkeypatch):
     assert lab.batch()["status"] == "waiting" and "ZeroDivisionError" in lab.batch()["message"]
 
 
+def test_a_ranking_that_was_given_up_is_tried_again_on_resuming(new_lab):
+    lab = new_lab()
+    for _ in range(3):
+        lose_a_worker(lab.client.database)
+    assert "3 attempts" in lab.batch()["message"]
+    lab.patch(status="active")
+    assert lab.batch()["status"] == "ready"
+
+
 def test_a_ranking_for_settings_that_have_since_changed_is_never_handed_out(new_lab, monkeypatch):
     lab, rank = new_lab(), tasks.rank
 

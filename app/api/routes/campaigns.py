@@ -100,10 +100,13 @@ def get_pool(request: Request, campaign_id: str) -> Pool:
 
 @router.post(f"{CAMPAIGN}/pool")
 def extend_pool(
-    request: Request, campaign_id: str, more: Annotated[Pool, Body(openapi_examples=examples.MORE_POOL)]
+    request: Request,
+    campaign_id: str,
+    more: Annotated[Pool, Body(openapi_examples=examples.MORE_POOL)],
+    idempotency_key: IdempotencyKey = None,
 ) -> Campaign:
     """Adds candidates, with the same columns. A campaign that had run out of them goes on."""
     service = service_of(request)
-    campaign = changes.extend_pool(service.database, campaign_id, more.pool, service.limits)
+    campaign = changes.extend_pool(service.database, campaign_id, more.pool, service.limits, idempotency_key)
     service.notify()
     return campaign

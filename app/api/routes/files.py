@@ -158,7 +158,11 @@ async def post_file(
     f"{CAMPAIGN}/pool/files", status_code=201, responses=_dry_run(StoredPool), openapi_extra=FILE_BODY
 )
 async def post_pool_file(
-    request: Request, response: Response, campaign_id: str, options: Annotated[StoringOptions, Query()]
+    request: Request,
+    response: Response,
+    campaign_id: str,
+    options: Annotated[StoringOptions, Query()],
+    idempotency_key: IdempotencyKey = None,
 ) -> StoredPool:
     """Adds the rows of a file to the campaign's pool. The file needs each of the pool's columns."""
     service = service_of(request)
@@ -170,6 +174,8 @@ async def post_pool_file(
     if options.dry_run:
         response.status_code = 200
         return StoredPool(added=0, report=reading.report)
-    await run_in_threadpool(changes.extend_pool, service.database, campaign_id, reading.pool, service.limits)
+    await run_in_threadpool(
+        changes.extend_pool, service.database, campaign_id, reading.pool, service.limits, idempotency_key
+    )
     service.notify()
     return StoredPool(added=reading.report.rows, report=reading.report)
