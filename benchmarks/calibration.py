@@ -101,11 +101,12 @@ def main() -> None:
         clean = trial((name, 0.0, 0, False))
         by_peer = [held for outcome in outcomes for held in outcome.held_by_peer]
         ratios = [ratio for outcome in outcomes for ratio in outcome.width_ratios]
+        coverage = np.mean([outcome.held for outcome in outcomes])
         rows.append(
             [
                 name,
                 f"{np.mean([outcome.right for outcome in outcomes]):.0%}",
-                f"{np.mean([outcome.held for outcome in outcomes]):.1%}",
+                f"{coverage:.1%}" + ("" if 0.92 <= coverage <= 0.98 else " (missed)"),
                 f"{sum(clean.held)} of {len(clean.held)}",
                 f"{np.mean(by_peer):.0%}, at {np.median(ratios):.0f} times the width"
                 if by_peer
@@ -118,6 +119,7 @@ def main() -> None:
         "selected counts as a miss. The target is 92% to 98%. pysindy's intervals are the percentiles of a "
         "40-model bootstrap ensemble on its default derivatives, with a threshold of half the smallest "
         f"true coefficient, over {peer_seeds} seeds.\n\n"
+        "A system's coefficients err together, so chance alone moves each share by about two points.\n\n"
     ) + harness.table(
         ["System", "Right terms", "Intervals that hold", "On clean data", "pysindy's ensemble"], rows
     )

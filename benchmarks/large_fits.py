@@ -95,8 +95,8 @@ def main() -> None:
                     [
                         label,
                         size,
-                        f"{seconds:.1f} s",
-                        f"{peak:.0f} MB",
+                        f"{seconds:.1f} s" + (" (missed)" if seconds > 15 else ""),
+                        f"{peak:.0f} MB" + (" (missed)" if peak > 1000 else ""),
                         growth,
                         f"{error:.3%}" if right else "wrong terms",
                     ]
