@@ -37,6 +37,9 @@ export function forecastCard({ id, may, signal }) {
 
   async function choose() {
     const outline = labelledRuns(latest.measurements).find((one) => one.id === source.value);
+    // The run's values are about to replace whatever would be typed meanwhile.
+    const boxes = inputs.querySelectorAll("input");
+    for (const box of boxes) box.readOnly = true;
     try {
       run = outline ? await fetchRun(id, outline) : null;
       start.prefill(
@@ -45,6 +48,8 @@ export function forecastCard({ id, may, signal }) {
       );
     } catch (error) {
       outcome.say("error", error.message);
+    } finally {
+      for (const box of boxes) box.readOnly = false;
     }
   }
 
