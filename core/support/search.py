@@ -52,9 +52,9 @@ def search(library: Library, sources: list[Source], survey: Survey) -> Selection
             else _alternate(each, evidence, active, [])
             for each in starts
         ]
-        fit, problems, contests = min(
-            outcomes, key=lambda outcome: evidence.deviance(outcome[1], outcome[0].chosen)
-        )
+        if len(outcomes) > 1:
+            outcomes.sort(key=lambda outcome: evidence.deviance(outcome[1], outcome[0].chosen))
+        fit, problems, contests = outcomes[0]
         if not (refinements_left and _mesh_matters(fit)):
             break
         start = start.with_sources(lambda source: source.finer(resume=False)) or start
@@ -62,8 +62,9 @@ def search(library: Library, sources: list[Source], survey: Survey) -> Selection
     if refits:
         survey = Survey(library, fit.sources)
     if refits and survey.counts.min() < _SHORT_RECORD:
-        fit, contests = allow_for_doubt(fit, contests, evidence)
-        problems = fit.problems(active)
+        simpler, contests = allow_for_doubt(fit, contests, evidence)
+        if simpler is not fit:
+            fit, problems = simpler, simpler.problems(active)
 
     significant = fit.chosen
     share = negligible_share(survey.error_shares(findings))
