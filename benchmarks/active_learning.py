@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from benchmarks import harness
 from benchmarks.active_learning_pools import EXPERIMENTS
 from benchmarks.campaign_loop import Round, TowardMark, median, needed, run_campaign, shown
-from blade.core.ranking import DesignState, rank
+from blade.core.acquisition import DesignState, rank
 from blade.core.settings import CampaignSettings
 
 FIRST, STEP, PLOTTED, LIMIT = 20, 10, 100, 600

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
+from blade.core.likelihood.smoothing import field_variables
 from blade.core.measurements import Field
-from blade.core.rows.smoothing import field_variables
 from blade.core.simulation import (
     ODE_SYSTEMS,
     PDE_SYSTEMS,

@@ -7,7 +7,7 @@ import numpy as np
 import pysindy
 
 from benchmarks import harness, peer
-from blade.core.discovery import discover
+from blade.core.inference.discovery import discover
 from blade.core.measurements import Measurement, Point
 from blade.core.simulation import ODE_SYSTEMS, Recording, recording
 

@@ -8,11 +8,11 @@ from uuid import uuid4
 import numpy as np
 from pydantic import TypeAdapter
 
-from blade.core.admission import admit
-from blade.core.discovery import discover
+from blade.core.acquisition import DesignState, RankedPoint, rank
+from blade.core.inference.discovery import discover
+from blade.core.inference.posterior import Posterior
 from blade.core.measurements import Measurement
-from blade.core.posterior import Posterior
-from blade.core.ranking import DesignState, RankedPoint, rank
+from blade.core.measurements.admission import admit
 from blade.core.settings import CampaignSettings
 from blade.core.simulation import SimulatedInstrument
 

@@ -10,9 +10,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from benchmarks import harness
-from blade.core.errors import InputError
-from blade.core.expressions import evaluate, parse_constraint, parse_expression, satisfies, to_latex, to_text
-from blade.core.terms import parse_term
+from blade.core.base.errors import InputError
+from blade.core.model.expressions import (
+    evaluate,
+    parse_constraint,
+    parse_expression,
+    satisfies,
+    to_latex,
+    to_text,
+)
+from blade.core.model.terms import parse_term
 
 VARIABLES = ["x", "y", "u_x", "µ", "lambda"]
 LONGEST_TEXT = 1000

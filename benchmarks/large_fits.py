@@ -12,9 +12,9 @@ import numba
 import numpy as np
 
 from benchmarks import harness
-from blade.core.arrays import Floats
-from blade.core.compilation import compile_all
-from blade.core.discovery import discover
+from blade.core.base.arrays import Floats
+from blade.core.base.compilation import compile_all
+from blade.core.inference.discovery import discover
 from blade.core.measurements import Field, Trajectory
 from blade.core.simulation import ODE_SYSTEMS, PDE_SYSTEMS, KnownSystem, add_noise
 

@@ -6,7 +6,7 @@ import numpy as np
 import pysindy
 
 from benchmarks import harness, peer
-from blade.core.discovery import discover
+from blade.core.inference.discovery import discover
 from blade.core.simulation import PDE_SYSTEMS, Recording
 
 FILES = {"burgers": "burgers.npz", "kuramoto-sivashinsky": "kuramoto_sivashinsky.npz"}

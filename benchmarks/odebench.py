@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import harness, peer
-from blade.core.arrays import Floats
-from blade.core.discovery import discover
+from blade.core.base.arrays import Floats
+from blade.core.inference.discovery import discover
 from blade.core.measurements import Trajectory
 from blade.core.simulation import OdeSystem, add_noise
 

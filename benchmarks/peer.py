@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pysindy
 
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
+from blade.core.model.terms import parse_term
 from blade.core.simulation import KnownSystem
-from blade.core.terms import parse_term
 
 Coefficients = dict[str, dict[str, float]]
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from benchmarks import harness
 from benchmarks.campaign_loop import median
-from blade.core.discovery import discover
+from blade.core.acquisition import DesignState, RankedPoint, rank, warm_up
+from blade.core.inference.discovery import discover
 from blade.core.measurements import Point
-from blade.core.ranking import DesignState, RankedPoint, rank, warm_up
 from blade.core.settings import DesignSettings
 from blade.core.simulation import ODE_SYSTEMS, point_instrument
 

@@ -10,11 +10,11 @@ import numpy as np
 import pysindy
 
 from benchmarks import harness
-from blade.core.arrays import Floats
-from blade.core.discovery import discover
-from blade.core.formatting import equation_text
-from blade.core.library import build_library
+from blade.core.base.arrays import Floats
+from blade.core.inference.discovery import discover
 from blade.core.measurements import Trajectory
+from blade.core.model.library import build_library
+from blade.core.results.formatting import equation_text
 from blade.core.settings import CampaignSettings
 
 Run = dict[str, Floats]

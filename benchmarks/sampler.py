@@ -8,11 +8,11 @@ from numpyro.diagnostics import effective_sample_size
 
 from benchmarks import harness
 from benchmarks.sampler_nuts import sample_nuts
-from blade.core.arrays import Floats
-from blade.core.compilation import compile_all
-from blade.core.library import build_library
-from blade.core.regression import Regression
+from blade.core.base.arrays import Floats
+from blade.core.base.compilation import compile_all
+from blade.core.model.library import build_library
 from blade.core.sampling import sample_posterior
+from blade.core.sampling.regression import Regression
 from blade.core.settings import InferenceSettings
 from blade.core.simulation import add_noise, recording
 

@@ -11,8 +11,8 @@ import numpyro
 from numpyro import distributions
 from numpyro.infer import NUTS, init_to_value
 
-from blade.core.arrays import Floats
-from blade.core.regression import Regression
+from blade.core.base.arrays import Floats
+from blade.core.sampling.regression import Regression
 from blade.core.settings import PriorParameters
 
 numpyro.enable_x64()

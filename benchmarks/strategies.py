@@ -8,7 +8,7 @@ from scipy.stats import qmc
 
 from benchmarks import harness
 from benchmarks.campaign_loop import TowardMark, median, needed, run_campaign, shown
-from blade.core.ranking import RankedPoint
+from blade.core.acquisition import RankedPoint
 from blade.core.simulation import ODE_SYSTEMS, SimulatedInstrument, burst_instrument, point_instrument
 
 STRATEGIES = ("random", "sobol", "space_filling", "uncertainty", "hybrid", "information")

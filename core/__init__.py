@@ -12,21 +12,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from blade.core.errors import InputError
+    from blade.core.api.fitting import fit
+    from blade.core.api.loading import read
+    from blade.core.api.result import Fit, Forecast
+    from blade.core.base.errors import InputError
     from blade.core.files import Reading
-    from blade.core.surface.fitting import fit
-    from blade.core.surface.loading import read
-    from blade.core.surface.result import Fit, Forecast
 
 __all__ = ["Fit", "Forecast", "InputError", "Reading", "fit", "read"]
 
 _HOMES = {
-    "Fit": "surface.result",
-    "Forecast": "surface.result",
-    "InputError": "errors",
+    "Fit": "api.result",
+    "Forecast": "api.result",
+    "InputError": "base.errors",
     "Reading": "files",
-    "fit": "surface.fitting",
-    "read": "surface.loading",
+    "fit": "api.fitting",
+    "read": "api.loading",
 }
 
 if not TYPE_CHECKING:

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pydantic import ValidationError
 from pydantic_core import PydanticSerializationError
 
-from blade.core.admission import admit
-from blade.core.errors import InputError, from_validation, quoted
+from blade.core.base.errors import InputError, from_validation, quoted
+from blade.core.measurements.admission import admit
 from blade.core.settings import DesignSettings
 from blade.store.documents.archive import Archive, ArchivedSettings
 from blade.store.limits import Limits

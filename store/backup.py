@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sqlalchemy import URL, Connection, LargeBinary, Table, Text, func, insert, literal, select, text
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.store.database import Database
 from blade.store.errors import Conflict
 from blade.store.tables import metadata

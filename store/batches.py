@@ -11,7 +11,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
-from blade.core.ranking import RankedPoint
+from blade.core.acquisition import RankedPoint
 from blade.store import leases
 from blade.store.database import Database
 from blade.store.documents.suggestion import Batch

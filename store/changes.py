@@ -6,9 +6,9 @@ from typing import Any
 from pydantic import BaseModel
 from sqlalchemy import Connection, select
 
-from blade.core.admission import admit
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.files.validation import validated
+from blade.core.measurements.admission import admit
 from blade.core.settings import CampaignSettings, DesignSettings
 from blade.store import leases, versions
 from blade.store.campaigns import describe, get_campaign

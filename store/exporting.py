@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Column, Row, select
 
-from blade.core.documents import ModelDocument
+from blade.core.results.documents import ModelDocument
 from blade.store import tables
 from blade.store.database import Database
 from blade.store.documents.archive import (

@@ -4,7 +4,7 @@ import time
 
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 from blade.core.forecast import ForecastRequest, ForecastResult, check_forecast, forecast_values
 from blade.store import jobs, tables
 from blade.store.database import Database

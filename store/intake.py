@@ -6,10 +6,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, Select, bindparam, select
 
-from blade.core.admission import admit
-from blade.core.errors import InputError, quoted
+from blade.core.acquisition import measurement_cost
+from blade.core.base.errors import InputError, quoted
 from blade.core.measurements import Field, Measurement, Point
-from blade.core.ranking import measurement_cost
+from blade.core.measurements.admission import admit
 from blade.core.settings import CampaignSettings
 from blade.store import leases, versions
 from blade.store.documents.campaign import DEAREST

@@ -9,7 +9,7 @@ from enum import StrEnum
 
 from sqlalchemy import insert, select, update
 
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
 from blade.store import tables
 from blade.store.database import Database
 from blade.store.errors import NotFound

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pydantic import Field, PositiveInt
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.settings import CampaignSettings
 
 _MEBIBYTE = 2**20

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, update
 
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 from blade.core.measurements import Field, Measurement, Point
 from blade.store import leases
 from blade.store.database import Database

@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import TypeAdapter
 from sqlalchemy import Column, Connection, Row, bindparam, delete, insert, select
 
-from blade.core.documents import FitComparison, ModelDocument
-from blade.core.posterior import Discovery, Posterior
+from blade.core.inference.posterior import Discovery, Posterior
+from blade.core.results.documents import FitComparison, ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.store.database import Database
 from blade.store.documents.model import Draws, Fit, FitSettings, Model, ModelInputs, ModelSummary

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from blade.core.posterior import EquationPosterior, PlausibleSupport, Posterior
+from blade.core.inference.posterior import EquationPosterior, PlausibleSupport, Posterior
 
 _MAGIC = b"BLADE1\n"
 # No variable, term or pool column can have this name, as text with a NUL is refused.

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 from sqlalchemy import Column, Connection, Row, Select
 
-from blade.core.documents import Document
+from blade.core.results.documents import Document
 
 Item = TypeVar("Item")
 

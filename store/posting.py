@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, insert, select
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.measurements import Measurement
 from blade.store import leases
 from blade.store.database import Database

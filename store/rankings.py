@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
-from blade.core.ranking import RankedPoint, Ranking
+from blade.core.acquisition import RankedPoint, Ranking
 from blade.store import leases
 from blade.store.database import Database
 from blade.store.documents.suggestion import CurrentRanking

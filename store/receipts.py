@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, insert, select
 
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 from blade.store.errors import Conflict
 from blade.store.tables import receipts
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from sqlalchemy import Connection, bindparam, func, select, update
 
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 from blade.core.settings import CampaignSettings
 from blade.store import jobs
 from blade.store.database import Database

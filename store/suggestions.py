@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, select, update
 
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 from blade.store import leases
 from blade.store.database import Database
 from blade.store.documents.suggestion import Report, Suggestion, SuggestionStatus

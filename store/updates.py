@@ -6,10 +6,10 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from blade.core.documents import ModelDocument
+from blade.core.acquisition import DesignState, RankedPoint, Ranking
+from blade.core.inference.posterior import Discovery, Posterior
 from blade.core.measurements import Measurement
-from blade.core.posterior import Discovery, Posterior
-from blade.core.ranking import DesignState, RankedPoint, Ranking
+from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.store import jobs, leases, versions
 from blade.store.batches import is_awaited, points_wanted

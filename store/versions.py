@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, bindparam, func, insert, select
 
-from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.settings import CampaignSettings
 from blade.store.packing import pack, unpack
 from blade.store.state import CampaignState, parse_outline

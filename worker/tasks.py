@@ -2,13 +2,13 @@
 
 import logging
 
-from blade.core.discovery import discover
-from blade.core.documents import ModelDocument
-from blade.core.errors import InputError
+from blade.core.acquisition import Ranking, rank
+from blade.core.acquisition.stopping import precision_stop
+from blade.core.base.errors import InputError
 from blade.core.forecast import ForecastResult, run_forecast
-from blade.core.posterior import Discovery, Posterior
-from blade.core.ranking import Ranking, rank
-from blade.core.stopping import precision_stop
+from blade.core.inference.discovery import discover
+from blade.core.inference.posterior import Discovery, Posterior
+from blade.core.results.documents import ModelDocument
 from blade.store import forecasts, models, updates
 from blade.store.database import Database
 from blade.store.errors import NotFound, Unavailable

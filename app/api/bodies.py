@@ -10,7 +10,7 @@ from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
 from blade.app.api.problems import Problem
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
 from blade.store.limits import Limits
 
 _LARGEST_PARSED_INLINE = 1_000_000

@@ -7,7 +7,7 @@ from ipaddress import ip_address
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from blade.app.api.problems import RETRY_AFTER, Problem, problem_response
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 from blade.store.errors import Unavailable
 from blade.store.limits import Limits
 

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import Scope
 
-from blade.core.errors import InputError, from_validation, nearest_hint, quoted
+from blade.core.base.errors import InputError, from_validation, nearest_hint, quoted
 from blade.store.errors import Conflict, NotFound, Unavailable
 
 PROBLEM_MEDIA_TYPE = "application/problem+json"

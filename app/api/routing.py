@@ -14,7 +14,7 @@ from fastapi.routing import APIRoute
 from blade.app.api.access import Need
 from blade.app.api.bodies import read_json
 from blade.app.api.problems import Problem
-from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.base.errors import InputError, nearest_hint, quoted
 
 INSTRUMENT: dict[str, Any] = {"x-access": Need.MEASURE.value}
 MONITOR: dict[str, Any] = {"x-access": Need.MONITOR.value}

@@ -11,9 +11,9 @@ from fastapi import Request
 from starlette.datastructures import UploadFile
 
 from blade.app.api.problems import Problem
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
+from blade.core.base.schema import Text
 from blade.core.files import FileTooLarge, ReadOptions
-from blade.core.schema import Text
 from blade.core.settings import CampaignSettings
 
 _BINARY = {"type": "string", "format": "binary"}

@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         _application(named)(args=list(arguments), prog_name="blade")
     except Exception as error:
-        from blade.core.errors import InputError
+        from blade.core.base.errors import InputError
 
         if not isinstance(error, CommandError | InputError):
             raise

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from pydantic_settings import BaseSettings
 
 from blade.app.cli.errors import CommandError
-from blade.core.errors import from_validation
+from blade.core.base.errors import from_validation
 from blade.migrations import check_schema, upgrade
 from blade.store.configuration import Configuration
 from blade.store.database import Database

@@ -11,12 +11,12 @@ from typing import Any
 from blade.app.cli.errors import CommandError
 from blade.app.cli.progress import Progress
 from blade.core import Fit, InputError, fit
-from blade.core.errors import quoted
+from blade.core.api.display import model_lines
+from blade.core.api.fitting import COMPILING
+from blade.core.api.loading import file_content
+from blade.core.base.errors import quoted
 from blade.core.files import Reading, ReadOptions, read_files
 from blade.core.files.validation import validated
-from blade.core.surface.display import model_lines
-from blade.core.surface.fitting import COMPILING
-from blade.core.surface.loading import file_content
 
 _INSUFFICIENT_DATA = 3
 _EXPORTS: dict[str, Callable[[Fit], str]] = {

@@ -12,7 +12,7 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from blade.app.api.problems import PROBLEM_MEDIA_TYPE, problem_response
 from blade.app.cli.errors import CommandError
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 
 _DRAIN_SECONDS = 8
 # Longer than clients and proxies keep an idle connection, so that none is closed under a request.

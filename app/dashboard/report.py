@@ -14,8 +14,8 @@ from markupsafe import Markup
 
 from blade.app.dashboard.resources import ASSETS, content_policy, plotly_script, source_hash
 from blade.app.dashboard.typesetting import typeset
+from blade.core.inference.posterior import Discovery, Posterior
 from blade.core.measurements import Field, Measurement, Trajectory
-from blade.core.posterior import Discovery, Posterior
 from blade.core.settings import CampaignSettings
 
 _DRAWS, _RUNS, _RUN_SAMPLES, _FIELD_SAMPLES = 2000, 20, 2000, 200

@@ -14,7 +14,7 @@ from blade.app.api.problems import Problem
 from blade.app.api.routing import PUBLIC, api_router
 from blade.app.api.service import service_of
 from blade.app.dashboard.resources import ASSETS, content_policy, plotly_script
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 from blade.store.models import get_model
 
 router = api_router(include_in_schema=False)

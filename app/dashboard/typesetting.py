@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
 
-from blade.core.documents import ModelDocument
+from blade.core.results.documents import ModelDocument
 
 _TAGS = frozenset({"mrow", "mi", "mn", "mo", "mtext", "mspace", "msub", "msup", "msubsup", "mfrac", "msqrt"})
 _ATTRIBUTES = frozenset({"mathvariant", "width", "stretchy", "fence", "form"})

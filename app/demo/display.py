@@ -6,8 +6,8 @@ from rich.status import Status
 from rich.table import Table
 
 from blade.client import Model
-from blade.core.compilation import needs_compilation
-from blade.core.documents import Equation, ModelDocument
+from blade.core.base.compilation import needs_compilation
+from blade.core.results.documents import Equation, ModelDocument
 from blade.core.simulation import SimulatedInstrument
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from benchmarks import harness
-from blade.core.discovery import discover
-from blade.core.posterior import Discovery
+from blade.core.inference.discovery import discover
+from blade.core.inference.posterior import Discovery
 from blade.core.settings import CampaignSettings
 from blade.core.simulation import recording
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from benchmarks import harness
 from benchmarks.paper.experiments import EXPERIMENTS, fit, publish, verdict
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
 from blade.core.forecast import ForecastRequest, ForecastResult, run_forecast
 from blade.core.simulation import ODE_SYSTEMS, PDE_SYSTEMS, recording
 

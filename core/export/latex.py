@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from blade.core.documents import ModelDocument
+from blade.core.results.documents import ModelDocument
 
 _GREEK_NAME = re.compile(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
 # LaTeX has no command for the Greek letters that look like Latin ones.

@@ -3,9 +3,9 @@
 import keyword
 import unicodedata
 
-from blade.core.documents import Equation, ModelDocument
-from blade.core.expressions import parse_expression, to_python
-from blade.core.expressions.tree import Constant, Operation
+from blade.core.model.expressions import parse_expression, to_python
+from blade.core.model.expressions.tree import Constant, Operation
+from blade.core.results.documents import Equation, ModelDocument
 from blade.core.settings import CampaignSettings
 
 _RESERVED = frozenset({"np", "t", "state", "period", "equations", "rhs", "callable", "len", "_slope"})

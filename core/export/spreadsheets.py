@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import repeat
 
-from blade.core.documents import ModelDocument
 from blade.core.measurements import Field, Measurement, Point
+from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after one, quoted or not.

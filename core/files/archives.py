@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
 from blade.core.files import unpacker
 from blade.core.files.grid import Grid
 from blade.core.files.headers import tidy

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
 from blade.core.files.cells import classify
 from blade.core.files.columns import build_column
 from blade.core.files.grid import Cell, Grid

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blade.core.errors import quoted
+from blade.core.base.errors import quoted
 from blade.core.files.headers import folded
 from blade.core.files.report import Account
 from blade.core.files.table import Column, Table

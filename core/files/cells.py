@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
 from blade.core.files.grid import Cell, Grid
 from blade.core.files.numbers import (
     MISSING,

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
 from blade.core.files.calendar_columns import (
     from_calendar_fields,
     merge_date_and_clock,

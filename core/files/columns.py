@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from blade.core.arrays import Indices
-from blade.core.errors import InputError, quoted
+from blade.core.base.arrays import Indices
+from blade.core.base.errors import InputError, quoted
 from blade.core.files.cells import ABSENT, NUMBER, STAMP, TEXT, Cells
 from blade.core.files.grid import cell_text, place
 from blade.core.files.numbers import reads_either_way, split_unit

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.files.report import Account
 
 _MARKS = (

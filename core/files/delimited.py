@@ -8,8 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from blade.core.arrays import Indices
-from blade.core.errors import InputError
+from blade.core.base.arrays import Indices
+from blade.core.base.errors import InputError
 from blade.core.files.grid import Cell, Grid
 from blade.core.files.named_values import as_table, has_named_values
 from blade.core.files.numbers import parse_number

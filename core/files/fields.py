@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
-from blade.core.errors import InputError
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.errors import InputError
 from blade.core.files.headers import is_space_name
 from blade.core.files.options import ReadOptions
 from blade.core.files.table import Column, Table

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 
-from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files import archives, labview
 from blade.core.files.decoding import decode
 from blade.core.files.delimited import split_text

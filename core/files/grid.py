@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from blade.core.arrays import Indices
+from blade.core.base.arrays import Indices
 
 Cell: TypeAlias = str | float
 

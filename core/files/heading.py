@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blade.core.arrays import Indices
+from blade.core.base.arrays import Indices
 from blade.core.files.cells import ABSENT, EMPTY, NUMBER, TEXT, Cells
 from blade.core.files.headers import split_header, tidy, time_rank, unbracketed
 from blade.core.files.units import is_unit

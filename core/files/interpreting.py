@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
-from blade.core.errors import InputError
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.errors import InputError
 from blade.core.files.fields import build_field, cell_numbers
 from blade.core.files.options import ReadOptions
 from blade.core.files.points import build_points, complete_rows

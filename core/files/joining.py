@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from blade.core.arrays import Floats
-from blade.core.errors import InputError, quoted
+from blade.core.base.arrays import Floats
+from blade.core.base.errors import InputError, quoted
 from blade.core.files.headers import time_rank
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.files.cells import NUMBER, classify
 from blade.core.files.columns import build_column
 from blade.core.files.grid import Grid, place

@@ -7,8 +7,8 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from blade.core.arrays import Indices, Mask
-from blade.core.errors import InputError
+from blade.core.base.arrays import Indices, Mask
+from blade.core.base.errors import InputError
 from blade.core.files.cells import ABSENT, EMPTY, NUMBER, STAMP, TEXT, Cells, classify
 from blade.core.files.columns import build_column
 from blade.core.files.grid import Grid

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 
 DEFAULT_MAX_BYTES = 512 * 2**20
 MAX_COLUMNS = 20_000

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files.array_columns import array_column
 from blade.core.files.fields import FEWEST_POSITIONS
 from blade.core.files.headers import is_space_name, split_header, time_rank

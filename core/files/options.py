@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from blade.core.errors import quoted
-from blade.core.schema import Schema, Text
+from blade.core.base.errors import quoted
+from blade.core.base.schema import Schema, Text
 
 Texts = Annotated[list[Text], Field(max_length=500)]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
-from blade.core.errors import InputError
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.errors import InputError
 from blade.core.files.report import Account
 from blade.core.files.table import Table
 from blade.core.files.trajectories import listed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.files.headers import time_rank, valid_name
 from blade.core.files.joining import in_unit
 from blade.core.files.progressions import is_counter

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
 
 
 def is_counter(values: Floats) -> bool:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from blade.core.arrays import Indices, Mask
-from blade.core.errors import InputError
+from blade.core.base.arrays import Indices, Mask
+from blade.core.base.errors import InputError
 from blade.core.files.cells import EMPTY, NUMBER, TEXT, Cells
 from blade.core.files.grid import place
 from blade.core.files.heading import Heading

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files.formats import open_file
 from blade.core.files.headers import folded, tidy
 from blade.core.files.interpreting import interpret

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from blade.core.documents import Document
 from blade.core.files.limits import Allowance
+from blade.core.results.documents import Document
 
 Role = Literal["time", "space", "state", "input", "derivative", "uncertainty", "run", "label", "unused"]
 Kind = Literal["point", "trajectory", "field", "pool"]

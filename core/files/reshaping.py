@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
 from blade.core.files.fields import FEWEST_POSITIONS
 from blade.core.files.headers import folded, is_space_name, split_header, time_rank
 from blade.core.files.options import ReadOptions

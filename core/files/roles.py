@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
 from blade.core.files.calendar_columns import elapsed
 from blade.core.files.clock import assume_clock, find_clock
 from blade.core.files.fields import find_space

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
+from blade.core.base.arrays import Floats, Indices
 from blade.core.files.headers import is_run_name
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import Account

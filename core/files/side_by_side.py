@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from blade.core.errors import InputError, quoted
+from blade.core.base.errors import InputError, quoted
 from blade.core.files.headers import folded, time_rank, time_unit_in
 from blade.core.files.joining import join_channels
 from blade.core.files.options import ReadOptions

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices, Mask
-from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files.grid import place
 from blade.core.files.headers import folded, split_header, split_run_tag, tidy, unbracketed, valid_name, words
 from blade.core.files.report import Account

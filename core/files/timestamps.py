@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from blade.core.arrays import Floats
-from blade.core.errors import InputError, quoted
+from blade.core.base.arrays import Floats
+from blade.core.base.errors import InputError, quoted
 
 DAY = 86_400.0
 

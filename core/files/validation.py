@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from blade.core.errors import from_validation
+from blade.core.base.errors import from_validation
 
 Model = TypeVar("Model", bound=BaseModel)
 

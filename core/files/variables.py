@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
-from blade.core.errors import InputError, quoted
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.errors import InputError, quoted
 from blade.core.files.headers import (
     derivative_of,
     folded,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.files.options import ReadOptions
 from blade.core.settings import CampaignSettings
 

@@ -2,7 +2,7 @@
 
 from blade.core.forecast.checks import check_forecast, forecast_values
 from blade.core.forecast.documents import ForecastRequest, ForecastResult
-from blade.core.posterior import Posterior
+from blade.core.inference.posterior import Posterior
 from blade.core.settings import CampaignSettings
 
 __all__ = ["ForecastRequest", "ForecastResult", "check_forecast", "forecast_values", "run_forecast"]

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
+from blade.core.base.arrays import Floats, Indices
 from blade.core.forecast.documents import ForecastRequest, ForecastResult, Score, Values
 from blade.core.forecast.rates import Failure
 

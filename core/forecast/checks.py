@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.forecast.documents import ForecastRequest
 from blade.core.settings import CampaignSettings
 

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from blade.core.documents import Document
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
+from blade.core.base.schema import WHOLE, Number, Schema, Text, explained
 from blade.core.measurements import Grid, Series
-from blade.core.schema import WHOLE, Number, Schema, Text, explained
+from blade.core.results.documents import Document
 
 # Far beyond any unit, yet small enough that sums, squares and fourth differences stay finite.
 Bounded = Annotated[Number, Field(ge=-1e100, le=1e100)]

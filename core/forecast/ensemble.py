@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
 from blade.core.forecast.bands import summarise
 from blade.core.forecast.checks import forecast_variables
 from blade.core.forecast.documents import ForecastRequest, ForecastResult
@@ -14,7 +14,7 @@ from blade.core.forecast.equations import prepare_equations
 from blade.core.forecast.grid import make_grid
 from blade.core.forecast.integration import Integrator
 from blade.core.forecast.rates import Failure
-from blade.core.posterior import Posterior
+from blade.core.inference.posterior import Posterior
 from blade.core.settings import CampaignSettings
 
 # The grid's error may be this share of the draws' spread, or else this share of the field itself.

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
-from blade.core.compilation import compiled
-from blade.core.expressions import Expression, names_in
-from blade.core.expressions.tree import Call, Constant, Negation, Operation, Variable
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.compilation import compiled
 from blade.core.forecast.checks import forecast_variables
-from blade.core.library import build_library
-from blade.core.posterior import Posterior
+from blade.core.inference.posterior import Posterior
+from blade.core.model.expressions import Expression, names_in
+from blade.core.model.expressions.tree import Call, Constant, Negation, Operation, Variable
+from blade.core.model.library import build_library
 from blade.core.settings import CampaignSettings
 
 _CONSTANT, _VARIABLE, _ADD_TO_RATE, _PLUS, _MINUS, _TIMES, _DIVIDE, _POWER = range(8)

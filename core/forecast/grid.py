@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.interpolate import make_interp_spline
 
-from blade.core.arrays import Floats, Indices
-from blade.core.compilation import compiled
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.compilation import compiled
 from blade.core.forecast.documents import ForecastRequest
 
 # Nine points: accurate to order 8 for the first two derivatives, and to order 6 for the next two.

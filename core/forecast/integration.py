@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
 from blade.core.forecast.equations import Equations
 from blade.core.forecast.grid import Grid
 from blade.core.forecast.rates import BrokenOff, Failure, Rates

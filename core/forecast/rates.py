@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from blade.core.arrays import Floats, Indices
-from blade.core.compilation import compiled
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.compilation import compiled
 from blade.core.forecast.equations import Equations, run_program, stack_depth
 from blade.core.forecast.grid import DAMPING_ORDER, Grid, differentiate
 

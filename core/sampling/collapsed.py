@@ -8,8 +8,8 @@ import math
 
 from numpy.random import Generator
 
-from blade.core.arrays import Floats, Indices
-from blade.core.compilation import compiled
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.compilation import compiled
 from blade.core.sampling.langevin import Workspace
 from blade.core.sampling.likelihood import Likelihood, exact_misfit
 from blade.core.sampling.priors import HORSESHOE, Prior

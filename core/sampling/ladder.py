@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from blade.core.arrays import Floats, Indices
-from blade.core.compilation import compiled
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.compilation import compiled
 from blade.core.sampling.collapsed import redraw_precisions
 from blade.core.sampling.langevin import Workspace, langevin_steps
 from blade.core.sampling.likelihood import (

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from blade.core.arrays import Floats, Indices
-from blade.core.compilation import compiled
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.compilation import compiled
 from blade.core.sampling.likelihood import Likelihood, batch_misfit, draw_batch, exact_misfit
 from blade.core.sampling.triangular import add_ridge, solve, solve_transposed, span
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from blade.core.arrays import Floats, Indices
-from blade.core.compilation import compiled
-from blade.core.regression import Regression
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.compilation import compiled
+from blade.core.sampling.regression import Regression
 from blade.core.sampling.triangular import span
 
 # Residuals below this share of the response are rounding error.

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blade.core.arrays import Floats
-from blade.core.regression import Regression
+from blade.core.base.arrays import Floats
 from blade.core.sampling.diagnostics import diagnose
 from blade.core.sampling.ladder import Trace, run_ladders
 from blade.core.sampling.langevin import prepare_workspace
 from blade.core.sampling.likelihood import prepare_likelihood
 from blade.core.sampling.priors import prepare_prior
+from blade.core.sampling.regression import Regression
 from blade.core.sampling.schedules import CYCLE_LENGTH, prepare_schedule, swap_rates, tuned_corrections
 from blade.core.sampling.start import first_fit, start_chains, weak_terms
 from blade.core.settings import InferenceSettings

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from blade.core.arrays import Floats
-from blade.core.compilation import compiled
+from blade.core.base.arrays import Floats
+from blade.core.base.compilation import compiled
 from blade.core.sampling.triangular import span
 from blade.core.settings import InferenceSettings
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
 from blade.core.sampling.ladder import Schedule
 from blade.core.sampling.likelihood import Likelihood
 from blade.core.settings import InferenceSettings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from blade.core.arrays import Floats, Indices
+from blade.core.base.arrays import Floats, Indices
 from blade.core.sampling.ladder import Chains
 from blade.core.sampling.likelihood import Likelihood
 from blade.core.sampling.priors import GAUSSIAN, HORSESHOE, SPIKE_AND_SLAB, Prior

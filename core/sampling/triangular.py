@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from blade.core.arrays import Floats
-from blade.core.compilation import compiled
+from blade.core.base.arrays import Floats
+from blade.core.base.compilation import compiled
 
 
 @compiled

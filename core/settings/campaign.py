@@ -6,13 +6,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from blade.core.errors import InputError, nearest_hint, quoted
-from blade.core.expressions import names_in, parse_constraint, parse_expression
-from blade.core.schema import WHOLE, Schema, Text
+from blade.core.base.errors import InputError, nearest_hint, quoted
+from blade.core.base.schema import WHOLE, Schema, Text
+from blade.core.model.expressions import names_in, parse_constraint, parse_expression
+from blade.core.model.terms import Term, fourier_terms, parse_term
 from blade.core.settings.design import AcquisitionSettings, DesignSettings, StoppingSettings
 from blade.core.settings.inference import InferenceSettings
 from blade.core.settings.system import LibrarySettings, SystemSettings
-from blade.core.terms import Term, fourier_terms, parse_term
 
 
 class CampaignSettings(Schema):

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from blade.core.errors import InputError
-from blade.core.schema import WHOLE, Count, Flag, Number, Positive, Schema, Text
+from blade.core.base.errors import InputError
+from blade.core.base.schema import WHOLE, Count, Flag, Number, Positive, Schema, Text
 
 
 def _one_error_for_a_column(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from blade.core.errors import InputError
-from blade.core.schema import WHOLE, Number, Schema
+from blade.core.base.errors import InputError
+from blade.core.base.schema import WHOLE, Number, Schema
 
 Scale = Annotated[Number, Field(ge=1e-6, le=1e6)]
 

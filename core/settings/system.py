@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from blade.core.errors import InputError, nearest_hint, quoted
-from blade.core.schema import WHOLE, Schema, Text
+from blade.core.base.errors import InputError, nearest_hint, quoted
+from blade.core.base.schema import WHOLE, Schema, Text
 
 MAX_NAME_LENGTH = 64
 MAX_DEGREE = 10

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from blade.core.arrays import Columns, Floats
-from blade.core.errors import InputError, nearest_hint, quoted
+from blade.core.base.arrays import Columns, Floats
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.simulation.catalogue import ODE_SYSTEMS, PDE_SYSTEMS
 from blade.core.simulation.recordings import recording
 from blade.core.simulation.system import KnownSystem, OdeSystem

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blade.core.arrays import Floats
-from blade.core.expressions import evaluate
+from blade.core.base.arrays import Floats
+from blade.core.model.expressions import evaluate
 from blade.core.simulation.system import KnownSystem
 
 Spectrum: TypeAlias = NDArray[np.complex128]

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from blade.core.arrays import Floats
+from blade.core.base.arrays import Floats
 from blade.core.measurements import Field, Trajectory
 from blade.core.simulation.catalogue import ODE_SYSTEMS, PDE_SYSTEMS
 from blade.core.simulation.system import KnownSystem, add_noise

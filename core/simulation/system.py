@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blade.core.arrays import Columns, Floats
-from blade.core.documents import ModelDocument
-from blade.core.expressions import evaluate
+from blade.core.base.arrays import Columns, Floats
+from blade.core.model.expressions import evaluate
+from blade.core.model.terms import Term, parse_term
+from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
-from blade.core.terms import Term, parse_term
 
 
 @dataclass(frozen=True, kw_only=True)

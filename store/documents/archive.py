@@ -4,10 +4,10 @@ from typing import Annotated, Any, Final, Literal
 
 from pydantic import Field, model_validator
 
-from blade.core.documents import ModelDocument
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
+from blade.core.base.schema import Flag, Number, Schema, Text
 from blade.core.measurements import Measurement
-from blade.core.schema import Flag, Number, Schema, Text
+from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.core.settings.design import PoolColumn
 from blade.store.documents.campaign import DEAREST, StopReason

@@ -3,7 +3,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from blade.core.documents import Document
+from blade.core.results.documents import Document
 from blade.core.settings import (
     AcquisitionSettings,
     DesignSettings,

@@ -1,8 +1,8 @@
 from datetime import datetime
 from typing import Literal
 
-from blade.core.documents import Document
 from blade.core.forecast import ForecastRequest, ForecastResult
+from blade.core.results.documents import Document
 
 
 class ForecastSummary(Document):

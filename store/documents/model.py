@@ -1,7 +1,7 @@
 from datetime import datetime
 from typing import Literal
 
-from blade.core.documents import Document, FitComparison, Metrics, ModelDocument
+from blade.core.results.documents import Document, FitComparison, Metrics, ModelDocument
 from blade.core.settings import InferenceSettings, LibrarySettings, SystemSettings
 
 

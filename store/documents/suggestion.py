@@ -1,8 +1,8 @@
 from datetime import datetime
 from typing import Literal
 
-from blade.core.documents import Document
-from blade.core.ranking import Landscape, RankedPoint
+from blade.core.acquisition import Landscape, RankedPoint
+from blade.core.results.documents import Document
 from blade.store.documents.campaign import StopReason
 
 SuggestionStatus = Literal["pending", "measured", "failed", "infeasible", "released", "expired", "withdrawn"]

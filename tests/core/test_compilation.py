@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from blade.core import compilation
+from blade.core.base import compilation
 
 MODULES = {
     "inner.py": "@compiled\ndef step():\n    return 1\n",
@@ -20,7 +20,7 @@ MODULES = {
 }
 SCRIPT = """
 import sys
-from blade.core import compilation
+from blade.core.base import compilation
 compilation._WARM_UP_MODULES = ("kernels.outer",)
 needed = compilation.needs_compilation()
 assert "numba" not in sys.modules
@@ -35,9 +35,10 @@ def core(tmp_path):
     folder = tmp_path / "site" / "blade" / "core"
     (folder / "kernels").mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
-    shutil.copy(compilation.__file__, folder)
+    (folder / "base").mkdir()
+    shutil.copy(compilation.__file__, folder / "base")
     for name, source in MODULES.items():
-        (folder / "kernels" / name).write_text("from blade.core.compilation import compiled\n" + source)
+        (folder / "kernels" / name).write_text("from blade.core.base.compilation import compiled\n" + source)
     (tmp_path / "temp").mkdir()
     return folder
 

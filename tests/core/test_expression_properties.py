@@ -8,10 +8,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import fuzz_expressions
-from blade.core.errors import InputError
-from blade.core.expressions import evaluate, parse_constraint, parse_expression, to_latex, to_python, to_text
-from blade.core.expressions.tree import FUNCTIONS, Call, Constant, Negation, Operation, Variable
-from blade.core.terms import parse_term
+from blade.core.base.errors import InputError
+from blade.core.model.expressions import (
+    evaluate,
+    parse_constraint,
+    parse_expression,
+    to_latex,
+    to_python,
+    to_text,
+)
+from blade.core.model.expressions.tree import FUNCTIONS, Call, Constant, Negation, Operation, Variable
+from blade.core.model.terms import parse_term
 
 VARIABLES = ["x", "y", "µ", "lambda"]
 COLUMNS = dict(zip(VARIABLES, np.random.default_rng(0).uniform(0.5, 2, (4, 5)), strict=True))

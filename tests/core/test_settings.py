@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter, ValidationError
 
-from blade.core.admission import admit
-from blade.core.errors import InputError, from_validation
-from blade.core.expressions import differentiate, evaluate, parse_expression
-from blade.core.formatting import rounded
-from blade.core.library import build_library
+from blade.core.base.errors import InputError, from_validation
 from blade.core.measurements import Measurement
+from blade.core.measurements.admission import admit
+from blade.core.model.expressions import differentiate, evaluate, parse_expression
+from blade.core.model.library import build_library
+from blade.core.results.formatting import rounded
 from blade.core.settings import CampaignSettings
 
 ODE = {"system": {"states": ["x", "y"]}}

@@ -1,8 +1,8 @@
 import pytest
 
-from blade.core.documents import Equation, Metrics, ModelDocument, TermEstimate
+from blade.core.acquisition.stopping import precision_stop
+from blade.core.results.documents import Equation, Metrics, ModelDocument, TermEstimate
 from blade.core.settings import StoppingSettings
-from blade.core.stopping import precision_stop
 
 TARGET, TOLERANCE = StoppingSettings(total_error_bar=0.01), StoppingSettings(tolerance=0.3)
 

@@ -6,8 +6,8 @@ from contextlib import suppress
 import pytest
 
 from blade.core import settings
+from blade.core.acquisition import DesignState, rank
 from blade.core.forecast import ForecastRequest, ForecastResult
-from blade.core.ranking import DesignState, rank
 from tests.docs.pages import blocks, table_under
 
 SECTIONS = {

@@ -3,7 +3,7 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 from pydantic import TypeAdapter
 
-from blade.core.discovery import discover
+from blade.core.inference.discovery import discover
 from blade.core.measurements import Point
 from blade.core.settings import CampaignSettings
 from blade.store.packing import pack, unpack, unpack_posterior

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.measurements import Point
 from blade.store.errors import Conflict
 from blade.store.posting import Post, post_together

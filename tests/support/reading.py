@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.files import ReadOptions, read_file
 from blade.core.settings import CampaignSettings
 

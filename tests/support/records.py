@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blade.core.discovery import discover
+from blade.core.inference.discovery import discover
 from blade.core.measurements import Field, Point, Trajectory
 from blade.core.settings import CampaignSettings
 

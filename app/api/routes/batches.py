@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 from blade.app.api.routes.parameters import CAMPAIGN, RETRY_AFTER, Paged, Wait
 from blade.app.api.routing import INSTRUMENT, api_router
 from blade.app.api.service import service_of
-from blade.core.schema import WHOLE, Schema, Text
+from blade.core.base.schema import WHOLE, Schema, Text
 from blade.store import batches, rankings, suggestions
 from blade.store.documents.suggestion import Batch, CurrentRanking, Report, Suggestion, SuggestionStatus
 from blade.store.paging import Page

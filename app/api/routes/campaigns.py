@@ -8,7 +8,7 @@ from blade.app.api.routes import examples
 from blade.app.api.routes.parameters import CAMPAIGN, IdempotencyKey, Paged
 from blade.app.api.routing import ANY_KEY, api_router
 from blade.app.api.service import service_of
-from blade.core.schema import Schema, Text
+from blade.core.base.schema import Schema, Text
 from blade.core.settings import CampaignSettings
 from blade.core.settings.design import PoolColumn
 from blade.store import campaigns, changes

@@ -10,12 +10,12 @@ from blade.app.api.routes.parameters import CAMPAIGN, LARGEST_NUMBER, Idempotenc
 from blade.app.api.routing import INSTRUMENT, api_router
 from blade.app.api.service import service_of
 from blade.app.api.uploads import FILE_BODY, FileOptions, read_upload, receive
-from blade.core.admission import admit
-from blade.core.documents import Document
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
+from blade.core.base.schema import Text
 from blade.core.files import ReadingReport, read_file, read_pool
 from blade.core.files.options import Texts
-from blade.core.schema import Text
+from blade.core.measurements.admission import admit
+from blade.core.results.documents import Document
 from blade.core.settings import LibrarySettings, SystemSettings
 from blade.store import campaigns, changes, posting
 from blade.store.documents.campaign import Campaign

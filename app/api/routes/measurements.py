@@ -7,9 +7,9 @@ from blade.app.api.routes import examples
 from blade.app.api.routes.parameters import CAMPAIGN, IdempotencyKey, Paged
 from blade.app.api.routing import INSTRUMENT, api_router
 from blade.app.api.service import service_of
-from blade.core.documents import Document
+from blade.core.base.schema import Schema
 from blade.core.measurements import Measurement
-from blade.core.schema import Schema
+from blade.core.results.documents import Document
 from blade.store import measurements, posting
 from blade.store.documents.measurement import StoredMeasurement
 from blade.store.paging import Page

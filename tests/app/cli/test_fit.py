@@ -6,7 +6,7 @@ import time
 import pytest
 
 from blade.app.cli import main, progress
-from blade.core import compilation
+from blade.core.base import compilation
 from tests.support.oscillator import as_csv, coefficients_in, is_true
 
 

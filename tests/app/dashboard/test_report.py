@@ -2,7 +2,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from blade.app.dashboard.report import render_report
-from blade.core.discovery import discover
+from blade.core.inference.discovery import discover
 from blade.core.measurements import Trajectory
 from blade.core.settings import CampaignSettings
 

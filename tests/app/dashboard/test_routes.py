@@ -1,7 +1,7 @@
 import pytest
 
 from blade.app.dashboard.typesetting import typeset
-from blade.core.documents import Equation, ModelDocument
+from blade.core.results.documents import Equation, ModelDocument
 
 
 def test_the_page_allows_no_inline_script_and_no_other_host(api):

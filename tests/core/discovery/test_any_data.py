@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from blade.core.admission import admit
-from blade.core.discovery import discover
+from blade.core.inference.discovery import discover
+from blade.core.measurements.admission import admit
 from blade.core.settings import CampaignSettings
 from tests.support.records import field, points, run
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
-from blade.core.errors import InputError
-from blade.core.rows.path import batches
+from blade.core.base.errors import InputError
+from blade.core.likelihood.trajectories import batches
 from blade.core.simulation import ODE_SYSTEMS, OdeSystem, add_noise
 from tests.support.records import assert_equations, codes, coefficients, fit, run
 

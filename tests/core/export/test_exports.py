@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from blade.core.documents import Equation, ModelDocument, TermEstimate
 from blade.core.export import coefficients_csv, measurements_csv, model_latex, model_python
-from blade.core.formatting import equation_latex, equation_text
 from blade.core.measurements import Field, Point, Trajectory
-from blade.core.terms import parse_term
+from blade.core.model.terms import parse_term
+from blade.core.results.documents import Equation, ModelDocument, TermEstimate
+from blade.core.results.formatting import equation_latex, equation_text
 from tests.support.reading import campaign, read
 
 

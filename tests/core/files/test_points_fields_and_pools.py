@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from blade.core.admission import admit
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.files import ReadOptions, read_pool
+from blade.core.measurements.admission import admit
 from tests.support.reading import account, campaign, read, refusal, workbook
 
 T, X = [0.0, 0.5, 1.0], [-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0]

@@ -8,13 +8,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
-from blade.core.admission import admit
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.files import ReadOptions, read_file, read_pool
 from blade.core.files.columns import SENTINELS
 from blade.core.files.headers import tidy, valid_name
 from blade.core.files.numbers import parse_number
 from blade.core.measurements import Measurement
+from blade.core.measurements.admission import admit
 from blade.core.settings import SystemSettings
 from tests.support.reading import campaign, read, runs_of
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from blade.core.forecast import ForecastRequest, run_forecast
-from blade.core.library import build_library
-from blade.core.posterior import EquationPosterior, Posterior
+from blade.core.inference.posterior import EquationPosterior, Posterior
+from blade.core.model.library import build_library
 
 
 def forecast(system, spread=0.0, seconds=None, **request):

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 from scipy import stats
 
-from blade.core.errors import InputError, from_validation
+from blade.core.base.errors import InputError, from_validation
 from blade.core.simulation import ODE_SYSTEMS, OdeSystem
 from tests.core.forecast.models import forecast
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from blade.core.errors import InputError
+from blade.core.base.errors import InputError
 from blade.core.simulation import PDE_SYSTEMS, PdeSystem
 from tests.core.forecast.models import forecast
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
-from blade.core.regression import Regression
 from blade.core.sampling import sample_posterior
+from blade.core.sampling.regression import Regression
 from blade.core.settings import InferenceSettings
 
 

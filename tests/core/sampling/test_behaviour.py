@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from blade.core.regression import Regression
 from blade.core.sampling.diagnostics import diagnose
+from blade.core.sampling.regression import Regression
 from tests.core.sampling.problems import noisy_problem, regression_of, sample, standard_errors
 
 PRIORS = ["horseshoe", "laplace", "spike_and_slab", "gaussian"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from blade.core.regression import Regression
+from blade.core.sampling.regression import Regression
 from tests.core.sampling.problems import (
     assert_follows,
     assert_mean,

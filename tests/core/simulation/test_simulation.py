@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from blade.core.admission import admit
-from blade.core.errors import InputError
-from blade.core.library import build_library
+from blade.core.base.errors import InputError
 from blade.core.measurements import Measurement
+from blade.core.measurements.admission import admit
+from blade.core.model.library import build_library
 from blade.core.settings import CampaignSettings
 from blade.core.simulation import (
     DEMO_SYSTEMS,

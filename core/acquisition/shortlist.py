@@ -1,0 +1,56 @@
+"""Thinning a large pool to the candidates that the greedy search needs to consider."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from blade.core.acquisition.candidates import Candidates
+from blade.core.acquisition.prospects import Prospects
+from blade.core.base.arrays import Floats, Indices
+
+
+def shortlist(
+    candidates: Candidates,
+    rows: Indices,
+    size: int,
+    prospects_at: Callable[[Indices], Prospects],
+    random: np.random.Generator,
+) -> Indices:
+    """At most `size` of `rows`: the best of each cell of a grid by each merit, and a random sample.
+
+    The best overall would all be neighbours, and worth little once one of them is taken.
+    """
+    names = candidates.library.variables
+    scores = np.concatenate(
+        [_merits(prospects_at(chunk), chunk) for chunk in candidates.chunks(rows)], axis=1
+    )
+    cell_count = size // (len(scores) + 1)
+    free = [name for name in names if candidates.ranges[name][0] < candidates.ranges[name][1]]
+    divisions = max(int(cell_count ** (1 / max(len(free), 1))), 2)
+    cells = np.zeros(len(rows), dtype=np.intp)
+    for name in free:
+        share = candidates.in_unit_box({name: candidates.columns[name][rows]}, [name])[:, 0]
+        cells = cells * divisions + np.minimum((share * divisions).astype(np.intp), divisions - 1)
+        # With many variables, far-apart cells have to share a number.
+        cells %= cell_count | 1
+    chosen = np.zeros(len(rows), dtype=bool)
+    for merit in scores:
+        best = np.full(cell_count | 1, -np.inf)
+        np.maximum.at(best, cells, merit)
+        winners = np.flatnonzero(merit == best[cells])
+        chosen[winners[np.unique(cells[winners], return_index=True)[1]]] = True
+    chosen[random.choice(len(rows), size - int(chosen.sum()), replace=False)] = True
+    return rows[chosen]
+
+
+def _merits(prospects: Prospects, rows: Indices) -> Floats:
+    """What sets neighbours apart: lying farther out, and teaching more for the cost."""
+    candidates = prospects.candidates
+    centred = prospects.rows[:, 0] - (candidates.term_mean / candidates.term_size)[:, None]
+    outlying = value = np.einsum("ij,ij->j", centred, centred)
+    if prospects.equations:
+        informative = prospects.settings.acquisition.strategy == "information"
+        value = (prospects.gain() if informative else prospects.uncertainty()).values()
+    if candidates.costs is not None:
+        value = value / np.maximum(candidates.costs[rows], 1e-100)
+    return np.array([outlying, value])

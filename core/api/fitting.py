@@ -1,0 +1,91 @@
+"""From data to equations in one call."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from blade.core.api.loading import read
+from blade.core.api.result import Fit
+from blade.core.base.errors import InputError, nearest_hint, quoted
+from blade.core.files import Reading
+from blade.core.measurements import Measurement
+from blade.core.measurements.admission import admit
+
+COMPILING = "Compiling the numerical code. This happens once, and takes some seconds"
+
+# Beyond this, building the library alone could exhaust the memory.
+_MOST_TERMS = 5_000
+
+
+def fit(
+    data: Any,
+    t: ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    *,
+    states: Sequence[str] | None = None,
+    inputs: Sequence[str] | None = None,
+    order: int | None = None,
+    degree: int | None = None,
+    terms: Sequence[str] = (),
+    library: Mapping[str, Any] | None = None,
+    inference: Mapping[str, Any] | None = None,
+    uncertainty: Mapping[str, float] | None = None,
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Fit:
+    """Find the equations behind measurements. The same data, settings and seed give the same result.
+
+    `data`, `t`, `x` and `options` are as for `read`, whose result may be passed too. `degree` and `terms`
+    set the candidate terms; `library` and `inference` take the rest of those sections of a campaign's
+    settings. `uncertainty` gives standard deviations by name. `progress` is told each stage as it starts.
+
+    Raises `InputError` for data or settings that can't be used. Too little data is no error: the
+    result's `status` is then `insufficient_data`.
+    """
+    options |= {"t": t, "x": x, "states": states, "inputs": inputs, "order": order}
+    if not isinstance(data, Reading):
+        data = read(data, **options)
+    elif given := [name for name, value in options.items() if value is not None]:
+        raise InputError(given[0], "these data are already read; pass it to read()")
+    shortcuts = {"degree": degree, "terms": [terms] if isinstance(terms, str) else list(terms) or None}
+    candidates = dict(library or {}) | {name: value for name, value in shortcuts.items() if value is not None}
+    settings = data.settings(library=candidates, inference=inference and dict(inference), seed=seed)
+    if settings.library_size > _MOST_TERMS:
+        raise InputError(
+            "library",
+            f"it would have {settings.library_size:,} terms, and the limit is {_MOST_TERMS:,}; "
+            "lower the degree or choose fewer states",
+        )
+    measurements = [
+        admit(settings, measurement)
+        for measurement in _with_uncertainty(data.measurements_for(settings), uncertainty or {})
+    ]
+    # These load SciPy and Numba, which a refused file shouldn't have to wait for.
+    from blade.core.base.compilation import compile_all, needs_compilation
+    from blade.core.inference.discovery import discover
+
+    if needs_compilation():
+        (progress or _announce)(COMPILING)
+        compile_all()
+    return Fit(settings, measurements, discover(settings, measurements, progress), data.report)
+
+
+def _announce(stage: str) -> None:
+    print(stage, file=sys.stderr, flush=True)
+
+
+def _with_uncertainty(measurements: list[Measurement], given: Mapping[str, float]) -> list[Measurement]:
+    if not given:
+        return measurements
+    for name, value in given.items():
+        if name not in measurements[0].values:
+            hint = nearest_hint(name, measurements[0].values)
+            raise InputError("uncertainty", f"{quoted(name)} is not measured; {hint}")
+        if not (isinstance(value, Real) and 0 < float(value) < float("inf")):
+            raise InputError("uncertainty", f"that of {name} must be a positive number")
+    spreads = {name: float(value) for name, value in given.items()}
+    return [own.model_copy(update={"uncertainty": own.uncertainty | spreads}) for own in measurements]

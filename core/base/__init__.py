@@ -1,0 +1,1 @@
+"""What every other part of the core uses: array types, errors, validation and compilation."""

@@ -1,0 +1,1 @@
+"""The whole fit, from measurements to a posterior."""

@@ -1,0 +1,83 @@
+"""Whether a measurement fits its campaign. These checks are cheap enough to run in a request."""
+
+from collections.abc import Collection, Mapping
+
+from blade.core.base.errors import InputError, nearest_hint, quoted
+from blade.core.measurements import Field, Measurement, Point, Trajectory
+from blade.core.settings import CampaignSettings
+
+
+def admit(
+    settings: CampaignSettings,
+    measurement: Measurement,
+    suggested: Mapping[str, float | str] | None = None,
+    pool_columns: Collection[str] = (),
+) -> Measurement:
+    """The measurement as it should be stored, or an `InputError` with a path inside the measurement.
+
+    `suggested` is the point of the suggestion that it answers. From that come the variables that an
+    instrument doesn't read itself: a PDE point's `u` and spatial derivatives, and a burst's inputs.
+    `pool_columns` may be echoed back, and are kept on record.
+    """
+    system = settings.system
+    labels = [name for name in (*pool_columns, *(suggested or ())) if name not in settings.variables]
+    if isinstance(measurement, Point):
+        needed, optional = [*settings.variables, *system.targets], [*system.space, "t"]
+    elif isinstance(measurement, Trajectory) and system.space:
+        raise InputError("kind", "a PDE campaign takes fields and points, not trajectories")
+    elif isinstance(measurement, Field) and not system.space:
+        raise InputError("kind", 'a field needs a PDE campaign; set system.space to ["x"]')
+    else:
+        needed, optional = [*system.states, *system.inputs], system.velocities
+    if suggested is not None:
+        measurement = _completed(settings, measurement, suggested)
+    _check_names(measurement, needed, [*optional, *labels])
+    for name in (*needed, *optional):
+        value = measurement.values.get(name)
+        if isinstance(value, str) and name not in labels:
+            raise InputError(f"values.{name}", f"{quoted(value)} is text; send a number, or null if missing")
+        if name in system.states and not isinstance(measurement, Point) and not isinstance(value, list):
+            raise InputError(f"values.{name}", "a state needs a value for each time; send a list")
+    if isinstance(measurement, Field):
+        _check_field_size(settings, measurement)
+    return measurement
+
+
+def _completed(
+    settings: CampaignSettings, measurement: Measurement, suggested: Mapping[str, float | str]
+) -> Measurement:
+    system = settings.system
+    defaults: dict[str, float | str | None] = {}
+    if not isinstance(measurement, Point):
+        defaults = {name: suggested[name] for name in system.inputs if name in suggested}
+    else:
+        if system.space:
+            defaults = {n: suggested[n] for n in (*settings.variables, *system.space, "t") if n in suggested}
+        if any(target in measurement.values for target in system.targets):
+            defaults |= dict.fromkeys(system.targets)
+    return measurement.model_copy(update={"values": {**defaults, **measurement.values}})
+
+
+def _check_names(measurement: Measurement, needed: list[str], optional: list[str]) -> None:
+    known = [*needed, *optional]
+    for field, names in (("values", measurement.values), ("uncertainty", measurement.uncertainty)):
+        for name in names:
+            if name not in known:
+                raise InputError(field, f"{quoted(name)} is unknown here; {nearest_hint(name, known)}")
+    for name in needed:
+        if name not in measurement.values:
+            raise InputError(f"values.{name}", "it is missing; send null for a value that was not measured")
+
+
+def _check_field_size(settings: CampaignSettings, field: Field) -> None:
+    order = settings.library.spatial_order
+    positions = 2 * order + 3
+    if len(field.x) < positions:
+        raise InputError(
+            "x",
+            f"{len(field.x)} positions are too few for derivatives of order {order}; "
+            f"send at least {positions} or lower library.spatial_order",
+        )
+    # Where the campaign measures u_t itself, a single snapshot is useful.
+    if settings.design is None and len(field.t) < 3:
+        raise InputError("t", f"{len(field.t)} times are too few for a time derivative; send at least 3")

@@ -1,0 +1,1 @@
+"""Expressions, library terms, and the model that they make."""

@@ -1,0 +1,117 @@
+"""The syntax tree of an expression, and its value on columns of numbers."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from blade.core.base.arrays import Columns, Floats, Mask
+
+FUNCTIONS: dict[str, np.ufunc] = {
+    "sin": np.sin,
+    "cos": np.cos,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "tanh": np.tanh,
+}
+COMPARISONS: dict[str, np.ufunc] = {
+    "<=": np.less_equal,
+    ">=": np.greater_equal,
+    "<": np.less,
+    ">": np.greater,
+}
+_OPERATORS: dict[str, np.ufunc] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+}
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+
+
+@dataclass(frozen=True)
+class Negation:
+    operand: "Expression"
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    argument: "Expression"
+
+
+@dataclass(frozen=True)
+class Operation:
+    operator: str
+    left: "Expression"
+    right: "Expression"
+
+
+Expression: TypeAlias = Constant | Variable | Negation | Call | Operation
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A chain such as `0 <= x + y < 40`: one comparison between each two sides."""
+
+    sides: tuple[Expression, ...]
+    comparisons: tuple[str, ...]
+
+
+def names_in(expression: Expression) -> frozenset[str]:
+    match expression:
+        case Constant():
+            return frozenset()
+        case Variable(name):
+            return frozenset([name])
+        case Negation(inner) | Call(_, inner):
+            return names_in(inner)
+        case Operation(_, left, right):
+            return names_in(left) | names_in(right)
+
+
+def evaluate(expression: Expression, columns: Columns) -> Floats:
+    """The value, broadcast over the columns it uses. Where it is undefined it is NaN or infinite."""
+    with np.errstate(all="ignore"):
+        return np.asarray(_value(expression, columns), dtype=np.float64)
+
+
+def satisfies(constraint: Constraint, columns: Columns) -> Mask:
+    """Where the constraint holds. It fails wherever a side is undefined."""
+    sides = [evaluate(side, columns) for side in constraint.sides]
+    holds = np.asarray(True)
+    for comparison, (left, right) in zip(constraint.comparisons, pairwise(sides), strict=True):
+        holds = holds & COMPARISONS[comparison](left, right)
+    return holds
+
+
+def _value(expression: Expression, columns: Columns) -> Any:
+    match expression:
+        case Constant(value):
+            return np.float64(value)
+        case Variable(name):
+            return columns[name]
+        case Negation(operand):
+            return -_value(operand, columns)
+        case Call(function, argument):
+            return FUNCTIONS[function](_value(argument, columns))
+        case Operation("^", left, Constant(exponent)) if exponent in (2, 3, 4):
+            # Several times quicker than the general power function.
+            base = _value(left, columns)
+            square = base * base
+            return square if exponent == 2 else square * (base if exponent == 3 else square)
+        case Operation(operator, left, right):
+            return _OPERATORS[operator](_value(left, columns), _value(right, columns))

@@ -1,0 +1,62 @@
+"""One candidate term of an equation, under its one spelling."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+from blade.core.model.expressions import Expression, parse_expression, to_text
+from blade.core.model.expressions.tree import Constant, Operation, Variable
+
+_MAX_MONOMIAL_POWER = 20
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    expression: Expression
+    powers: tuple[int, ...] | None
+    """The power of each variable if the term is a monomial."""
+
+
+def monomial(powers: Sequence[int], variables: Sequence[str]) -> Term:
+    factors: list[Expression] = [
+        Variable(name) if power == 1 else Operation("^", Variable(name), Constant(float(power)))
+        for name, power in zip(variables, powers, strict=True)
+        if power
+    ]
+    expression = reduce(lambda left, right: Operation("*", left, right), factors or [Constant(1.0)])
+    return Term(to_text(expression), expression, tuple(powers))
+
+
+def parse_term(text: str, variables: Sequence[str], field: str = "") -> Term:
+    """A user's term. Monomials are respelled, so `y*x*x` is the library's `x^2*y`."""
+    expression = parse_expression(text, variables, field)
+    powers = _powers(expression, variables)
+    if powers is not None and max(powers) <= _MAX_MONOMIAL_POWER:
+        return monomial(powers, variables)
+    return Term(to_text(expression), expression, None)
+
+
+def fourier_terms(states: Sequence[str], harmonics: int, variables: Sequence[str]) -> list[Term]:
+    return [
+        parse_term(f"{function}({state})" if harmonic == 1 else f"{function}({harmonic}*{state})", variables)
+        for harmonic in range(1, harmonics + 1)
+        for state in states
+        for function in ("sin", "cos")
+    ]
+
+
+def _powers(expression: Expression, variables: Sequence[str]) -> list[int] | None:
+    match expression:
+        case Constant(1.0):
+            return [0] * len(variables)
+        case Variable(name):
+            return [int(name == variable) for variable in variables]
+        case Operation("^", base, Constant(exponent)) if exponent.is_integer():
+            inner = _powers(base, variables)
+            return None if inner is None else [power * int(exponent) for power in inner]
+        case Operation("*", left, right):
+            first, second = _powers(left, variables), _powers(right, variables)
+            if first is not None and second is not None:
+                return [a + b for a, b in zip(first, second, strict=True)]
+    return None
