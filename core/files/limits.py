@@ -16,7 +16,7 @@ class FileTooLarge(InputError):
 
 
 @dataclass
-class Allowance:
+class SizeBudget:
     """One budget for all the sheets, members and arrays of a file."""
 
     max_bytes: int = DEFAULT_MAX_BYTES

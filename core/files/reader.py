@@ -5,22 +5,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
-from blade.core.files.formats import open_file
-from blade.core.files.headers import folded, tidy
-from blade.core.files.interpreting import interpret
-from blade.core.files.joining import join_tables
-from blade.core.files.limits import DEFAULT_MAX_BYTES, Allowance
-from blade.core.files.named_arrays import Arrays, tables_from_arrays
-from blade.core.files.numbers import parse_number
+from blade.core.files.formats.detection import open_file
+from blade.core.files.limits import DEFAULT_MAX_BYTES, SizeBudget
+from blade.core.files.meaning.declared import DeclaredSystem
+from blade.core.files.meaning.measurements import read_measurements
+from blade.core.files.meaning.pool import read_candidates
+from blade.core.files.meaning.reshaping import melt_matrix
+from blade.core.files.meaning.runs import filled_down
+from blade.core.files.notation.names import folded, tidy
+from blade.core.files.notation.numbers import parse_number
 from blade.core.files.options import ReadOptions, pairs
-from blade.core.files.pool import interpret_pool
 from blade.core.files.reading import PoolReading, Reading
-from blade.core.files.report import Account
-from blade.core.files.reshaping import melt_matrix
-from blade.core.files.runs import filled_down
-from blade.core.files.side_by_side import separate
-from blade.core.files.table import Part, Table
-from blade.core.files.wanted import Wanted
+from blade.core.files.report import ReadingLog
+from blade.core.files.tables.joining import join_tables
+from blade.core.files.tables.named_arrays import Arrays, tables_from_arrays
+from blade.core.files.tables.side_by_side import separate
+from blade.core.files.tables.table import Part, Table
 from blade.core.settings import CampaignSettings
 
 _NO_OPTIONS = ReadOptions()
@@ -39,21 +39,21 @@ def read_file(
 
     A refusal is an `InputError` whose field is the option that settles it, or `file`.
     """
-    account = Account(tidy(name), allowance=Allowance(max_bytes))
-    wanted = Wanted.of(options, settings)
-    return _measurements(_tables_in(content, wanted, options, account), wanted, options, account)
+    log = ReadingLog(tidy(name), budget=SizeBudget(max_bytes))
+    declared = DeclaredSystem.of(options, settings)
+    return _measurements(_tables_in(content, declared, options, log), declared, options, log)
 
 
 def read_files(files: Sequence[tuple[str, bytes]], options: ReadOptions = _NO_OPTIONS) -> Reading:
     """Several files, by name and content, as runs of the system that they suggest."""
     if len(files) == 1:
         return read_file(files[0][1], files[0][0], options, max_bytes=_LOCAL_MAX_BYTES)
-    account = Account(tidy(", ".join(name for name, _ in files)), allowance=Allowance(_LOCAL_MAX_BYTES))
-    wanted, tables = Wanted.of(options, None), []
+    log = ReadingLog(tidy(", ".join(name for name, _ in files)), budget=SizeBudget(_LOCAL_MAX_BYTES))
+    declared, tables = DeclaredSystem.of(options, None), []
     for name, content in files:
-        own = Account(tidy(name), allowance=account.allowance)
+        own = ReadingLog(tidy(name), budget=log.budget)
         try:
-            found = _tables_in(content, wanted, options, own)
+            found = _tables_in(content, declared, options, own)
             if not found:
                 raise InputError("file", "it holds no table of numbers")
         except InputError as error:
@@ -61,15 +61,15 @@ def read_files(files: Sequence[tuple[str, bytes]], options: ReadOptions = _NO_OP
         for table in found:
             table.parts = [Part(f"{own.file} {part.sheet}".strip(), part.label) for part in table.parts]
         tables += found
-        account.include(own)
-    return _measurements(tables, wanted, options, account)
+        log.include(own)
+    return _measurements(tables, declared, options, log)
 
 
 def read_arrays(runs: Sequence[Arrays], options: ReadOptions = _NO_OPTIONS) -> Reading:
     """The same for named arrays in memory, with one mapping for each run."""
-    account = Account(allowance=Allowance(max_bytes=2**50))
-    tables = [table for arrays in runs for table in tables_from_arrays(arrays, options, account)]
-    return _measurements(tables, Wanted.of(options, None), options, account)
+    log = ReadingLog(budget=SizeBudget(max_bytes=2**50))
+    tables = [table for arrays in runs for table in tables_from_arrays(arrays, options, log)]
+    return _measurements(tables, DeclaredSystem.of(options, None), options, log)
 
 
 def read_pool(
@@ -80,31 +80,35 @@ def read_pool(
     max_bytes: int = DEFAULT_MAX_BYTES,
 ) -> PoolReading:
     """The candidates in a file. If `settings` have a pool, the file must have its columns."""
-    account = Account(tidy(name), allowance=Allowance(max_bytes))
-    wanted = Wanted.of(options, settings)
+    log = ReadingLog(tidy(name), budget=SizeBudget(max_bytes))
+    declared = DeclaredSystem.of(options, settings)
     with np.errstate(all="ignore"):
-        table = _one_table(_tables_in(content, wanted, options, account), wanted, options, account)
-        return interpret_pool(table, wanted, account)
+        table = _one_table(_tables_in(content, declared, options, log), declared, options, log)
+        return read_candidates(table, declared, log)
 
 
-def _tables_in(content: bytes, wanted: Wanted, options: ReadOptions, account: Account) -> list[Table]:
-    found = open_file(content, options, account)
+def _tables_in(
+    content: bytes, declared: DeclaredSystem, options: ReadOptions, log: ReadingLog
+) -> list[Table]:
+    found = open_file(content, options, log)
     if isinstance(found, Mapping):
-        return tables_from_arrays(found, options.model_copy(update={"inputs": wanted.inputs}), account)
+        return tables_from_arrays(found, options.model_copy(update={"inputs": declared.inputs}), log)
     return found
 
 
-def _measurements(tables: list[Table], wanted: Wanted, options: ReadOptions, account: Account) -> Reading:
+def _measurements(
+    tables: list[Table], declared: DeclaredSystem, options: ReadOptions, log: ReadingLog
+) -> Reading:
     with np.errstate(all="ignore"):
-        table = melt_matrix(_one_table(tables, wanted, options, account), wanted, options, account)
-        return interpret(table, wanted, options, account)
+        table = melt_matrix(_one_table(tables, declared, options, log), declared, options, log)
+        return read_measurements(table, declared, options, log)
 
 
-def _one_table(tables: list[Table], wanted: Wanted, options: ReadOptions, account: Account) -> Table:
-    _rename(tables, [*pairs(options.columns), *wanted.sources.items()])
-    separated = [run for table in tables for run in separate(table, options, account)]
-    table = join_tables(separated, wanted.names, options, account)
-    _select(table, options, account)
+def _one_table(tables: list[Table], declared: DeclaredSystem, options: ReadOptions, log: ReadingLog) -> Table:
+    _rename(tables, [*pairs(options.columns), *declared.sources.items()])
+    separated = [run for table in tables for run in separate(table, options, log)]
+    table = join_tables(separated, declared.names, options, log)
+    _select(table, options, log)
     return table
 
 
@@ -121,7 +125,7 @@ def _rename(tables: list[Table], names: list[tuple[str, str]]) -> None:
         column.label, column.header = name, column.title
 
 
-def _select(table: Table, options: ReadOptions, account: Account) -> None:
+def _select(table: Table, options: ReadOptions, log: ReadingLog) -> None:
     accepted: dict[str, list[str]] = {}
     for name, value in pairs(options.select):
         accepted.setdefault(name, []).append(value)
@@ -137,6 +141,6 @@ def _select(table: Table, options: ReadOptions, account: Account) -> None:
                 hint = f"; {nearest_hint(text, levels)}" if levels else ""
                 raise InputError("select", f"no row has {quoted(text)} in {quoted(column.title)}{hint}")
             chosen |= matches
-        table.report_skipped(~chosen, "not selected", account)
+        table.report_skipped(~chosen, "not selected", log)
         column.values = values
         table.keep(chosen)

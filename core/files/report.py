@@ -1,10 +1,10 @@
-"""How a file was read: the account that comes with every reading."""
+"""How a file was read: the report that comes with every reading."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from blade.core.files.limits import Allowance
+from blade.core.files.limits import SizeBudget
 from blade.core.results.documents import Document
 
 Role = Literal["time", "space", "state", "input", "derivative", "uncertainty", "run", "label", "unused"]
@@ -106,12 +106,12 @@ def _column_line(column: ColumnReport) -> str:
 
 
 @dataclass
-class Account:
+class ReadingLog:
     """What each stage of reading found, on its way to a report."""
 
     file: str = ""
     format: str = "arrays"
-    allowance: Allowance = field(default_factory=Allowance)
+    budget: SizeBudget = field(default_factory=SizeBudget)
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -125,8 +125,8 @@ class Account:
         if numbers := [int(line) for line in lines]:
             self.skipped.setdefault((sheet, reason), []).extend(numbers)
 
-    def include(self, other: "Account") -> None:
-        """Add the account of one of several files."""
+    def include(self, other: "ReadingLog") -> None:
+        """Add the log of one of several files."""
         for detail in ("format", "encoding", "delimiter", "decimal"):
             known = getattr(self, detail) if self.format != "arrays" else None
             if getattr(other, detail) and known and known != getattr(other, detail):

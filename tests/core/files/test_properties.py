@@ -10,9 +10,9 @@ from pydantic import TypeAdapter
 
 from blade.core.base.errors import InputError
 from blade.core.files import ReadOptions, read_file, read_pool
-from blade.core.files.columns import SENTINELS
-from blade.core.files.headers import tidy, valid_name
-from blade.core.files.numbers import parse_number
+from blade.core.files.notation.names import tidy, valid_name
+from blade.core.files.notation.numbers import parse_number
+from blade.core.files.tables.columns import SENTINELS
 from blade.core.measurements import Measurement
 from blade.core.measurements.admission import admit
 from blade.core.settings import SystemSettings

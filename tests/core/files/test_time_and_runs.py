@@ -232,3 +232,11 @@ def test_timestamps_take_the_campaigns_unit_of_time():
 @pytest.mark.parametrize("header", ["t,T,h", "time,T (K),h (m)", "Time (s),T,h"])
 def test_temperature_and_height_are_not_time(header):
     assert read(f"{header}\n0,1,5\n1,2,6\n2,3,8\n").system.states == ["T", "h"]
+
+
+def test_runs_keep_their_labels():
+    text = "well,Subject,t,x\n" + "".join(
+        f"{w},{n},{t},{t * n}\n" for w, n in (("A1", 3), ("B2", 4)) for t in range(3)
+    )
+    assert [run.label for run in read(text).measurements] == ["A1, Subject 3", "B2, Subject 4"]
+    assert read("t,x\n0,1\n1,2\n").measurements[0].label is None

@@ -1,0 +1,40 @@
+"""Rows that carry their own time derivatives, as points."""
+
+import numpy as np
+
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.errors import InputError
+from blade.core.files.meaning.trajectories import listed
+from blade.core.files.report import ReadingLog
+from blade.core.files.tables.table import Table
+from blade.core.measurements import Point
+
+
+def complete_rows(table: Table, values: dict[str, Floats], targets: list[str], log: ReadingLog) -> Indices:
+    """A point needs all its variables, and at least one derivative."""
+    lacks_variable = np.any(
+        [np.isnan(column) for name, column in values.items() if name not in targets], axis=0
+    )
+    lacks_targets = np.all([np.isnan(values[target]) for target in targets], axis=0)
+    table.report_skipped(lacks_variable, "a variable is missing", log)
+    table.report_skipped(lacks_targets & ~lacks_variable, "no derivative", log)
+    rows = np.flatnonzero(~lacks_variable & ~lacks_targets)
+    if rows.size == 0:
+        raise InputError("file", f"no row has a value for each of {', '.join(values)}")
+    return rows
+
+
+def build_points(
+    table: Table, rows: Indices, values: dict[str, Floats], spreads: dict[str, Floats], in_campaign: bool
+) -> list[Point]:
+    answers = next((c for c in table.columns if in_campaign and c.label.casefold() == "suggestion_id"), None)
+    records = zip(*(listed(column[rows]) for column in values.values()), strict=True)
+    return [
+        Point.model_construct(
+            kind="point",
+            values=dict(zip(values, record, strict=True)),
+            uncertainty={name: float(spread[row]) for name, spread in spreads.items() if spread[row] > 0},
+            suggestion_id=(answers.text_of(answers.values[row]) or None) if answers else None,
+        )
+        for row, record in zip(rows.tolist(), records, strict=True)
+    ]

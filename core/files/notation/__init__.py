@@ -1,0 +1,1 @@
+"""How numbers, dates, units and column names are written. Every stage of reading uses these."""
