@@ -53,6 +53,7 @@ def enqueue(connection: Connection, campaign_id: str, kind: JobKind, delay: floa
         "id": job_id,
         "campaign_id": campaign_id,
         "kind": kind,
+        "queue": f"{kind}s",
         "due_at": time.time() + delay if delay else 0.0,
     }
     connection.execute(_INSERT, {**job, "status": "queued", "attempts": 0, "created_at": time.time()})

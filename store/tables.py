@@ -78,6 +78,7 @@ campaigns = Table(
     _required("last_measurement", BigInteger),
     _required("last_suggestion", BigInteger),
     _required("outline_json", Text),
+    Column("update_seconds", Double, nullable=False, server_default="0"),
 )
 
 # The pool of a version is its parts from `first_part` to `last_part`, one after another.
@@ -124,6 +125,21 @@ measurements = Table(
         sqlite_where=text("suggestion_id IS NOT NULL"),
         postgresql_where=text("suggestion_id IS NOT NULL"),
     ),
+)
+
+# The points of a large post, many to a row: see `blade.store.blocks`. `position` and `id` are the first's.
+point_blocks = Table(
+    "point_blocks",
+    metadata,
+    _campaign(),
+    Column("position", BigInteger, primary_key=True),
+    _required("id", _Id),
+    _required("created_at", Double),
+    _required("added_revision", BigInteger),
+    _required("point_count", BigInteger),
+    _required("cost", Double),
+    _required("packed", LargeBinary),
+    UniqueConstraint("id", "campaign_id"),
 )
 
 # `scope` is the campaign's id for a post of measurements or candidates, and empty for a new campaign.
@@ -243,7 +259,12 @@ jobs = Table(
     Column("lease_ends_at", Double),
     Column("finished_at", Double),
     Column("error", Text),
-    Index(None, "status", "kind", "number"),
+    Column("queue", _Word, nullable=False, server_default="updates"),
+    Column("sent_at", Double),
+    Column("started_at", Double),
+    Column("stage", Text),
+    Column("progress", Double),
+    Index(None, "status", "queue", "number"),
 )
 
 access_keys = Table(
