@@ -31,6 +31,7 @@ def fit(
     degree: int | None = None,
     terms: Sequence[str] = (),
     library: Mapping[str, Any] | None = None,
+    sensors: Mapping[str, Mapping[str, Any]] | None = None,
     inference: Mapping[str, Any] | None = None,
     uncertainty: Mapping[str, float] | None = None,
     seed: int = 0,
@@ -40,7 +41,7 @@ def fit(
     """Find the equations behind measurements. The same data, settings and seed give the same result.
 
     `data`, `t`, `x` and `options` are as for `read`, whose result may be passed too. `degree` and `terms`
-    set the candidate terms; `library` and `inference` take the rest of those sections of a campaign's
+    set the candidate terms; `library`, `sensors` and `inference` take those sections of a campaign's
     settings. `uncertainty` gives standard deviations by name. `progress` is told each stage as it starts.
 
     Raises `InputError` for data or settings that can't be used. Too little data is no error: the
@@ -53,7 +54,7 @@ def fit(
         raise InputError(given[0], "these data are already read; pass it to read()")
     shortcuts = {"degree": degree, "terms": [terms] if isinstance(terms, str) else list(terms) or None}
     candidates = dict(library or {}) | {name: value for name, value in shortcuts.items() if value is not None}
-    settings = data.settings(library=candidates, inference=inference and dict(inference), seed=seed)
+    settings = data.settings(library=candidates, sensors=sensors and dict(sensors), inference=inference and dict(inference), seed=seed)
     if settings.library_size > _MOST_TERMS:
         raise InputError(
             "library",

@@ -30,8 +30,9 @@ def discover(
     settings: CampaignSettings,
     measurements: Sequence[Measurement],
     progress: Callable[[str], None] | None = None,
+    ids: Sequence[str] | None = None,
 ) -> Discovery:
-    """The same settings and measurements always give the same result."""
+    """The same settings and measurements always give the same result. Warnings name them by `ids`."""
     report = progress or (lambda stage: None)
     library = build_library(settings)
     report("Preparing the data")

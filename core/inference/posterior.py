@@ -41,6 +41,15 @@ class Posterior:
     state_noise: dict[str, float] = field(default_factory=dict)
     """The standard deviation of one sample of each state, where trajectories or fields showed it."""
 
+    def coefficient_draws(self) -> dict[str, dict[str, Floats]]:
+        """Of the reported model, by target and term. Entry i of every array belongs to one joint draw."""
+        return {
+            equation.target: {
+                self.term_names[term]: equation.draws[:, column] for column, term in enumerate(equation.terms)
+            }
+            for equation in self.equations
+        }
+
 
 @dataclass(frozen=True)
 class Discovery:

@@ -1,8 +1,8 @@
 """The model as users read it: the same document over HTTP, on the command line and in Python."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 
 class Document(BaseModel):
@@ -23,6 +23,12 @@ class TermEstimate(Document):
     """The central 95% interval, given that the selected terms are the right ones."""
     inclusion: float
     """The probability that the term belongs in the equation."""
+    spread: float | None = None
+    """The coefficient's standard deviation between runs, where runs differ. `coefficient` is their mean."""
+    effect: float | None = None
+    """How far the replay moves without the term, as a share of the signal's spread."""
+    minor: bool = False
+    """Whether the replay would look much the same without the term."""
 
 
 class Alternative(Document):
@@ -69,6 +75,43 @@ class ModelWarning(Document):
     message: str
     """What is wrong, and what to do next."""
     terms: list[str] = []
+    severity: Literal["note", "doubt"] = "doubt"
+    """`note` where the fit has dealt with the cause, `doubt` where the equations may be wrong."""
+    fix: dict[str, Any] | None = None
+    """A merge patch of the settings that was tried on these data, and helped."""
+    measurements: list[str] = []
+    """The ids of the measurements concerned. Outside a campaign, an id is a position counted from 0."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _severity_of_stored_warnings(cls, data: Any) -> Any:
+        """Warnings stored with schema 0001 have no severity."""
+        if isinstance(data, dict) and data.get("code") in ("outliers", "small_terms_dropped"):
+            return {"severity": "note"} | data
+        return data
+
+
+class ReplayScore(Document):
+    """Root-mean-square distances from the measured values, as shares of each signal's spread."""
+
+    error: float
+    """Of the model's replay."""
+    noise: float
+    """What the sensors' noise alone would give."""
+    held_out: float | None
+    """Of values that the coefficients were not fitted to; null if there were too few to hold any out."""
+
+
+class RunReplay(ReplayScore):
+    measurement: str
+    label: str | None
+    horizon: float
+    """The simulation starts afresh from the data after this time."""
+
+
+class Replay(ReplayScore):
+    runs: list[RunReplay] = []
+    """Empty for points and fields, whose measured rates are compared with the model's."""
 
 
 class ThresholdStep(Document):
@@ -94,8 +137,27 @@ class ModelDocument(Document):
     metrics: Metrics | None = None
     diagnostics: Diagnostics | None = None
     warnings: list[ModelWarning] = []
+    replay: Replay | None = None
     threshold: ThresholdChoice | None = None
     """Set with `selection: threshold`."""
+
+
+class ReplayCurve(Document):
+    """One channel of one run beside its simulation, thinned for plotting."""
+
+    measurement: str
+    label: str | None
+    name: str
+    t: list[float]
+    observed: list[float]
+    simulated: list[float | None]
+    """Null where the simulation broke down."""
+    held_out: list[float | None]
+    """The prediction from the earlier samples alone; null at those earlier samples."""
+    restarts: list[float]
+    """The times at which the simulation starts afresh from the data."""
+    left_out: list[tuple[float, float]]
+    """The time and value of samples that the fit left out."""
 
 
 class FitComparison(Document):
@@ -107,3 +169,5 @@ class FitComparison(Document):
     predicted: list[float]
     time: list[float | None]
     """The time of each row; null for a point."""
+    replays: list[ReplayCurve] = []
+    """Of the target's state, and its velocity if that was measured, in up to 24 runs."""

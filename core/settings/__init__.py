@@ -3,6 +3,7 @@
 from blade.core.settings.campaign import CampaignSettings
 from blade.core.settings.design import AcquisitionSettings, Burst, DesignSettings, StoppingSettings
 from blade.core.settings.inference import InferenceSettings, PriorParameters
+from blade.core.settings.sensors import SensorSettings
 from blade.core.settings.system import LibrarySettings, SystemSettings
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "InferenceSettings",
     "LibrarySettings",
     "PriorParameters",
+    "SensorSettings",
     "StoppingSettings",
     "SystemSettings",
 ]

@@ -12,6 +12,7 @@ from blade.core.model.expressions import names_in, parse_constraint, parse_expre
 from blade.core.model.terms import Term, fourier_terms, parse_term
 from blade.core.settings.design import AcquisitionSettings, DesignSettings, StoppingSettings
 from blade.core.settings.inference import InferenceSettings
+from blade.core.settings.sensors import SensorSettings
 from blade.core.settings.system import LibrarySettings, SystemSettings
 
 
@@ -19,6 +20,8 @@ class CampaignSettings(Schema):
     name: Text = ""
     system: SystemSettings
     library: LibrarySettings = LibrarySettings()
+    sensors: dict[Text, SensorSettings] = {}
+    """What the lab knows about a channel, by measured name or input."""
     design: DesignSettings | None = None
     """Without it, the campaign only fits what it is sent."""
     acquisition: AcquisitionSettings = AcquisitionSettings()
@@ -63,11 +66,21 @@ class CampaignSettings(Schema):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_library()
+        self._check_sensors()
         if self.design is not None:
             self._check_design(self.design)
         if self.stopping.cost_budget is not None and (self.design is None or self.design.cost is None):
             raise InputError("stopping.cost_budget", "it needs design.cost")
         return self
+
+    def _check_sensors(self) -> None:
+        system = self.system
+        known = [*system.states, *system.velocities, *system.targets, *system.inputs]
+        for name, sensor in self.sensors.items():
+            if name not in known:
+                raise InputError("sensors", f"{quoted(name)} is not measured; {nearest_hint(name, known)}")
+            if sensor.hold is not None and name not in system.inputs:
+                raise InputError(f"sensors.{name}.hold", "only an input can be held; leave it out")
 
     def _check_library(self) -> None:
         library, targets = self.library, self.system.targets

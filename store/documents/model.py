@@ -2,7 +2,7 @@ from datetime import datetime
 from typing import Literal
 
 from blade.core.results.documents import Document, FitComparison, Metrics, ModelDocument
-from blade.core.settings import InferenceSettings, LibrarySettings, SystemSettings
+from blade.core.settings import InferenceSettings, LibrarySettings, SensorSettings, SystemSettings
 
 
 class Model(ModelDocument):
@@ -41,6 +41,7 @@ class FitSettings(Document):
 
     system: SystemSettings
     library: LibrarySettings
+    sensors: dict[str, SensorSettings] = {}
     inference: InferenceSettings
     seed: int
 
