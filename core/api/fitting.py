@@ -54,7 +54,12 @@ def fit(
         raise InputError(given[0], "these data are already read; pass it to read()")
     shortcuts = {"degree": degree, "terms": [terms] if isinstance(terms, str) else list(terms) or None}
     candidates = dict(library or {}) | {name: value for name, value in shortcuts.items() if value is not None}
-    settings = data.settings(library=candidates, sensors=sensors and dict(sensors), inference=inference and dict(inference), seed=seed)
+    settings = data.settings(
+        library=candidates,
+        sensors=sensors and dict(sensors),
+        inference=inference and dict(inference),
+        seed=seed,
+    )
     if settings.library_size > _MOST_TERMS:
         raise InputError(
             "library",

@@ -9,6 +9,7 @@ from blade.core.settings import (
     DesignSettings,
     InferenceSettings,
     LibrarySettings,
+    SensorSettings,
     StoppingSettings,
     SystemSettings,
 )
@@ -58,6 +59,7 @@ class Campaign(Document):
     library: LibrarySettings
     design: ShownDesign | None
     acquisition: AcquisitionSettings
+    sensors: dict[str, SensorSettings]
     inference: InferenceSettings
     stopping: StoppingSettings
     seed: int

@@ -15,6 +15,7 @@ SECTIONS = {
     "library": settings.LibrarySettings,
     "design": settings.DesignSettings,
     "acquisition": settings.AcquisitionSettings,
+    "sensors": settings.SensorSettings,
     "inference": settings.InferenceSettings,
     "stopping": settings.StoppingSettings,
 }

@@ -32,6 +32,7 @@ class CampaignChange(Schema):
     library: _Section = None
     design: _Section = None
     acquisition: _Section = None
+    sensors: _Section = None
     inference: _Section = None
     stopping: _Section = None
     seed: JsonValue = Field(default=None, json_schema_extra={"type": ["integer", "null"]})
