@@ -2,21 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from blade.core.api.comparison import Comparison, compare, r_squared, read_for
 from blade.core.api.display import model_html, model_lines
+from blade.core.api.extras import require
+from blade.core.api.prediction import Dynamics
 from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError
-from blade.core.export import coefficients_csv, model_latex, model_python
+from blade.core.export import coefficients_csv, first_values, model_latex, model_python, model_sbml
 from blade.core.files import ReadingReport
 from blade.core.files.validation import validated
 from blade.core.inference.posterior import Discovery, Posterior
 from blade.core.measurements import Measurement
 from blade.core.results.documents import ModelDocument, ModelWarning
 from blade.core.settings import CampaignSettings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -117,6 +123,44 @@ class Fit:
             result.message,
         )
 
+    def predict(self, data: Any, *, draws: bool = False) -> dict[str, Floats]:
+        """Each target, such as `x_t`, where the variables have the given values.
+
+        `data` is a dict or DataFrame by name, or an array with a column for each of `settings.variables`.
+        With `draws`, each result has a row for each posterior draw.
+        """
+        return self._dynamics().predict(data, self.draws if draws else None)
+
+    def simulate(
+        self, initial: Mapping[str, float], t: ArrayLike, inputs: Mapping[str, Any] | None = None
+    ) -> dict[str, Floats]:
+        """Solve an ODE with the posterior means, from `initial` at the first of the times `t`.
+
+        An input is a number, a value for each time, or a function of time. `forecast` adds error bars.
+        """
+        if self.settings.system.space:
+            raise InputError("model", "it is a PDE; use forecast, which takes the positions and boundary")
+        return self._dynamics().simulate(initial, t, inputs or {})
+
+    def score(
+        self, data: Any = None, t: ArrayLike | None = None, *, horizon: float | None = None, **options: Any
+    ) -> float:
+        """R² of the simulated runs against `data`, or the fitted data. For points, that of the rates.
+
+        `data`, `t` and `options` are as for `read`. With a `horizon`, the simulation starts afresh after
+        each such length of time, as a chaotic system needs.
+        """
+        return r_squared(self._compare(data, t, horizon, options))
+
+    def plot(
+        self, data: Any = None, t: ArrayLike | None = None, *, horizon: float | None = None, **options: Any
+    ) -> "Figure":
+        """What `score` compares, and the residuals, as a Matplotlib figure."""
+        require("matplotlib", "plot")
+        from blade.core.api.plotting import comparison_figure
+
+        return comparison_figure(self.settings.system, self.model, self._compare(data, t, horizon, options))
+
     def to_csv(self) -> str:
         """The coefficients with their intervals."""
         self._posterior()
@@ -131,11 +175,36 @@ class Fit:
         self._posterior()
         return model_python(self.settings, self.model)
 
+    def to_sympy(self) -> dict[str, Any]:
+        """Each target's right side, in plain symbols with the variables' names."""
+        require("sympy", "sympy")
+        from blade.core.export.symbolic import model_sympy
+
+        self._posterior()
+        return model_sympy(self.settings, self.model)
+
+    def to_sbml(self, initial: Mapping[str, float] | None = None) -> str:
+        """An ODE as SBML. States and inputs that `initial` leaves out start as the first measurement does."""
+        self._posterior()
+        start = {**first_values(self.settings, self.measurements), **(initial or {})}
+        return model_sbml(self.settings, self.model, start)
+
     def __repr__(self) -> str:
         return "\n".join([*self.reading.summary(), "", *model_lines(self.model)])
 
     def _repr_html_(self) -> str:
         return model_html(self.model, self.reading)
+
+    def _dynamics(self) -> Dynamics:
+        self._posterior()
+        return Dynamics(self.settings, self.model)
+
+    def _compare(self, data: Any, t: Any, horizon: float | None, options: dict[str, Any]) -> list[Comparison]:
+        options = options if t is None else {"t": t, **options}
+        measurements = read_for(self.settings, data, options) if data is not None else self.measurements
+        if data is None and options:
+            raise InputError(next(iter(options)), "it says how to read data; give those too")
+        return compare(self._dynamics(), self.forecast, measurements, horizon)
 
     def _posterior(self) -> Posterior:
         if self._discovery.posterior is None:

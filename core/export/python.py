@@ -3,9 +3,10 @@
 import keyword
 import unicodedata
 
-from blade.core.model.expressions import parse_expression, to_python
+from blade.core.export.terms import Terms, names_used, parsed_terms
+from blade.core.model.expressions import to_python
 from blade.core.model.expressions.tree import Constant, Operation
-from blade.core.results.documents import Equation, ModelDocument
+from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
 _RESERVED = frozenset({"np", "t", "state", "period", "equations", "rhs", "callable", "len", "_slope"})
@@ -21,10 +22,13 @@ def _slope(values, period, order):
 def model_python(settings: CampaignSettings, model: ModelDocument) -> str:
     """`equations` gives the derivatives from the variables, and `rhs` wraps it for `solve_ivp`."""
     system = settings.system
-    names = _identifiers([*settings.variables, *system.targets])
+    terms = parsed_terms(settings, model)
+    names = _identifiers([*settings.variables, *system.targets]) | {"t": "t"}
+    variables = [*settings.variables, *({"t"} & names_used(terms))]
+    arguments = ", ".join(names[variable] for variable in variables)
     renamed = "".join(f"\n{name} is spelled {own} here." for name, own in names.items() if name != own)
     texts = "\n".join(f"    {equation.text}" for equation in model.equations)
-    assignments = "".join(_assignment(equation, settings.variables, names) for equation in model.equations)
+    assignments = "".join(_assignment(target, own, variables[0], names) for target, own in terms.items())
     targets = ", ".join(names[target] for target in system.targets)
     return f'''"""Equations found by BLADE. The coefficients are posterior means.
 
@@ -34,12 +38,12 @@ def model_python(settings: CampaignSettings, model: ModelDocument) -> str:
 import numpy as np
 
 
-def equations({", ".join(names[variable] for variable in settings.variables)}):
+def equations({arguments}):
     """Returns {targets}. The arguments may be numbers or arrays."""
 {assignments}    return {targets}
 {_SLOPE if system.space else ""}
 
-{_right_hand_side(settings, names)}'''
+{_right_hand_side(settings, names, arguments)}'''
 
 
 def _identifiers(names: list[str]) -> dict[str, str]:
@@ -53,21 +57,21 @@ def _identifiers(names: list[str]) -> dict[str, str]:
     return identifiers
 
 
-def _assignment(equation: Equation, variables: list[str], names: dict[str, str]) -> str:
+def _assignment(target: str, terms: Terms, first_variable: str, names: dict[str, str]) -> str:
     lines = []
-    for term in equation.terms:
-        size, expression = Constant(abs(term.coefficient)), parse_expression(term.name, variables)
+    for term, expression in terms:
+        size = Constant(abs(term.coefficient))
         product = size if expression == Constant(1.0) else Operation("*", size, expression)
         lines.append(
             f"        {'-' if term.coefficient < 0 else '+'} {to_python(product, names)}"
             f"  # 95% interval {term.interval[0]:.6g} to {term.interval[1]:.6g}\n"
         )
-    if all(term.name == "1" for term in equation.terms):
-        lines.append(f"        + np.zeros(np.shape({names[variables[0]]}))\n")
-    return f"    {names[equation.target]} = (\n{''.join(lines)}    )\n"
+    if all(term.name == "1" for term, _ in terms):
+        lines.append(f"        + np.zeros(np.shape({names[first_variable]}))\n")
+    return f"    {names[target]} = (\n{''.join(lines)}    )\n"
 
 
-def _right_hand_side(settings: CampaignSettings, names: dict[str, str]) -> str:
+def _right_hand_side(settings: CampaignSettings, names: dict[str, str], arguments: str) -> str:
     system = settings.system
     carried = [names[name] for name in (*system.states, *system.velocities)]
     inputs = [names[name] for name in system.inputs]
@@ -87,7 +91,7 @@ def _right_hand_side(settings: CampaignSettings, names: dict[str, str]) -> str:
         layout = f"`state` is [{', '.join(carried)}]"
         body.append(f"[{', '.join(carried)}] = np.asarray(state, dtype=float)")
         result = f"np.array(np.broadcast_arrays({rates}))"
-    body.append(f"{', '.join(targets)} = equations({', '.join(names[name] for name in settings.variables)})")
+    body.append(f"{', '.join(targets)} = equations({arguments})")
     parameters = ", ".join(["t", "state", *(["period"] if system.space else []), *inputs])
     about_inputs = " An input is a number or a function of t." if inputs else ""
     lines = [f'"""For scipy.integrate.solve_ivp: {layout}.{about_inputs}"""', *body, f"return {result}"]

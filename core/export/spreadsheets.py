@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import repeat
+from itertools import product, repeat
 
+import numpy as np
+
+from blade.core.forecast import ForecastResult
 from blade.core.measurements import Field, Measurement, Point
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
@@ -34,7 +37,7 @@ def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Meas
     declared = ["t", *system.space, *settings.variables, *system.targets]
     names = [name for name in dict.fromkeys([*declared, *present]) if name in present or not stored]
     uncertain = [name for name in names if any(name in measurement.uncertainty for measurement in stored)]
-    headers = [f"{name} ({system.units[name]})" if system.units.get(name) else name for name in names]
+    headers = [_header(name, system.units.get(name)) for name in names]
     lines = [_line(["measurement", "kind", *headers, *(f"{name}_std" for name in uncertain)])]
     for identifier, measurement in measurements.items():
         start = f"{_cell(identifier)},{measurement.kind},"
@@ -43,6 +46,25 @@ def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Meas
             cells = (_cells(columns.get(name), _length(columns)) for name in names)
             lines += (start + ",".join(row) + end for row in zip(*cells, strict=True))
     return _document(lines)
+
+
+def forecast_csv(settings: CampaignSettings, result: ForecastResult) -> str:
+    """One row for each time, or each time and position, with each state's mean and the ends of its band."""
+    units, axes = settings.system.units, ["t", *settings.system.space]
+    bands = {"mean": result.mean, "lower": result.lower, "upper": result.upper}
+    columns = {
+        _header(f"{name}_{band}", units.get(name)): np.array(values[name], dtype=object).ravel()
+        for name in result.mean
+        for band, values in bands.items()
+    }
+    places = product(result.t, *(getattr(result, own) for own in "xyz"[: len(axes) - 1]))
+    rows = ([*place, *values, result.level] for place, *values in zip(places, *columns.values(), strict=True))
+    headers = [*(_header(axis, units.get(axis)) for axis in axes), *columns, "level"]
+    return _document([_line(headers), *map(_line, rows)])
+
+
+def _header(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
 
 
 def _axes(measurement: Measurement, space: list[str]) -> list[str]:

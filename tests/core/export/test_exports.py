@@ -7,27 +7,8 @@ from scipy.integrate import solve_ivp
 
 from blade.core.export import coefficients_csv, measurements_csv, model_latex, model_python
 from blade.core.measurements import Field, Point, Trajectory
-from blade.core.model.terms import parse_term
-from blade.core.results.documents import Equation, ModelDocument, TermEstimate
-from blade.core.results.formatting import equation_latex, equation_text
+from tests.core.export.models import model_of
 from tests.support.reading import campaign, read
-
-
-def model_of(settings, *equations):
-    def equation(target, coefficients):
-        terms = [parse_term(name, settings.variables) for name in coefficients]
-        values = list(coefficients.values())
-        written = (target, terms, values, [0.01] * len(terms))
-        estimates = [
-            TermEstimate(name=term.name, coefficient=v, std=0.01, interval=(v - 0.02, v + 0.02), inclusion=1)
-            for term, v in zip(terms, values, strict=True)
-        ]
-        return Equation(
-            target=target, text=equation_text(*written), latex=equation_latex(*written), terms=estimates
-        )
-
-    described = [equation(*pair) for pair in zip(settings.system.targets, equations, strict=True)]
-    return ModelDocument(status="ready", measurement_count=1, equations=described)
 
 
 def module_of(settings, *equations):
@@ -65,6 +46,12 @@ def test_python_module_keeps_the_meaning_of_each_term():
         -0.5 + 2 * x / (1 + y) - 3 * (x - y) - 1e-9 * x**2 + 4 * np.abs(y) ** 0.5, rel=1e-14
     )
     assert y_t.tolist() == [0, 0]
+
+
+def test_python_module_takes_time_where_a_term_has_it():
+    module = module_of(campaign(["x"]), {"cos(t)": 1.0})
+    assert solved(module, [0], 1.0) == pytest.approx([np.sin(1)])
+    assert module["equations"](5, 0) == 1
 
 
 def test_python_module_of_order_two_takes_constant_and_varying_inputs():

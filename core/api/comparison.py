@@ -1,0 +1,229 @@
+"""Measurements beside what a model makes of them, and the score of the match."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from blade.core.api.loading import read
+from blade.core.api.prediction import Dynamics, Signal
+from blade.core.base.arrays import Floats
+from blade.core.base.errors import InputError
+from blade.core.files import Reading
+from blade.core.measurements import Field, Measurement, Point, Trajectory
+from blade.core.measurements.admission import admit
+from blade.core.settings import CampaignSettings
+
+# A run's start is fitted to this many samples first, since a long record has false optima.
+_EARLY_SAMPLES = 20
+_MOST_ITERATIONS = 8
+# Relative to each variable's size: the step of the differences that give the start's Jacobian.
+_NUDGE = 1e-6
+_FIELD_DRAWS = 4
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One run or field, or all the points. Arrays are by name, with NaN where there is no value."""
+
+    kind: str
+    label: str
+    measured: dict[str, Floats]
+    modelled: dict[str, Floats]
+    axes: dict[str, Floats] = field(default_factory=dict)
+
+
+def read_for(settings: CampaignSettings, data: Any, options: Mapping[str, Any]) -> list[Measurement]:
+    """Other data, read as measurements of the same system."""
+    system = settings.system
+    if not isinstance(data, Reading):
+        known = {"states": system.states, "inputs": system.inputs, "order": system.order}
+        data = read(data, **{**known, **options})
+    return [admit(settings, measurement) for measurement in data.measurements_for(settings)]
+
+
+def compare(
+    dynamics: Dynamics,
+    forecast: Callable[..., Any],
+    measurements: Sequence[Measurement],
+    horizon: float | None,
+) -> list[Comparison]:
+    """Runs and fields are simulated, afresh after each `horizon`. Points get the equations' rates."""
+    if horizon is not None and not horizon > 0:
+        raise InputError("horizon", "it must be a positive length of time")
+    points = [own for own in measurements if isinstance(own, Point)]
+    runs = [own for own in measurements if not isinstance(own, Point)]
+    comparisons = [
+        _of_run(dynamics, run, run.label or f"Run {number}", horizon)
+        if isinstance(run, Trajectory)
+        else _of_field(dynamics.settings, forecast, run, f"Field {number}", horizon)
+        for number, run in enumerate(runs, 1)
+    ]
+    return comparisons + ([_of_points(dynamics, points)] if points else [])
+
+
+def r_squared(comparisons: Sequence[Comparison]) -> float:
+    """1 - sum((measured - modelled)^2) / sum((measured - mean)^2), averaged over the names that vary."""
+    scores = []
+    for name in dict.fromkeys(name for own in comparisons for name in own.measured):
+        having = [own for own in comparisons if name in own.measured]
+        measured = np.concatenate([own.measured[name].ravel() for own in having])
+        modelled = np.concatenate([own.modelled[name].ravel() for own in having])
+        known = ~np.isnan(measured)
+        if known.any() and np.ptp(measured[known]) > 0:
+            with np.errstate(over="ignore"):
+                misfit = np.mean((measured - modelled)[known] ** 2)
+            scores.append(-np.inf if np.isnan(misfit) else 1 - misfit / measured[known].var())
+    if not scores:
+        raise InputError("data", "no measured value varies, so there is nothing to score")
+    return float(np.mean(scores))
+
+
+def _of_points(dynamics: Dynamics, points: list[Point]) -> Comparison:
+    variables, targets = dynamics.settings.variables, dynamics.settings.system.targets
+    columns = {
+        name: np.array([point.values.get(name) for point in points], dtype=np.float64)
+        for name in [*variables, *targets, "t"]
+    }
+    incomplete = np.isnan([columns[name] for name in variables]).any(axis=0)
+    measured = {target: np.where(incomplete, np.nan, columns[target]) for target in targets}
+    return Comparison("point", "Points", measured, dynamics.predict(columns))
+
+
+def _windows(times: Floats, horizon: float | None) -> Iterator[slice]:
+    numbers = np.zeros(len(times)) if horizon is None else np.floor((times - times[0]) / horizon)
+    edges = [0, *np.flatnonzero(np.diff(numbers)) + 1, len(times)]
+    # A last sample or two can't fix a start of their own.
+    if len(edges) > 2 and edges[-1] - edges[-2] < 3:
+        del edges[-2]
+    if len(edges) > 2 and np.median(np.diff(edges)) < 3:
+        raise InputError("horizon", "it holds fewer than 3 samples, which any model matches; lengthen it")
+    return itertools.starmap(slice, itertools.pairwise(edges))
+
+
+def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | None) -> Comparison:
+    order = np.argsort(run.t, kind="stable")
+    times = np.array(run.t)[order]
+
+    def series(name: str) -> Floats:
+        return np.broadcast_to(np.array(run.values.get(name), dtype=np.float64), times.shape)[order]
+
+    recorded = {name: series(name) for name in dynamics.settings.system.inputs}
+    inputs = {name: _recorded_signal(name, times, values) for name, values in recorded.items()}
+    varies = any(np.nanmin(values) < np.nanmax(values) for values in recorded.values())
+    step = float(np.median(np.diff(np.unique(times)))) if varies and np.ptp(times) else 0.0
+    measured = np.column_stack([series(name) for name in dynamics.moving])
+    modelled = np.concatenate(
+        [_replay(dynamics, times[rows], measured[rows], inputs, step) for rows in _windows(times, horizon)]
+    )
+    names = {name: column for column, name in enumerate(dynamics.moving) if name in run.values}
+    measured_by_name, modelled_by_name = (
+        {name: table[:, column] for name, column in names.items()} for table in (measured, modelled)
+    )
+    return Comparison(run.kind, label, measured_by_name, modelled_by_name, {"t": times})
+
+
+def _recorded_signal(name: str, times: Floats, series: Floats) -> Signal:
+    """As in the fit, an input is held until the next sample where it moves in steps."""
+    known = ~np.isnan(series)
+    if not known.any():
+        raise InputError(name, "a run has no value of this input, so it can't be simulated")
+    times, series = times[known], series[known]
+    rises = np.diff(series)
+    flat = np.concatenate([[False], rises == 0, [False]])
+    erratic = len(series) > 8 and np.mean(rises**2) > series.var()
+    held = np.flatnonzero((flat[:-2] & flat[2:]) | erratic)
+    corners = np.insert(times, held + 1, np.nextafter(times[held + 1], -np.inf))
+    levels = np.insert(series, held + 1, series[held])
+    return lambda time: np.interp(time, corners, levels)
+
+
+def _replay(
+    dynamics: Dynamics, times: Floats, measured: Floats, inputs: Mapping[str, Signal], step: float
+) -> Floats:
+    """The solution whose start matches the samples best. The first sample is noisy, and has no velocity."""
+    from scipy.optimize import least_squares
+
+    distinct, rows = np.unique(times, return_inverse=True)
+    known = ~np.isnan(measured)
+    if len(distinct) < 2 or not known.any():
+        return measured
+    start, sizes = _first_guess(dynamics, times, measured)
+    nudges = np.column_stack([np.zeros(len(start)), _NUDGE * np.eye(len(start))])
+    for count in dict.fromkeys([min(_EARLY_SAMPLES, len(distinct)), len(distinct)]):
+        used = rows < count
+
+        @lru_cache(maxsize=1)
+        def misfits(
+            shift: tuple[float, ...], count: int = count, used: Any = used, base: Any = start
+        ) -> Floats:
+            """For the shifted start and its nudged neighbours. A solution that fails gets a large misfit."""
+            starts = base[:, None] + sizes[:, None] * (np.array(shift)[:, None] + nudges)
+            paths = dynamics.solve(starts, distinct[:count], inputs, step, 1e-7)[rows[used]]
+            errors = ((paths - measured[used][..., None]) / sizes[:, None])[known[used]]
+            return np.clip(np.nan_to_num(errors, nan=1e3), -1e3, 1e3)
+
+        if known[used].any():
+            fitted = least_squares(
+                lambda shift: misfits(tuple(shift))[:, 0],
+                np.zeros(len(start)),
+                lambda shift: (misfits(tuple(shift))[:, 1:] - misfits(tuple(shift))[:, :1]) / _NUDGE,
+                ftol=1e-4,
+                max_nfev=_MOST_ITERATIONS,
+            )
+            start = start + sizes * fitted.x
+    return dynamics.solve(start[:, None], distinct, inputs, step, 1e-7)[rows, :, 0]
+
+
+def _first_guess(dynamics: Dynamics, times: Floats, measured: Floats) -> tuple[Floats, Floats]:
+    """Each variable's first value and its spread. A velocity that wasn't measured comes from differences."""
+    states = len(dynamics.settings.system.states)
+    start, sizes = np.zeros(measured.shape[1]), np.ones(measured.shape[1])
+    for column, series in enumerate(measured.T):
+        if column >= states and np.isnan(series).all():
+            positions = measured[:, column - states]
+            with np.errstate(all="ignore"):
+                series = np.diff(positions[~np.isnan(positions)]) / np.diff(times[~np.isnan(positions)])
+        if len(values := series[np.isfinite(series)]):
+            start[column], sizes[column] = values[0], values.std() or abs(values[0]) or 1.0
+    return start, sizes
+
+
+def _of_field(
+    settings: CampaignSettings, forecast: Callable[..., Any], run: Field, label: str, horizon: float | None
+) -> Comparison:
+    """Forecasts from the first snapshot, with whichever kind of boundary matches better."""
+    system = settings.system
+    positions = {axis: np.array(getattr(run, axis)) for axis in ("t", *system.space)}
+    order = np.ix_(*map(np.argsort, positions.values()))
+    axes = {axis: np.sort(values) for axis, values in positions.items()}
+    grids = {name: np.array(values, dtype=np.float64) for name, values in run.values.items()}
+    grids = {name: grid[order] if grid.ndim else grid for name, grid in grids.items()}
+    measured = {name: grids[name] for name in system.states}
+
+    def simulated(rows: slice, boundary: str) -> Any:
+        initial = {name: _filled(name, grid[rows][0]) for name, grid in measured.items()}
+        inputs = {name: grids[name][rows] if grids[name].ndim else grids[name] for name in system.inputs}
+        options = {**axes, "t": axes["t"][rows], "inputs": inputs, "boundary": boundary}
+        return forecast(initial, draws=_FIELD_DRAWS, **options).mean
+
+    def compared(boundary: str) -> Comparison:
+        parts = [simulated(rows, boundary) for rows in _windows(axes["t"], horizon)]
+        modelled = {name: np.concatenate([part[name] for part in parts]) for name in measured}
+        return Comparison(run.kind, label, measured, modelled, axes)
+
+    return max(map(compared, ("periodic", "fixed")), key=lambda own: r_squared([own]))
+
+
+def _filled(name: str, snapshot: Floats) -> Floats:
+    """Each missing value takes that of its nearest neighbour."""
+    from scipy.ndimage import distance_transform_edt
+
+    missing = np.isnan(snapshot)
+    if missing.all():
+        raise InputError(name, "the snapshot that a simulation starts from has no values")
+    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
+    return np.asarray(snapshot[tuple(nearest)])
