@@ -16,9 +16,11 @@ from blade.app.dashboard.resources import ASSETS, content_policy, plotly_script,
 from blade.app.dashboard.typesetting import typeset
 from blade.core.inference.posterior import Discovery, Posterior
 from blade.core.measurements import Field, Measurement, Trajectory
+from blade.core.results.documents import FitComparison, ModelDocument
 from blade.core.settings import CampaignSettings
 
-_DRAWS, _RUNS, _RUN_SAMPLES, _FIELD_SAMPLES = 2000, 20, 2000, 200
+REPORT_DRAWS = 2000
+_RUNS, _RUN_SAMPLES, _FIELD_SAMPLES = 20, 2000, 200
 _STYLE_SHEETS = ("base.css", "results.css")
 _IMPORT = re.compile(r'(?<=from ")\.[^"]+')
 _START = 'import "report.js";'
@@ -33,13 +35,30 @@ def render_report(
     notes: Sequence[str] = (),
 ) -> str:
     """One page that loads nothing else. `notes` say how the data were read."""
+    draws = _draws(discovery.posterior) if discovery.posterior else {}
+    return render_results(
+        settings, measurements, discovery.model, draws, discovery.comparisons, title=title, notes=notes
+    )
+
+
+def render_results(
+    settings: CampaignSettings,
+    measurements: Sequence[Measurement],
+    model: ModelDocument,
+    draws: dict[str, dict[str, list[float]]],
+    comparisons: Sequence[FitComparison],
+    *,
+    title: str,
+    notes: Sequence[str] = (),
+) -> str:
+    """The same, from the documents that the service stores."""
     runs = [measurement for measurement in measurements if isinstance(measurement, Trajectory | Field)]
     results = {
         "system": settings.system.model_dump(),
-        "model": discovery.model.model_dump(mode="json"),
-        "math": typeset(discovery.model),
-        "draws": _draws(discovery.posterior) if discovery.posterior else {},
-        "comparisons": [comparison.model_dump(mode="json") for comparison in discovery.comparisons],
+        "model": model.model_dump(mode="json"),
+        "math": typeset(model),
+        "draws": draws,
+        "comparisons": [comparison.model_dump(mode="json") for comparison in comparisons],
         "runs": [_thinned(run) for run in runs[:_RUNS]],
         "run_count": len(runs),
     }
@@ -52,7 +71,7 @@ def render_report(
     page = templates.get_template("report.html").render(
         title=title,
         notes=notes,
-        model=discovery.model,
+        model=model,
         settings=settings.model_dump_json(indent=2, include={"system", "library", "inference", "seed"}),
         version=version("blade-discovery"),
         policy=content_policy(scripts=f"{scripts} data:", styles=source_hash(styles)),
@@ -83,11 +102,8 @@ def _modules(name: str, found: dict[str, str]) -> dict[str, str]:
 
 def _draws(posterior: Posterior) -> dict[str, dict[str, list[float]]]:
     return {
-        equation.target: {
-            posterior.term_names[term]: equation.draws[:_DRAWS, column].tolist()
-            for column, term in enumerate(equation.terms)
-        }
-        for equation in posterior.equations
+        target: {name: draws[:REPORT_DRAWS].tolist() for name, draws in by_term.items()}
+        for target, by_term in posterior.coefficient_draws().items()
     }
 
 
@@ -100,4 +116,5 @@ def _thinned(run: Trajectory | Field) -> dict[str, Any]:
     most = _FIELD_SAMPLES if isinstance(run, Field) else _RUN_SAMPLES
     axes = {"t": run.t, "x": run.x} if isinstance(run, Field) else {"t": run.t}
     values = {name: thin(series, most) for name, series in run.values.items()}
-    return {"kind": run.kind, "values": values} | {name: thin(axis, most) for name, axis in axes.items()}
+    described = {"kind": run.kind, "label": getattr(run, "label", None), "values": values}
+    return described | {name: thin(axis, most) for name, axis in axes.items()}

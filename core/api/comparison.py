@@ -112,7 +112,8 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
         return np.broadcast_to(np.array(run.values.get(name), dtype=np.float64), times.shape)[order]
 
     recorded = {name: series(name) for name in dynamics.settings.system.inputs}
-    inputs = {name: _recorded_signal(name, times, values) for name, values in recorded.items()}
+    holds = {name: sensor.hold for name, sensor in dynamics.settings.sensors.items()}
+    inputs = {name: _recorded_signal(name, times, own, holds.get(name)) for name, own in recorded.items()}
     varies = any(np.nanmin(values) < np.nanmax(values) for values in recorded.values())
     step = float(np.median(np.diff(np.unique(times)))) if varies and np.ptp(times) else 0.0
     measured = np.column_stack([series(name) for name in dynamics.moving])
@@ -126,8 +127,8 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
     return Comparison(run.kind, label, measured_by_name, modelled_by_name, {"t": times})
 
 
-def _recorded_signal(name: str, times: Floats, series: Floats) -> Signal:
-    """As in the fit, an input is held until the next sample where it moves in steps."""
+def _recorded_signal(name: str, times: Floats, series: Floats, hold: bool | None) -> Signal:
+    """As in the fit, an input is held until the next sample where it moves in steps, unless `hold` says."""
     known = ~np.isnan(series)
     if not known.any():
         raise InputError(name, "a run has no value of this input, so it can't be simulated")
@@ -135,7 +136,7 @@ def _recorded_signal(name: str, times: Floats, series: Floats) -> Signal:
     rises = np.diff(series)
     flat = np.concatenate([[False], rises == 0, [False]])
     erratic = len(series) > 8 and np.mean(rises**2) > series.var()
-    held = np.flatnonzero((flat[:-2] & flat[2:]) | erratic)
+    held = np.flatnonzero((flat[:-2] & flat[2:]) | erratic if hold is None else np.full(len(rises), hold))
     corners = np.insert(times, held + 1, np.nextafter(times[held + 1], -np.inf))
     levels = np.insert(series, held + 1, series[held])
     return lambda time: np.interp(time, corners, levels)

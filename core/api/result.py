@@ -85,13 +85,9 @@ class Fit:
     @property
     def draws(self) -> dict[str, dict[str, Floats]]:
         """Posterior draws by target and term. Entry i of every array belongs to one joint draw."""
-        posterior = self._posterior()
         return {
-            equation.target: {
-                posterior.term_names[term]: equation.draws[:, column].copy()
-                for column, term in enumerate(equation.terms)
-            }
-            for equation in posterior.equations
+            target: {name: draws.copy() for name, draws in by_term.items()}
+            for target, by_term in self._posterior().coefficient_draws().items()
         }
 
     def forecast(
