@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ _EARLY_SAMPLES = 20
 _MOST_ITERATIONS = 8
 # Relative to each variable's size: the step of the differences that give the start's Jacobian.
 _NUDGE = 1e-6
+_TOLERANCE = 1e-7
 _FIELD_DRAWS = 4
 
 
@@ -146,37 +147,45 @@ def _replay(
     dynamics: Dynamics, times: Floats, measured: Floats, inputs: Mapping[str, Signal], step: float
 ) -> Floats:
     """The solution whose start matches the samples best. The first sample is noisy, and has no velocity."""
+    distinct, rows = np.unique(times, return_inverse=True)
+    if len(distinct) < 2:
+        return measured
+
+    def solve(starts: Floats, count: int) -> Floats:
+        paths = dynamics.solve(starts, distinct[:count], inputs, step, _TOLERANCE)
+        return paths[rows[rows < count]]
+
+    start, sizes = _first_guess(dynamics, times, measured)
+    for count in dict.fromkeys([min(_EARLY_SAMPLES, len(distinct)), len(distinct)]):
+        start = _fitted_start(partial(solve, count=count), measured[rows < count], start, sizes)
+    return solve(start[:, None], len(distinct))[..., 0]
+
+
+def _fitted_start(
+    solve: Callable[[Floats], Floats], measured: Floats, guess: Floats, sizes: Floats
+) -> Floats:
     from scipy.optimize import least_squares
 
-    distinct, rows = np.unique(times, return_inverse=True)
     known = ~np.isnan(measured)
-    if len(distinct) < 2 or not known.any():
-        return measured
-    start, sizes = _first_guess(dynamics, times, measured)
-    nudges = np.column_stack([np.zeros(len(start)), _NUDGE * np.eye(len(start))])
-    for count in dict.fromkeys([min(_EARLY_SAMPLES, len(distinct)), len(distinct)]):
-        used = rows < count
+    nudges = np.column_stack([np.zeros(len(guess)), _NUDGE * np.eye(len(guess))])
 
-        @lru_cache(maxsize=1)
-        def misfits(
-            shift: tuple[float, ...], count: int = count, used: Any = used, base: Any = start
-        ) -> Floats:
-            """For the shifted start and its nudged neighbours. A solution that fails gets a large misfit."""
-            starts = base[:, None] + sizes[:, None] * (np.array(shift)[:, None] + nudges)
-            paths = dynamics.solve(starts, distinct[:count], inputs, step, 1e-7)[rows[used]]
-            errors = ((paths - measured[used][..., None]) / sizes[:, None])[known[used]]
-            return np.clip(np.nan_to_num(errors, nan=1e3), -1e3, 1e3)
+    @lru_cache(maxsize=1)
+    def misfits(*shift: float) -> Floats:
+        """A column for the shifted start, then one for each nudge. A solution that fails is far off."""
+        paths = solve(guess[:, None] + sizes[:, None] * (np.array(shift)[:, None] + nudges))
+        errors = ((paths - measured[..., None]) / sizes[:, None])[known]
+        return np.asarray(np.clip(np.nan_to_num(errors, nan=1e3), -1e3, 1e3))
 
-        if known[used].any():
-            fitted = least_squares(
-                lambda shift: misfits(tuple(shift))[:, 0],
-                np.zeros(len(start)),
-                lambda shift: (misfits(tuple(shift))[:, 1:] - misfits(tuple(shift))[:, :1]) / _NUDGE,
-                ftol=1e-4,
-                max_nfev=_MOST_ITERATIONS,
-            )
-            start = start + sizes * fitted.x
-    return dynamics.solve(start[:, None], distinct, inputs, step, 1e-7)[rows, :, 0]
+    def residuals(shift: Floats) -> Floats:
+        return misfits(*shift)[:, 0]
+
+    def jacobian(shift: Floats) -> Floats:
+        return (misfits(*shift)[:, 1:] - misfits(*shift)[:, :1]) / _NUDGE
+
+    if not known.any():
+        return guess
+    fitted = least_squares(residuals, np.zeros(len(guess)), jacobian, ftol=1e-4, max_nfev=_MOST_ITERATIONS)
+    return np.asarray(guess + sizes * fitted.x)
 
 
 def _first_guess(dynamics: Dynamics, times: Floats, measured: Floats) -> tuple[Floats, Floats]:

@@ -36,7 +36,7 @@ class Dynamics:
                 *shape,
             )
         return {
-            target: np.zeros(shape) + _sum(terms, columns, draws and draws[target], len(shape) - 1)
+            target: np.zeros(shape) + _sum(terms, columns, draws[target] if draws else None, len(shape) - 1)
             for target, terms in self.terms.items()
         }
 
@@ -100,6 +100,8 @@ class Dynamics:
             change = np.max(pushes, axis=0) * elapsed[1]
             sizes = np.where(starts.ravel() == 0, change, np.abs(starts.ravel()))
             sizes[~(sizes > 0)] = sizes[sizes > 0].min(initial=1.0)
+            # It takes a tolerance for each variable, though its type stubs allow only one.
+            least_error: Any = 1e-3 * tolerance * sizes
             path, report = odeint(
                 rates,
                 starts.ravel(),
@@ -107,7 +109,7 @@ class Dynamics:
                 tfirst=True,
                 full_output=True,
                 rtol=tolerance,
-                atol=1e-3 * tolerance * sizes,
+                atol=least_error,
                 hmax=longest_step,
                 mxstep=_MOST_STEPS,
                 tcrit=elapsed[-1:],
