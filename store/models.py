@@ -13,8 +13,8 @@ from blade.core.settings import CampaignSettings
 from blade.store.database import Database
 from blade.store.documents.model import Draws, Fit, FitSettings, Model, ModelInputs, ModelSummary
 from blade.store.errors import NotFound
-from blade.store.packing import pack, unpack_posterior
 from blade.store.paging import Page, Paging
+from blade.store.posterior_packing import pack_posterior, unpack_posterior
 from blade.store.state import CampaignState, reading
 from blade.store.tables import measurements, models, posteriors
 from blade.store.versions import read_version
@@ -60,7 +60,8 @@ def save_model(
     if discovery.posterior is not None:
         comparisons = _COMPARISONS.dump_json(list(discovery.comparisons)).decode()
         connection.execute(
-            insert(posteriors), {**keys, "comparisons": comparisons, "packed": pack(discovery.posterior)}
+            insert(posteriors),
+            {**keys, "comparisons": comparisons, "packed": pack_posterior(discovery.posterior)},
         )
         connection.execute(_PRUNE, {"campaign": state.id, "kept": kept_posteriors})
 
@@ -126,16 +127,13 @@ def get_posterior(database: Database, campaign_id: str, version: int) -> Posteri
 
 
 def get_draws(database: Database, campaign_id: str, version: int, limit: int | None) -> Draws:
-    posterior = get_posterior(database, campaign_id, version)
-    total = max((len(equation.draws) for equation in posterior.equations if equation.terms), default=0)
+    found = get_posterior(database, campaign_id, version).coefficient_draws()
+    total = max((len(values) for terms in found.values() for values in terms.values()), default=0)
     count = min(total, limit or total)
     chosen = [index * total // count for index in range(count)]
     draws = {
-        equation.target: {
-            posterior.term_names[term]: equation.draws[chosen, column].tolist()
-            for column, term in enumerate(equation.terms)
-        }
-        for equation in posterior.equations
+        target: {name: values[chosen].tolist() for name, values in terms.items()}
+        for target, terms in found.items()
     }
     return Draws(version=version, count=count, draws=draws)
 

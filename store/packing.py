@@ -2,12 +2,9 @@
 
 import json
 import math
-from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
-
-from blade.core.inference.posterior import EquationPosterior, PlausibleSupport, Posterior
 
 _MAGIC = b"BLADE1\n"
 # No variable, term or pool column can have this name, as text with a NUL is refused.
@@ -18,8 +15,6 @@ def pack(document: object) -> bytes:
     contents = bytearray()
 
     def encode(value: Any) -> Any:
-        if is_dataclass(value):
-            return vars(value)
         if isinstance(value, np.generic):
             return value.item()
         kind, offset = value.dtype.newbyteorder("<"), len(contents)
@@ -42,15 +37,3 @@ def unpack(packed: bytes) -> Any:
         return np.frombuffer(packed, kind, math.prod(shape), start + offset).reshape(shape).copy()
 
     return json.loads(packed[len(_MAGIC) : start], object_hook=decode)
-
-
-def unpack_posterior(packed: bytes) -> Posterior:
-    def build(kind: Any, members: dict[str, Any]) -> Any:
-        return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in members.items()})
-
-    document = unpack(packed)
-    for equation in document["equations"]:
-        equation["supports"] = [build(PlausibleSupport, support) for support in equation["supports"]]
-    document["equations"] = [build(EquationPosterior, equation) for equation in document["equations"]]
-    posterior: Posterior = build(Posterior, document)
-    return posterior

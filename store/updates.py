@@ -17,7 +17,7 @@ from blade.store.database import Database
 from blade.store.documents.campaign import StopReason
 from blade.store.measurements import fitted_measurements
 from blade.store.models import save_model
-from blade.store.packing import unpack_posterior
+from blade.store.posterior_packing import unpack_posterior
 from blade.store.rankings import save_ranking
 from blade.store.state import CampaignState, changing, reading
 from blade.store.tables import jobs as job_rows

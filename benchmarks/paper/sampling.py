@@ -62,9 +62,8 @@ def _plot_posteriors(panels: dict[str, Axes]) -> None:
         posterior = fit("burgers", 0, sampler=sampler, draws=40_000)[1].posterior
         if posterior is None:
             raise RuntimeError("Burgers' data gave no model")
-        (equation,) = posterior.equations
-        for term, draws in zip(equation.terms, equation.draws.T, strict=True):
-            if (name := posterior.term_names[term]) in panels:
+        for name, draws in posterior.coefficient_draws()["u_t"].items():
+            if name in panels:
                 errors = 100 * (draws / truth[name] - 1)
                 panels[name].hist(errors, bins=50, density=True, histtype="step", label=sampler)
     for name, panel in panels.items():

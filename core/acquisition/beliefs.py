@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
-from blade.core.inference.posterior import EquationPosterior
+from blade.core.inference.posterior import EquationPosterior, Posterior
 
 # Where the data say nothing, a term may be this many times as large as the target has seemed.
 _VAGUE = 10.0
 
 
-class Belief:
+class CovarianceRoot:
     """A covariance, or a stack of them, held as a square root so that it stays positive."""
 
     def __init__(self, root: Floats) -> None:
@@ -58,8 +58,24 @@ class EquationBeliefs:
     state_noise: float | None
 
 
-def beliefs_about(
-    equation: EquationPosterior, allowed: tuple[int, ...], sizes: Floats, state_noise: float | None
+def beliefs_of(posterior: Posterior, sizes: Floats) -> list[EquationBeliefs]:
+    """`sizes` holds each term's size over the candidates."""
+    leading, counts = posterior.models[0], [len(one.supports[0].terms) for one in posterior.equations]
+    draws = np.split(leading.draws, np.cumsum(counts)[:-1], axis=1)
+    return [
+        _beliefs_about(equation, own, allowed, sizes, posterior.state_noise.get(state))
+        for equation, own, allowed, state in zip(
+            posterior.equations, draws, posterior.library.allowed, leading.model.states, strict=False
+        )
+    ]
+
+
+def _beliefs_about(
+    equation: EquationPosterior,
+    draws: Floats,
+    allowed: tuple[int, ...],
+    sizes: Floats,
+    state_noise: float | None,
 ) -> EquationBeliefs:
     count = len(sizes)
     means = np.zeros((len(equation.supports), count))
@@ -92,7 +108,7 @@ def beliefs_about(
         relative=_root(_scaled(first.covariance, 1 / magnitude)),
         selected_mean=first.mean * sizes[selected],
         selected_size=magnitude * sizes[selected],
-        relative_draws=equation.draws / magnitude,
+        relative_draws=draws / magnitude,
         information=np.diag(precision),
         noise=max(equation.noise, 1e-9 * target_size),
         relative_noise=equation.relative_noise,

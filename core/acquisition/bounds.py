@@ -6,6 +6,7 @@ import numpy as np
 
 from blade.core.acquisition.candidates import Candidates
 from blade.core.base.arrays import Floats
+from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings
 
 # The set is redrawn after this many suggestions, so a long campaign never runs dry.
@@ -17,7 +18,9 @@ _MOST_CORNERS = 256
 _SEARCH_VALUES = 2**19
 
 
-def candidates_within_bounds(settings: CampaignSettings, size: int, suggested: int) -> Candidates:
+def candidates_within_bounds(
+    settings: CampaignSettings, library: Library, size: int, suggested: int
+) -> Candidates:
     """About `size` candidates, of which at least a quarter are usable if the constraints leave any room."""
     assert settings.design is not None and settings.design.bounds is not None
     bounds = {name: settings.design.bounds[name] for name in settings.variables}
@@ -29,7 +32,7 @@ def candidates_within_bounds(settings: CampaignSettings, size: int, suggested: i
         for name, share in zip(free, unit.T, strict=True):
             low, high = bounds[name]
             columns[name] = np.clip(low * (1 - share) + high * share, low, high)
-        return Candidates(settings, columns, listed=False)
+        return Candidates(settings, library, columns, listed=False)
 
     if not free:
         return placed(np.zeros((1, 0)))

@@ -9,7 +9,7 @@ import numpy as np
 from blade.core.acquisition.costs import costs_of
 from blade.core.base.arrays import Columns, Floats, Indices, Mask
 from blade.core.model.expressions import evaluate, parse_constraint, satisfies
-from blade.core.model.library import build_library
+from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings
 
 if TYPE_CHECKING:
@@ -29,12 +29,13 @@ class Candidates:
     def __init__(
         self,
         settings: CampaignSettings,
+        library: Library,
         columns: Columns,
         labels: Mapping[str, Sequence[object]] | None = None,
         listed: bool = True,
     ) -> None:
         assert settings.design is not None
-        self.library = build_library(settings)
+        self.library = library
         self.columns, self.listed = columns, listed
         self.labels = {name: np.array(column, dtype=object) for name, column in (labels or {}).items()}
         self.size = len(columns[self.library.variables[0]])

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from blade.core.acquisition.beliefs import Belief
+from blade.core.acquisition.beliefs import CovarianceRoot
 from blade.core.base.arrays import Floats, Indices
 
 # Values worked on at once: few enough to stay in the processor's cache.
@@ -65,7 +65,7 @@ class Variance:
         stacked = np.zeros((len(roots), len(rows), max(1, *(root.shape[1] for root in roots))))
         for slot, root in zip(stacked, roots, strict=True):
             slot[:, : root.shape[1]] = root
-        self._belief = Belief(stacked)
+        self._belief = CovarianceRoot(stacked)
         self._total: Floats = self._of(stacked)
         self._largest: float = self._total.max()
 
@@ -112,7 +112,7 @@ class ErrorBarGain:
     def __init__(self, size: int, blocks: Sequence[tuple[Floats, Floats]]) -> None:
         """Each independent block of coefficients is a root of their relative covariance, and their rows."""
         self._size = size
-        self._blocks = [(Belief(root), rows) for root, rows in blocks if root.size]
+        self._blocks = [(CovarianceRoot(root), rows) for root, rows in blocks if root.size]
 
     def values(self) -> Floats:
         total = np.zeros(self._size)

@@ -8,6 +8,7 @@ import numpy as np
 from blade.core.acquisition.candidates import Candidates
 from blade.core.base.arrays import Floats
 from blade.core.measurements import Field, Measurement
+from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings
 
 _CACHED_POOLS = 128
@@ -16,16 +17,16 @@ _cache: OrderedDict[str, tuple[int, Candidates]] = OrderedDict()
 
 
 def listed_candidates(
-    settings: CampaignSettings, measurements: Sequence[Measurement], cache_key: str | None
+    settings: CampaignSettings, library: Library, measurements: Sequence[Measurement], cache_key: str | None
 ) -> Candidates:
     assert settings.design is not None
     needs_fields = not set(settings.variables) <= set(settings.design.pool or ())
     fields = [field for field in measurements if isinstance(field, Field)] if needs_fields else []
     if cache_key is None:
-        return _build(settings, fields)
-    fingerprint = hash(tuple(map(_fingerprint, fields)))
+        return _build(settings, library, fields)
+    fingerprint = hash((*library.names, library.allowed, *map(_fingerprint, fields)))
     cached = _cache.pop(cache_key, None)
-    candidates = cached[1] if cached and cached[0] == fingerprint else _build(settings, fields)
+    candidates = cached[1] if cached and cached[0] == fingerprint else _build(settings, library, fields)
     _cache[cache_key] = fingerprint, candidates
     while len(_cache) > 1 and (
         len(_cache) > _CACHED_POOLS or sum(kept.size for _, kept in _cache.values()) > _CACHED_ROWS
@@ -34,16 +35,16 @@ def listed_candidates(
     return candidates
 
 
-def _build(settings: CampaignSettings, fields: Sequence[Field]) -> Candidates:
+def _build(settings: CampaignSettings, library: Library, fields: Sequence[Field]) -> Candidates:
     assert settings.design is not None
     pool = settings.design.pool
     if pool is None:
-        return Candidates(settings, _every_position(settings, fields))
+        return Candidates(settings, library, _every_position(settings, fields))
     labels = {name: column for name, column in pool.items() if isinstance(column[0], str)}
     columns = {name: np.asarray(pool[name], dtype=np.float64) for name in pool if name not in labels}
     if not set(settings.variables) <= set(columns):
         columns |= _interpolated(settings, fields, columns["t"], columns[settings.system.space[0]])
-    return Candidates(settings, columns, labels)
+    return Candidates(settings, library, columns, labels)
 
 
 def _every_position(settings: CampaignSettings, fields: Sequence[Field]) -> dict[str, Floats]:

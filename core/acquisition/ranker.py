@@ -7,20 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from blade.core.acquisition.availability import feasibility, open_rows
-from blade.core.acquisition.beliefs import EquationBeliefs, beliefs_about
+from blade.core.acquisition.beliefs import beliefs_of
 from blade.core.acquisition.bounds import candidates_within_bounds
+from blade.core.acquisition.candidate_design import CandidateDesign
 from blade.core.acquisition.candidates import Candidates
 from blade.core.acquisition.costs import relative_costs
 from blade.core.acquisition.greedy import GreedySearch
 from blade.core.acquisition.history import read_history
 from blade.core.acquisition.pools import listed_candidates
-from blade.core.acquisition.prospects import Prospects
 from blade.core.acquisition.records import DesignState, Ranking
 from blade.core.acquisition.shortlist import shortlist
 from blade.core.acquisition.strategies import Parts, at_random, hybrid, information, spread_out
 from blade.core.base.arrays import Indices
 from blade.core.inference.posterior import Posterior
 from blade.core.measurements import Measurement
+from blade.core.model.library import build_library
 from blade.core.settings import CampaignSettings
 
 # Candidates that the greedy search considers. Each burst has to be integrated.
@@ -49,29 +50,39 @@ def rank(
     design = settings.design
     if design is None:
         return Ranking((), exhausted=True, message="The campaign has no design; give it a pool or bounds.")
+    variables, targets = tuple(settings.variables), tuple(settings.system.targets)
+    if posterior and (set(posterior.library.variables), posterior.library.targets) != (
+        set(variables),
+        targets,
+    ):
+        # It is from before a change of the system.
+        posterior = None
+    library = replace(posterior.library, variables=variables) if posterior else build_library(settings)
     size = _BURSTS if design.burst else _WITHIN_BOUNDS if design.bounds else _FROM_A_POOL
-    size = max(min(size, _TERM_VALUES // settings.library_size), _BURSTS, 8 * count)
+    size = max(min(size, _TERM_VALUES // len(library.terms)), _BURSTS, 8 * count)
     if design.bounds is not None:
         suggested = sum(map(len, (state.measured, state.out, state.infeasible, state.given_up)))
-        candidates = candidates_within_bounds(settings, size, max(suggested, len(measurements)))
+        candidates = candidates_within_bounds(settings, library, size, max(suggested, len(measurements)))
     else:
-        candidates = listed_candidates(settings, measurements, cache_key)
+        candidates = listed_candidates(settings, library, measurements, cache_key)
     if not candidates.usable.any():
         return Ranking((), exhausted=not candidates.awaits_fields, message=_shortage(candidates))
 
     history = read_history(settings, measurements, state)
-    equations = _beliefs(settings, posterior, candidates)
+    equations = beliefs_of(posterior, candidates.term_size) if posterior else []
     random = np.random.default_rng([settings.seed, len(measurements), 3])
     by_chance = settings.acquisition.strategy == "random"
 
-    def prospects_at(chunk: Indices) -> Prospects:
-        return Prospects(settings, candidates, history, equations, candidates.select(chunk), starts_only=True)
+    def design_at(chunk: Indices) -> CandidateDesign:
+        return CandidateDesign(
+            settings, candidates, history, equations, candidates.select(chunk), starts_only=True
+        )
 
     rows = np.flatnonzero(open_rows(candidates, history, state, design.repeats))
     if candidates.listed and len(rows) > size and by_chance:
         rows = random.choice(rows, size, replace=False)
     elif candidates.listed and len(rows) > size:
-        rows = shortlist(candidates, rows, size, prospects_at, random)
+        rows = shortlist(candidates, rows, size, design_at, random)
     # In random order, so that ties don't favour the top of the pool.
     search = GreedySearch(candidates, random.permutation(rows), state)
     factors = {}
@@ -83,7 +94,7 @@ def rank(
     elif search.is_open.any():
         if candidates.costs is not None:
             factors["cheapness"] = search.padded(1 / relative_costs(candidates.costs[search.rows]))
-        prospects = Prospects(settings, candidates, history, equations, search.columns)
+        prospects = CandidateDesign(settings, candidates, history, equations, search.columns)
         _choose(search, prospects, factors, history.count + len(state.out), count)
 
     may_return = design.repeats and bool(search.points or state.out)
@@ -95,7 +106,7 @@ def rank(
     )
 
 
-def _choose(search: GreedySearch, prospects: Prospects, factors: Parts, taken: int, count: int) -> None:
+def _choose(search: GreedySearch, prospects: CandidateDesign, factors: Parts, taken: int, count: int) -> None:
     """What is left of the initial design, and then the campaign's strategy."""
     acquisition = prospects.settings.acquisition
     initial = min(acquisition.initial_points - taken, count)
@@ -118,21 +129,6 @@ def _choose(search: GreedySearch, prospects: Prospects, factors: Parts, taken: i
         density = search.padded((crowding / crowding.max()) ** acquisition.density_exponent)
     alpha = {"uncertainty": 1.0, "space_filling": 0.0}.get(acquisition.strategy, acquisition.alpha)
     search.pick(hybrid(prospects, alpha, density), factors, count)
-
-
-def _beliefs(
-    settings: CampaignSettings, posterior: Posterior | None, candidates: Candidates
-) -> list[EquationBeliefs]:
-    """Empty for a posterior of another library, as after a change of settings."""
-    library = candidates.library
-    if posterior is None or list(posterior.term_names) != library.names:
-        return []
-    return [
-        beliefs_about(equation, allowed, candidates.term_size, posterior.state_noise.get(state))
-        for equation, allowed, state in zip(
-            posterior.equations, library.allowed, settings.system.states, strict=True
-        )
-    ]
 
 
 def _shortage(candidates: Candidates) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from blade.core.acquisition.candidates import Candidates, is_defined
 from blade.core.base.arrays import Columns, Floats
+from blade.core.model.model import Model
 from blade.core.settings import CampaignSettings
 
 # A run counts as a few stretches, each about as long as the system's fastest time scale.
@@ -48,19 +49,23 @@ def predict_runs(
     moving = [*system.states, *system.velocities]
     inputs = {name: starts[name] for name in system.inputs}
 
+    model, parameters = candidates.library.model(coefficients != 0), coefficients[coefficients != 0]
+
+    def columns_at(state: Floats) -> Columns:
+        return dict(zip(moving, state, strict=True)) | inputs
+
     def terms_at(state: Floats) -> Floats:
-        return candidates.terms(dict(zip(moving, state, strict=True)) | inputs)
+        return candidates.terms(columns_at(state))
 
     def slope(state: Floats) -> Floats:
-        highest = coefficients @ terms_at(state)
-        return np.concatenate([state[len(highest) :], highest])
+        return model.rates(columns_at(state), parameters)
 
     seen = [np.concatenate([candidates.ranges[name], visited[name]]) for name in moving]
     middle = np.array([[(values.max() + values.min()) / 2] for values in seen])
     width = np.array([[np.ptp(values) or abs(values[0]) or 1.0] for values in seen])
     state = np.array([starts[name] for name in moving])
     with np.errstate(all="ignore"):
-        rate = _fastest_rate(slope, state, width)
+        rate = _fastest_rate(model, parameters, columns_at(state))
         time_scales = duration * rate
         stretches = min(max(math.ceil(time_scales / 2), _FEWEST_STRETCHES), _MOST_STRETCHES)
         steps = min(
@@ -91,10 +96,9 @@ def runge_kutta_step(slope: Callable[[Floats], Floats], state: Floats, step: flo
     return state + step / 6 * (first + 2 * second + 2 * third + slope(state + step * third))
 
 
-def _fastest_rate(slope: Callable[[Floats], Floats], state: Floats, width: Floats) -> float:
+def _fastest_rate(model: Model, parameters: Floats, starts: Columns) -> float:
     """The largest eigenvalue of the Jacobian over a sample of the starts, ignoring the wildest few."""
-    base, sample = slope(state), slice(None, None, max(state.shape[1] // 64, 1))
-    nudges = 1e-6 * width * np.eye(len(state))
-    changes = np.array([((slope(state + nudge[:, None]) - base) / width)[:, sample] for nudge in nudges])
-    jacobians = np.nan_to_num(np.moveaxis(changes, 2, 0) / 1e-6, posinf=0, neginf=0)
+    sample = {name: values[:: max(len(values) // 64, 1)] for name, values in starts.items()}
+    slopes = model.slopes(model.states, sample, parameters)
+    jacobians = np.nan_to_num(np.moveaxis(slopes, 2, 0), posinf=0, neginf=0)
     return min(float(np.quantile(np.abs(np.linalg.eigvals(jacobians)).max(axis=1), 0.98)), 1e100)

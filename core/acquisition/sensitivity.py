@@ -14,7 +14,6 @@ from blade.core.acquisition.beliefs import EquationBeliefs
 from blade.core.acquisition.candidates import Candidates
 from blade.core.acquisition.runs import PredictedRuns, runge_kutta_step
 from blade.core.base.arrays import Columns, Floats
-from blade.core.model.expressions import evaluate
 from blade.core.settings import CampaignSettings
 
 _NUDGE = 1e-6
@@ -38,23 +37,17 @@ def information_rows(
     assert settings.design is not None and settings.design.burst is not None
     system, burst = settings.system, settings.design.burst
     moving = [*system.states, *system.velocities]
-    selected = [
-        (target, term, mean / candidates.term_size[term], size / candidates.term_size[term])
-        for target, one in enumerate(equations)
-        for term, mean, size in zip(one.selected, one.selected_mean, one.selected_size, strict=True)
-    ]
+    support = np.array([np.isin(range(len(candidates.term_size)), one.selected) for one in equations])
+    model, scales = candidates.library.model(support), candidates.term_size[support.nonzero()[1]]
+    selected = np.concatenate([one.selected_mean for one in equations]) / scales
+    sizes = np.concatenate([one.selected_size for one in equations]) / scales
     # Copies of each run: as predicted, then one for each nudged start, then one for each nudged coefficient.
     free, observed = len(moving), len(equations)
     nudges = _NUDGE * np.eye(1 + free + len(selected))[1:, :, None]
+    parameters = selected[:, None, None] + sizes[:, None, None] * nudges[free:]
 
     def slope(state: Floats) -> Floats:
-        columns = {**starts, **dict(zip(moving, state, strict=True))}
-        highest = np.zeros((observed, *state.shape[1:]))
-        for nudge, (target, term, mean, size) in zip(nudges[free:], selected, strict=True):
-            highest[target] += (mean + size * nudge) * evaluate(
-                candidates.library.terms[term].expression, columns
-            )
-        return np.concatenate([state[observed:], highest])
+        return model.rates({**starts, **dict(zip(moving, state, strict=True))}, parameters)
 
     advance = partial(runge_kutta_step, slope, step=runs.step)
     noise = np.maximum([one.state_noise or 0.0 for one in equations], _LEAST_NOISE * runs.width[:observed, 0])

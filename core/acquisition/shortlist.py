@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from blade.core.acquisition.candidate_design import CandidateDesign
 from blade.core.acquisition.candidates import Candidates
-from blade.core.acquisition.prospects import Prospects
 from blade.core.base.arrays import Floats, Indices
 
 
@@ -13,7 +13,7 @@ def shortlist(
     candidates: Candidates,
     rows: Indices,
     size: int,
-    prospects_at: Callable[[Indices], Prospects],
+    design_at: Callable[[Indices], CandidateDesign],
     random: np.random.Generator,
 ) -> Indices:
     """At most `size` of `rows`: the best of each cell of a grid by each merit, and a random sample.
@@ -21,9 +21,7 @@ def shortlist(
     The best overall would all be neighbours, and worth little once one of them is taken.
     """
     names = candidates.library.variables
-    scores = np.concatenate(
-        [_merits(prospects_at(chunk), chunk) for chunk in candidates.chunks(rows)], axis=1
-    )
+    scores = np.concatenate([_merits(design_at(chunk), chunk) for chunk in candidates.chunks(rows)], axis=1)
     cell_count = size // (len(scores) + 1)
     free = [name for name in names if candidates.ranges[name][0] < candidates.ranges[name][1]]
     divisions = max(int(cell_count ** (1 / max(len(free), 1))), 2)
@@ -43,7 +41,7 @@ def shortlist(
     return rows[chosen]
 
 
-def _merits(prospects: Prospects, rows: Indices) -> Floats:
+def _merits(prospects: CandidateDesign, rows: Indices) -> Floats:
     """What sets neighbours apart: lying farther out, and teaching more for the cost."""
     candidates = prospects.candidates
     centred = prospects.rows[:, 0] - (candidates.term_mean / candidates.term_size)[:, None]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from blade.core.acquisition.beliefs import Belief
+from blade.core.acquisition.beliefs import CovarianceRoot
+from blade.core.acquisition.candidate_design import CandidateDesign
 from blade.core.acquisition.criteria import Criterion, Distance, Variance
-from blade.core.acquisition.prospects import Prospects
 from blade.core.base.arrays import Floats, Mask
 
 # For `information`: the weight of terms outside the model.
@@ -32,7 +32,7 @@ def at_random(weights: Floats, random: np.random.Generator) -> Strategy:
     return Strategy(lambda _: (draws, {"random": draws}))
 
 
-def spread_out(prospects: Prospects) -> Strategy:
+def spread_out(prospects: CandidateDesign) -> Strategy:
     """The initial design: far from what is taken, and unlike it in the library's terms.
 
     Distance alone fills the corners first, where x^2 can't be told from a constant.
@@ -41,7 +41,7 @@ def spread_out(prospects: Prospects) -> Strategy:
     positions = candidates.in_unit_box(prospects.columns, names).T - 0.5
     covered = candidates.in_unit_box(prospects.history.covered, names).T - 0.5
     distance = Distance(np.ascontiguousarray(positions[:, None, :]), covered)
-    prior = Belief(_VAGUE * np.eye(len(prospects.rows)))
+    prior = CovarianceRoot(_VAGUE * np.eye(len(prospects.rows)))
     prior.observe(prospects.visited)
     novelty = Variance(prospects.rows, [prior.root], [np.ones(positions.shape[1])])
 
@@ -52,7 +52,7 @@ def spread_out(prospects: Prospects) -> Strategy:
     return Strategy(assess, [distance, novelty])
 
 
-def hybrid(prospects: Prospects, alpha: float, density: Floats | None) -> Strategy:
+def hybrid(prospects: CandidateDesign, alpha: float, density: Floats | None) -> Strategy:
     """alpha * variance + (1 - alpha) * distance * density^lambda, each normalised first."""
     criteria: dict[str, Criterion] = {}
     if alpha > 0:
@@ -72,7 +72,7 @@ def hybrid(prospects: Prospects, alpha: float, density: Floats | None) -> Strate
     return Strategy(assess, list(criteria.values()))
 
 
-def information(prospects: Prospects) -> Strategy:
+def information(prospects: CandidateDesign) -> Strategy:
     """The fall in the Total Error Bar, plus a share of leverage in the whole library."""
     gain, leverage = prospects.gain(), prospects.leverage()
 

@@ -17,7 +17,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _CORE = Path(__file__).resolve().parents[1]
 # Each has a `warm_up()` that calls all the compiled functions of its package.
 # Forecasts compile their own when first asked for, so that no first fit waits for them.
-_WARM_UP_MODULES = ("sampling.posterior", "selection.beam", "likelihood.trajectories.kernels")
+_WARM_UP_MODULES = (
+    "sampling.posterior",
+    "model.integration",
+    "selection.beam",
+    "likelihood.trajectories.kernels",
+)
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 

@@ -27,6 +27,7 @@ def check_forecast(settings: CampaignSettings, request: ForecastRequest) -> None
         raise InputError("boundary" if request.x is None else "x", "it applies to a PDE; leave it out")
     _check_names("initial", request.initial, variables, required=True)
     _check_names("inputs", request.inputs, system.inputs, required=True)
+    _check_names("hold", request.hold, system.inputs, required=False)
     _check_names("initial_uncertainty", request.initial_uncertainty, variables, required=False)
     _check_names("reference", request.reference, variables, required=False)
 

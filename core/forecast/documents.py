@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from blade.core.base.errors import InputError
-from blade.core.base.schema import WHOLE, Number, Schema, Text, explained
+from blade.core.base.schema import WHOLE, Flag, Number, Schema, Text, explained
 from blade.core.measurements import Grid, Series
-from blade.core.results.documents import Document
+from blade.core.results.documents import Document, ModelWarning
 
 # Far beyond any unit, yet small enough that sums, squares and fourth differences stay finite.
 Bounded = Annotated[Number, Field(ge=-1e100, le=1e100)]
@@ -41,7 +41,9 @@ class ForecastRequest(Schema):
             explained("a number within 1e100, one for each time, or for a PDE a list for each time"),
         ],
     ] = {}
-    """Each input: a constant, or its values at the times, joined by straight lines."""
+    """Each input: a constant, or its values at the times."""
+    hold: dict[Text, Flag] = {}
+    """By input: true holds each value until the next, false joins them by lines. Default: as in the fit."""
     x: Annotated[Numbers, Field(min_length=8, max_length=100_000)] | None = None
     """For a PDE: rising positions."""
     boundary: Literal["periodic", "fixed"] = "periodic"
@@ -115,3 +117,5 @@ class ForecastResult(Document):
     """The same two figures for each variable that has reference values."""
     message: str | None = None
     """Why the forecast needs care, if it does."""
+    warnings: list[ModelWarning] = []
+    """`extrapolation`, where the forecast leaves the measured range."""

@@ -10,7 +10,8 @@ from blade.core.base.arrays import Floats
 from blade.core.forecast.bands import summarise
 from blade.core.forecast.checks import forecast_variables
 from blade.core.forecast.documents import ForecastRequest, ForecastResult
-from blade.core.forecast.equations import prepare_equations
+from blade.core.forecast.equations import Equations, prepare_equations
+from blade.core.forecast.extrapolation import extrapolation_warnings
 from blade.core.forecast.grid import make_grid
 from blade.core.forecast.integration import Integrator
 from blade.core.forecast.rates import Failure
@@ -30,29 +31,36 @@ def forecast(
 ) -> ForecastResult:
     deadline = time.monotonic() + seconds
     names, times = forecast_variables(settings), np.array(request.times, dtype=np.float64)
-    equations = prepare_equations(settings, posterior, request.draw_count)
+    models = prepare_equations(settings, posterior, request.draw_count)
     starts, inputs = _initial_states(request, names, settings.seed), _inputs(request, settings.system.inputs)
+    stated = {name: sensor.hold for name, sensor in settings.sensors.items() if sensor.hold is not None}
+    hold = dict.fromkeys(posterior.held_inputs, True) | stated | request.hold
+    held = np.array([hold.get(name, False) for name in settings.system.inputs], dtype=bool)
 
-    def integrator_at(refinement: int) -> Integrator:
-        return Integrator(equations, make_grid(request, refinement), times, inputs)
+    def integrator_at(refinement: int, equations: Equations = models[0]) -> Integrator:
+        return Integrator(equations, make_grid(request, refinement), times, inputs, held)
 
     refinement, grid_error = 1, None
-    if len(equations.derivatives):
+    if len(models[0].derivatives):
         refinement, grid_error = _choose_refinement(integrator_at, starts, time.monotonic() + seconds / 2)
-    integrator = integrator_at(refinement)
+    integrators = [integrator_at(refinement, equations) for equations in models]
+    draws = [(each, parameters) for each in integrators for parameters in each.equations.parameters]
     paths = np.empty((len(times), len(starts), *starts.shape[1:]))
     reached, failures = np.ones(len(starts), dtype=np.intp), Counter[Failure | None]()
     paths[0] = starts
-    for draw, (start, coefficients) in enumerate(zip(starts, equations.coefficients, strict=True)):
+    for draw, (start, (integrator, parameters)) in enumerate(zip(starts, draws, strict=True)):
         if (now := time.monotonic()) >= deadline:
             failures["stalled"] += 1
             continue
         # One slow draw must leave time for the others.
-        path = integrator.integrate(start, coefficients, min(deadline, now + seconds / 4))
+        path = integrator.integrate(start, parameters, min(deadline, now + seconds / 4))
         reached[draw] = len(path.values)
         paths[: reached[draw], draw] = path.values
         failures[path.failure] += 1
-    return summarise(request, names, paths, reached, failures, grid_error)
+    result = summarise(request, names, paths, reached, failures, grid_error)
+    values = {name: np.array(result.mean[name], dtype=float).reshape(len(times), -1) for name in names}
+    values |= {name: inputs[:, index] for index, name in enumerate(settings.system.inputs)}
+    return result.model_copy(update={"warnings": extrapolation_warnings(posterior.ranges, times, values)})
 
 
 def _initial_states(request: ForecastRequest, names: list[str], seed: int) -> Floats:
@@ -80,7 +88,7 @@ def _choose_refinement(
     Chaos amplifies both alike. If no grid is fine enough, also returns the last relative change.
     """
     refinement, integrator = 1, integrator_at(1)
-    coefficients = integrator.equations.coefficients
+    coefficients = integrator.equations.parameters
     while True:
         pilots = [
             integrator.integrate(start, draw, deadline).values
@@ -91,7 +99,7 @@ def _choose_refinement(
         common = min(map(len, [*pilots, finer]))
         coarse = np.array([pilot[:common] for pilot in pilots])
         error, size = _root_mean_square(finer[:common] - coarse[0]), _root_mean_square(finer[:common])
-        spread = _root_mean_square(coarse.std(axis=0, ddof=1))
+        spread = _root_mean_square(coarse.std(axis=0, ddof=min(len(coarse) - 1, 1)))
         within = error <= np.maximum(_GRID_ERROR_OF_SPREAD * spread, _GRID_ERROR_OF_FIELD * size)
         # A coarse grid can itself make a draw blow up.
         if within.all() and len(finer) <= len(pilots[0]):

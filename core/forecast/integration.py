@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from blade.core.base.arrays import Floats
+from blade.core.base.arrays import Floats, Mask
 from blade.core.forecast.equations import Equations
 from blade.core.forecast.grid import Grid
-from blade.core.forecast.rates import BrokenOff, Failure, Rates
+from blade.core.forecast.rates import BrokenOff, Failure, Rates, Timeline
 
 # (relative, absolute as a share of the state's size). A PDE's accuracy is bounded by its grid anyway.
 _ODE_TOLERANCES = (1e-9, 1e-12)
@@ -26,20 +26,20 @@ class Path:
 
 
 class Integrator:
-    def __init__(self, equations: Equations, grid: Grid, times: Floats, inputs: Floats) -> None:
-        """`inputs` is shaped (times or 1, inputs, positions or 1)."""
-        self.equations, self.grid = equations, grid
-        self.duration = times[-1] - times[0]
+    def __init__(self, equations: Equations, grid: Grid, times: Floats, inputs: Floats, held: Mask) -> None:
+        """`inputs` is shaped (times or 1, inputs, positions or 1). Those not `held` are joined by lines."""
+        self.equations, self.grid, self.held = equations, grid, held
+        self.origin, self.duration = float(times[0]), float(times[-1] - times[0])
         # Time runs from 0 to 1, so that neither its unit nor its origin matters.
         self.clock = (times - times[0]) / self.duration
         self.inputs = np.ascontiguousarray(inputs if inputs.shape[2] == 1 else grid.to_nodes(inputs))
 
-    def integrate(self, initial: Floats, coefficients: Floats, deadline: float) -> Path:
+    def integrate(self, initial: Floats, parameters: Floats, deadline: float) -> Path:
         """`initial` is shaped (states, the user's positions), and `deadline` is on the monotonic clock."""
         states, nodes = len(initial), len(self.grid.nodes)
         start = self.grid.to_nodes(initial).T[self.grid.storage_order].ravel()
-        coefficients = coefficients * self.duration
-        rates = Rates(self.equations, self.grid, self.clock, self.inputs, start, coefficients, deadline)
+        timeline = Timeline(self.origin, self.duration, self.clock, self.inputs, self.held)
+        rates = Rates(self.equations, self.grid, timeline, start, parameters, deadline)
         stored, failure, count = start[None], None, len(self.clock)
         # A run that is broken off returns nothing, so repeat it up to the last time before the trouble.
         while count > 1 and time.monotonic() < deadline:

@@ -1,14 +1,15 @@
 """One draw's time derivative on the grid, watched for blow-up and for stalling."""
 
 import time
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from blade.core.base.arrays import Floats, Indices
+from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.base.compilation import compiled
-from blade.core.forecast.equations import Equations, run_program, stack_depth
+from blade.core.forecast.equations import Equations
 from blade.core.forecast.grid import DAMPING_ORDER, Grid, differentiate
+from blade.core.model.machine_code import run
 
 Failure = Literal["blown_up", "stalled"]
 
@@ -24,6 +25,16 @@ class BrokenOff(Exception):
         self.failure, self.moment = failure, moment
 
 
+class Timeline(NamedTuple):
+    """The time is origin + duration * clock, and `inputs` has a row for each tick of the clock, or one."""
+
+    origin: float
+    duration: float
+    clock: Floats
+    inputs: Floats
+    held: Mask
+
+
 class Rates:
     """States are flat arrays that run through the states at each node, in the grid's storage order."""
 
@@ -31,34 +42,34 @@ class Rates:
         self,
         equations: Equations,
         grid: Grid,
-        clock: Floats,
-        inputs: Floats,
+        timeline: Timeline,
         start: Floats,
-        coefficients: Floats,
+        parameters: Floats,
         deadline: float,
     ) -> None:
-        self.equations, self.coefficients, self.deadline = equations, coefficients, deadline
+        self.equations, self.parameters, self.deadline = equations, parameters, deadline
+        self.duration = timeline.duration
         nodes = len(grid.nodes)
         self.states = len(start) // nodes
-        self.table = np.zeros((equations.variable_count + stack_depth(equations.program) + 1, nodes))
+        self.table = np.zeros((equations.variable_count + 1, nodes))
         self.result, damping = np.empty(len(start)), np.zeros(self.states)
         self.arguments = (
-            equations.program,
-            coefficients,
-            equations.variable_count,
+            equations.code.address,
+            parameters,
             equations.derivatives,
             grid.stencils,
             damping,
             grid.fixed_ends,
             grid.storage_order,
-            clock,
-            inputs,
+            timeline,
             self.table,
             np.zeros((self.states, nodes)),
             self.result,
         )
         self.evaluations, self.checkpoint = 0, 0.0
-        self.sizes = self._state_sizes(start, clock[np.abs(inputs).argmax(axis=0).max(axis=1)])
+        self.sizes = self._state_sizes(
+            start, timeline.clock[np.abs(timeline.inputs).argmax(axis=0).max(axis=1)]
+        )
         self.bound = min(_BLOWN_UP_GROWTH * float(self.sizes.max(initial=1.0)), _LARGEST_VALUE)
         if grid.fixed_ends and _evaluate(start, 0.0, self.bound, *self.arguments):
             damping[:] = self._upwind_damping(grid.stencils)
@@ -101,9 +112,17 @@ class Rates:
             for result, change in zip(rates, (0.0, nudge), strict=True):
                 table = self.table.copy()
                 table[row] += change
-                run_program(equations.program, self.coefficients, table, equations.variable_count, result)
+                _rates_of(equations.code.address, self.parameters, table, self.duration, result)
             damping[state] += np.abs(rates[1, state] - rates[0, state]).max() / self.sizes[state]
         return np.nan_to_num(damping, posinf=0.0)
+
+
+@compiled
+def _rates_of(address: int, parameters: Floats, table: Floats, duration: float, rates: Floats) -> None:
+    run(address, table.shape[1], table, parameters, rates)
+    for k in range(rates.shape[0]):
+        for node in range(rates.shape[1]):
+            rates[k, node] *= duration
 
 
 @compiled
@@ -111,26 +130,27 @@ def _evaluate(
     state: Floats,
     moment: float,
     bound: float,
-    program: Floats,
-    coefficients: Floats,
-    variables: int,
+    address: int,
+    parameters: Floats,
     derivatives: Indices,
     stencils: Floats,
     damping: Floats,
     fixed_ends: bool,
     order: Indices,
-    clock: Floats,
-    inputs: Floats,
+    timeline: Timeline,
     table: Floats,
     rates: Floats,
     result: Floats,
 ) -> bool:
-    """Put the rates in `result`, and say whether they are finite and the state within `bound`."""
+    """Put the rates in `result`, and say whether they are finite and the state within `bound`.
+
+    `table` has a row for each variable, one for the time, and one of scratch space.
+    """
     states, nodes = rates.shape
+    clock, inputs, variables = timeline.clock, timeline.inputs, len(table) - 2
     for slot in range(nodes):
         for k in range(states):
             table[k, order[slot]] = state[slot * states + k]
-            rates[k, slot] = 0.0
     for k in range(len(derivatives)):
         row, source, degree = derivatives[k, 0], derivatives[k, 1], derivatives[k, 2]
         differentiate(table[source], stencils[degree], degree, fixed_ends, table[row])
@@ -143,10 +163,12 @@ def _evaluate(
     for k in range(inputs.shape[1]):
         for node in range(nodes):
             at = min(node, inputs.shape[2] - 1)
-            change = inputs[after, k, at] - inputs[before, k, at]
+            change = 0.0 if timeline.held[k] else inputs[after, k, at] - inputs[before, k, at]
             table[variables - inputs.shape[1] + k, node] = inputs[before, k, at] + share * change
+    for node in range(nodes):
+        table[variables, node] = timeline.origin + timeline.duration * moment
 
-    run_program(program, coefficients, table, variables, rates)
+    _rates_of(address, parameters, table, timeline.duration, rates)
     for k in range(states):
         if damping[k]:
             differentiate(table[k], stencils[-1], DAMPING_ORDER, fixed_ends, table[-1])

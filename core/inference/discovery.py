@@ -10,7 +10,7 @@ from blade.core.checks.ambiguity import ambiguity_warnings
 from blade.core.checks.cautions import cautions
 from blade.core.checks.misfit import misfit_warnings
 from blade.core.inference.draws import Draws, draw
-from blade.core.inference.posterior import Discovery, Posterior
+from blade.core.inference.posterior import Discovery, Posterior, WeightedModel
 from blade.core.inference.summary import compare, describe_equation, equation_posterior, measure_fit
 from blade.core.likelihood.sources import build_sources
 from blade.core.likelihood.survey import Survey
@@ -60,8 +60,8 @@ def discover(
         for target in range(len(chosen))
     )
     equations = [
-        describe_equation(settings.system, library, posterior, contest)
-        for posterior, contest in zip(posteriors, selection.contests, strict=True)
+        describe_equation(settings.system, library, posterior, contest, own)
+        for posterior, contest, own in zip(posteriors, selection.contests, draws.by_target, strict=True)
     ]
     noise = selection.findings.variable_noise
     ambiguities = list(ambiguity_warnings(library, survey, noise, selection.fit.chosen, selection.contests))
@@ -80,8 +80,9 @@ def discover(
             ),
         ],
     )
+    models = (WeightedModel(library.model(chosen), 1.0, np.hstack(draws.by_target)),)
     return Discovery(
-        model, Posterior(tuple(library.names), posteriors, noise), compare(library, survey, predicted)
+        model, Posterior(models, library, posteriors, noise), compare(library, survey, predicted)
     )
 
 

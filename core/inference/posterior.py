@@ -1,9 +1,25 @@
 """What a fit knows, in the user's units: the input to ranking and forecasts."""
 
+import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from blade.core.base.arrays import Floats
+from blade.core.model.expressions import to_text
+from blade.core.model.library import Library
+from blade.core.model.model import Model
 from blade.core.results.documents import FitComparison, ModelDocument
+
+
+@dataclass(frozen=True)
+class WeightedModel:
+    model: Model
+    probability: float
+    draws: Floats
+    """Of the parameters, with the shape (draws, parameters)."""
+    spreads: Floats | None = None
+    """Where runs differ: the parameters' standard deviation between runs, shaped like `draws`."""
 
 
 @dataclass(frozen=True)
@@ -19,13 +35,11 @@ class PlausibleSupport:
 
 @dataclass(frozen=True)
 class EquationPosterior:
+    """What the ranking needs to know of one equation over the whole library."""
+
     target: str
-    terms: tuple[int, ...]
-    """The selected terms, as positions in `Library.terms`. There may be none."""
-    draws: Floats
-    """Shape (draws, selected terms). Row i of every equation belongs to one joint draw."""
     supports: tuple[PlausibleSupport, ...]
-    """The selected support first, then the other plausible ones. Probabilities sum to one."""
+    """The selected support first, then the other plausible ones, weighted to sum to one."""
     precision: Floats
     """What the data say about all the library's coefficients: Theta^T Cov^-1 Theta. It may be singular."""
     noise: float
@@ -36,19 +50,26 @@ class EquationPosterior:
 
 @dataclass(frozen=True)
 class Posterior:
-    term_names: tuple[str, ...]
+    models: tuple[WeightedModel, ...]
+    """The reported model first, then its plausible rivals, weighted to sum to one."""
+    library: Library
     equations: tuple[EquationPosterior, ...]
     state_noise: dict[str, float] = field(default_factory=dict)
     """The standard deviation of one sample of each state, where trajectories or fields showed it."""
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Of each variable, in the data."""
+    held_inputs: tuple[str, ...] = ()
+    """Those that the fit held between their samples."""
 
     def coefficient_draws(self) -> dict[str, dict[str, Floats]]:
         """Of the reported model, by target and term. Entry i of every array belongs to one joint draw."""
-        return {
-            equation.target: {
-                self.term_names[term]: equation.draws[:, column] for column, term in enumerate(equation.terms)
-            }
-            for equation in self.equations
-        }
+        model, draws = self.models[0].model, self.models[0].draws
+        found: dict[str, dict[str, Floats]] = {target: {} for target in self.library.targets}
+        for summand in model.summands:
+            if summand.coefficient is not None:
+                name = to_text(summand.expression)
+                found[model.target(summand.state)][name] = draws[:, summand.coefficient]
+        return found
 
 
 @dataclass(frozen=True)
@@ -58,3 +79,11 @@ class Discovery:
     model: ModelDocument
     posterior: Posterior | None = None
     comparisons: tuple[FitComparison, ...] = ()
+
+
+def gaussian_draws(mean: Floats, covariance: Floats, count: int, random: np.random.Generator) -> Floats:
+    """Shape (count, len(mean)). The covariance may be singular, and its entries of any size."""
+    scale = np.sqrt(np.maximum(covariance.diagonal(), math.ulp(0)))
+    variances, axes = np.linalg.eigh(covariance / scale / scale[:, None])
+    root = axes * np.sqrt(np.maximum(variances, 0))
+    return np.asarray(mean + scale * (random.standard_normal((count, len(mean))) @ root.T))

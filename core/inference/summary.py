@@ -38,8 +38,6 @@ def equation_posterior(
         noise, relative_noise = max(misfit, NOISE_FLOOR * float(survey.target_sizes[target])), 0.0
     return EquationPosterior(
         target=library.targets[target],
-        terms=tuple(np.flatnonzero(chosen[target]).tolist()),
-        draws=draws.by_target[target],
         supports=_plausible_supports(problem, selection.contests[target], target, chosen),
         precision=_library_precision(problem, target, chosen),
         noise=noise,
@@ -83,9 +81,9 @@ def _library_precision(problem: Problem, target: int, chosen: Mask) -> Floats:
 
 
 def describe_equation(
-    system: SystemSettings, library: Library, posterior: EquationPosterior, contest: Contest
+    system: SystemSettings, library: Library, posterior: EquationPosterior, contest: Contest, draws: Floats
 ) -> Equation:
-    name, selected, draws, supports = posterior.target, posterior.terms, posterior.draws, posterior.supports
+    name, selected, supports = posterior.target, posterior.supports[0].terms, posterior.supports
     terms = [library.terms[index] for index in selected]
     means, stds = draws.mean(axis=0).tolist(), draws.std(axis=0, ddof=1).tolist()
     lows, highs = np.quantile(draws, [0.025, 0.975], axis=0).tolist() if selected else ([], [])

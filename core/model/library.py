@@ -5,8 +5,9 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from blade.core.base.arrays import Columns, Floats
+from blade.core.base.arrays import Columns, Floats, Mask
 from blade.core.model.expressions import evaluate
+from blade.core.model.model import Model, linear_model
 from blade.core.model.terms import Term, monomial
 from blade.core.settings import CampaignSettings
 
@@ -33,6 +34,11 @@ class Library:
             values[index] = evaluate(term.expression, columns)
         return np.moveaxis(values, 0, -1)
 
+    def model(self, support: Mask) -> Model:
+        """With the terms marked in `support` (targets, terms). Its parameters are `coefficients[support]`."""
+        terms = [[self.terms[index].expression for index in np.flatnonzero(row)] for row in support]
+        return linear_model(self.targets, self.variables, terms)
+
 
 def build_library(settings: CampaignSettings) -> Library:
     variables, targets = settings.variables, settings.system.targets
@@ -43,14 +49,17 @@ def build_library(settings: CampaignSettings) -> Library:
         for factors in combinations_with_replacement(positions, degree)
     ]
     required = [settings.listed_terms("require", target) for target in targets]
-    candidates += settings.terms_beyond_polynomial() + [term for terms in required for term in terms]
-    terms = tuple({term.name: term for term in candidates}.values())
-    index = {term.name: position for position, term in enumerate(terms)}
-    excluded = [{term.name for term in settings.listed_terms("exclude", target)} for target in targets]
+    # Of several spellings the first names the term, unless another is required.
+    terms: dict[str, Term] = {}
+    for term in candidates + settings.terms_beyond_polynomial():
+        terms.setdefault(term.key, term)
+    terms |= {term.key: term for listed in required for term in listed}
+    index = {key: position for position, key in enumerate(terms)}
+    excluded = [{term.key for term in settings.listed_terms("exclude", target)} for target in targets]
     return Library(
         variables=tuple(variables),
         targets=tuple(targets),
-        terms=terms,
-        required=tuple(tuple(sorted({index[term.name] for term in listed})) for listed in required),
-        allowed=tuple(tuple(i for name, i in index.items() if name not in names) for names in excluded),
+        terms=tuple(terms.values()),
+        required=tuple(tuple(sorted({index[term.key] for term in listed})) for listed in required),
+        allowed=tuple(tuple(i for key, i in index.items() if key not in keys) for keys in excluded),
     )

@@ -1,10 +1,11 @@
-"""One candidate term of an equation, under its one spelling."""
+"""One candidate term of an equation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 from blade.core.model.expressions import Expression, parse_expression, to_text
+from blade.core.model.expressions.normal_form import normal_form
 from blade.core.model.expressions.tree import Constant, Operation, Variable
 
 _MAX_MONOMIAL_POWER = 20
@@ -16,6 +17,11 @@ class Term:
     expression: Expression
     powers: tuple[int, ...] | None
     """The power of each variable if the term is a monomial."""
+
+    @cached_property
+    def key(self) -> str:
+        """The same for every spelling of the term, and for its multiples."""
+        return normal_form(self.expression)
 
 
 def monomial(powers: Sequence[int], variables: Sequence[str]) -> Term:

@@ -95,14 +95,14 @@ class CampaignSettings(Schema):
                 if target not in targets:
                     hint = nearest_hint(target, targets)
                     raise InputError(f"library.{listing}", f"{quoted(target)} is no target; {hint}")
-        required = {target: {t.name for t in self.listed_terms("require", target)} for target in targets}
-        known = {term.name for term in extra}.union(*required.values())
+        required = {target: {t.key for t in self.listed_terms("require", target)} for target in targets}
+        known = {term.key for term in extra}.union(*required.values())
         for target in library.exclude:
             for term in self.listed_terms("exclude", target):
                 field = f"library.exclude.{target}"
-                if term.name in required[target]:
+                if term.key in required[target]:
                     raise InputError(field, f"{quoted(term.name)} is also required; drop one of the two")
-                if term.name not in known and (term.powers is None or sum(term.powers) > library.degree):
+                if term.key not in known and (term.powers is None or sum(term.powers) > library.degree):
                     raise InputError(field, f"{quoted(term.name)} is not in the library")
 
     def _check_design(self, design: DesignSettings) -> None:

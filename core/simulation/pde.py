@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from blade.core.base.arrays import Floats
-from blade.core.model.expressions import evaluate
 from blade.core.simulation.system import KnownSystem
 
 Spectrum: TypeAlias = NDArray[np.complex128]
@@ -35,11 +34,11 @@ class PdeSystem(KnownSystem):
         linear = np.zeros(len(wavenumbers), dtype=np.complex128)
         for term, value in terms.items():
             linear += value * operators.get(term.name, 0.0)
+        rest = self.parameters * [term.name not in operators for term in terms]
 
         def nonlinear(spectrum: Spectrum) -> Spectrum:
             columns = {name: np.fft.irfft(operator * spectrum) for name, operator in operators.items()}
-            rest = (v * evaluate(k.expression, columns) for k, v in terms.items() if k.name not in operators)
-            return np.fft.rfft(sum(rest, np.zeros(self.resolution)))
+            return np.fft.rfft(self.model.rates(columns, rest)[0])
 
         spectrum, spectra = np.fft.rfft(self.start(grid)), []
         steppers: dict[float, Callable[[Spectrum], Spectrum]] = {}

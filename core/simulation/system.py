@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blade.core.base.arrays import Columns, Floats
-from blade.core.model.expressions import evaluate
+from blade.core.model.model import Model, linear_model
 from blade.core.model.terms import Term, parse_term
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
@@ -41,6 +41,15 @@ class KnownSystem:
             for target, terms in self.equations.items()
         }
 
+    @cached_property
+    def model(self) -> Model:
+        terms = [[term.expression for term in terms] for terms in self.true_terms.values()]
+        return linear_model(list(self.equations), self.variables, terms)
+
+    @cached_property
+    def parameters(self) -> Floats:
+        return np.array([value for terms in self.true_terms.values() for value in terms.values()], float)
+
     @property
     def coefficients(self) -> dict[str, dict[str, float]]:
         """The equations, with each term spelled as a model spells it."""
@@ -65,12 +74,9 @@ class KnownSystem:
 
     def derivatives(self, columns: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         """The exact targets, given the variables as numbers or as equally shaped arrays."""
-        arrays = {name: np.asarray(columns[name], dtype=np.float64) for name in self.variables}
-        zero = np.zeros(np.broadcast_shapes(*(array.shape for array in arrays.values())))
-        return {
-            target: sum((value * evaluate(term.expression, arrays) for term, value in terms.items()), zero)
-            for target, terms in self.true_terms.items()
-        }
+        arrays = np.broadcast_arrays(*(np.asarray(columns[name], np.float64) for name in self.variables))
+        rates = self.model.rates(dict(zip(self.variables, arrays, strict=True)), self.parameters)
+        return dict(zip(self.equations, rates[-len(self.equations) :], strict=True))
 
     def has_right_terms(self, model: ModelDocument) -> bool:
         found = {equation.target: {term.name for term in equation.terms} for equation in model.equations}
@@ -113,14 +119,10 @@ class OdeSystem(KnownSystem):
             value = given[name]
             return value(time) if callable(value) else value
 
-        def slope(time: float, state: Floats) -> list[float]:
+        def slope(time: float, state: Floats) -> Floats:
             columns: dict[str, Any] = dict(zip(moving, state, strict=True))
             columns |= {name: np.float64(value_at(name, time)) for name in self.inputs}
-            highest = [
-                sum(value * float(evaluate(term.expression, columns)) for term, value in terms.items())
-                for terms in self.true_terms.values()
-            ]
-            return [*state[len(highest) :], *highest]
+            return self.model.rates(columns, self.parameters)
 
         initial = np.array([value_at(name, times[0]) for name in moving], dtype=np.float64)
         tolerance = 1e-12 * (np.abs(initial).max() or 1.0)

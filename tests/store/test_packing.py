@@ -6,7 +6,8 @@ from pydantic import TypeAdapter
 from blade.core.inference.discovery import discover
 from blade.core.measurements import Point
 from blade.core.settings import CampaignSettings
-from blade.store.packing import pack, unpack, unpack_posterior
+from blade.store.packing import pack, unpack
+from blade.store.posterior_packing import pack_posterior, unpack_posterior
 from tests.support.campaigns import points
 
 
@@ -26,7 +27,7 @@ def assert_same(one, other):
 def test_a_posterior_comes_back_exactly():
     settings = CampaignSettings.model_validate({"system": {"states": ["x", "y"]}, "seed": 0})
     posterior = discover(settings, TypeAdapter(list[Point]).validate_python(points(20))).posterior
-    assert_same(posterior, unpack_posterior(pack(posterior)))
+    assert_same(posterior, unpack_posterior(pack_posterior(posterior)))
 
 
 def test_empty_transposed_and_big_endian_arrays_and_any_text_survive():

@@ -39,6 +39,11 @@ def _derivative(expression: Expression, name: str) -> Expression:
 def _of_operation(
     operator: str, left: Expression, right: Expression, of_left: Expression, of_right: Expression
 ) -> Expression:
+    if operator in ("min", "max"):
+        # The mean of the two slopes, and half their difference toward the side that wins.
+        toward = _times(Call("sign", Operation("-", left, right)), Operation("-", of_left, of_right))
+        both = Operation("+" if operator == "max" else "-", _plus(of_left, of_right), toward)
+        return Operation("/", both, Constant(2.0))
     if operator in "+-":
         return Operation(operator, of_left, of_right)
     if operator == "*":
@@ -59,7 +64,8 @@ def _outer(function: str, argument: Expression) -> Expression:
         "exp": value,
         "log": Operation("/", _ONE, argument),
         "sqrt": Operation("/", Constant(0.5), value),
-        "abs": Operation("/", argument, value),
+        "abs": Call("sign", argument),
+        "sign": _ZERO,
         "tanh": Operation("-", _ONE, Operation("^", value, Constant(2.0))),
     }
     return derivatives[function]

@@ -10,6 +10,7 @@ from collections.abc import Collection
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.model.expressions.tree import (
     COMPARISONS,
+    EXTREMES,
     FUNCTIONS,
     Call,
     Constant,
@@ -25,7 +26,7 @@ MAX_TOKENS = 300
 MAX_NESTING = 30
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_SYMBOL = re.compile(r"\*\*|<=|>=|[-+*/^()<>]")
+_SYMBOL = re.compile(r"\*\*|<=|>=|[-+*/^()<>,]")
 
 
 def parse_expression(text: str, variables: Collection[str], field: str = "") -> Expression:
@@ -80,6 +81,8 @@ class _Parser:
         return self.remaining.pop() if self.remaining and self.remaining[-1] in options else None
 
     def finish(self) -> None:
+        if self.accept(","):
+            raise self.error("',' is not allowed here; write decimals with a point")
         if self.remaining:
             raise self.error(f"{quoted(self.remaining[-1])} is unexpected; write products with *")
 
@@ -127,8 +130,14 @@ class _Parser:
         if not token[0].isalpha():
             raise self.error(f"{token!r} is unexpected")
         if self.accept("("):
+            if token in EXTREMES:
+                first = self.sum()
+                if not self.accept(","):
+                    raise self.error(f"{token} takes two values, as in {token}(x, 0)")
+                return Operation(token, first, self.bracketed())
             if token not in FUNCTIONS:
-                raise self.error(f"{quoted(token)} is no function; {nearest_hint(token, FUNCTIONS)}")
+                hint = nearest_hint(token, [*FUNCTIONS, *EXTREMES])
+                raise self.error(f"{quoted(token)} is no function; {hint}")
             return Call(token, self.bracketed())
         if token in self.variables:
             return Variable(token)

@@ -7,6 +7,7 @@ from blade.core.model.expressions.tree import Call, Constant, Expression, Negati
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
 _BINDING = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+_NUMPY = {"min": "minimum", "max": "maximum"}
 _GREEK = frozenset(
     {"alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu", "nu"}
     | {"xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega", "Gamma", "Delta", "Theta", "Phi", "Omega"}
@@ -20,7 +21,9 @@ def to_text(expression: Expression) -> str:
 
 def to_python(expression: Expression, identifiers: Mapping[str, str]) -> str:
     """Python source that uses NumPy as `np`, with each variable renamed by `identifiers`."""
-    return _infix(expression, repr, identifiers.__getitem__, "np.{}".format, "**")
+    return _infix(
+        expression, repr, identifiers.__getitem__, lambda name: f"np.{_NUMPY.get(name, name)}", "**"
+    )
 
 
 def name_to_latex(name: str) -> str:
@@ -50,6 +53,10 @@ def to_latex(expression: Expression) -> str:
             return rf"\sqrt{{{to_latex(argument)}}}"
         case Call("abs", argument):
             return rf"\left|{to_latex(argument)}\right|"
+        case Call("sign", argument):
+            return rf"\mathrm{{sign}}\left({to_latex(argument)}\right)"
+        case Operation("min" | "max" as function, left, right):
+            return rf"\{function}\left({to_latex(left)}, {to_latex(right)}\right)"
         case Call(function, argument):
             return rf"\{function}\left({to_latex(argument)}\right)"
         case Operation("/", left, right):
@@ -69,7 +76,7 @@ def _number(value: float) -> str:
 
 def _binding(expression: Expression) -> int:
     if isinstance(expression, Operation):
-        return _BINDING[expression.operator]
+        return _BINDING.get(expression.operator, _ATOM)
     return _SIGN if isinstance(expression, Negation) else _ATOM
 
 
@@ -91,6 +98,8 @@ def _infix(
                 text = "-" + write(operand, _SIGN)
             case Call(name, argument):
                 text = f"{function(name)}({write(argument, _SUM)})"
+            case Operation("min" | "max" as name, left, right):
+                text = f"{function(name)}({write(left, _SUM)},{write(right, _SUM)})"
             case Operation("^", left, right):
                 text = write(left, _ATOM) + power + write(right, _SIGN)
             case Operation(operator, left, right):

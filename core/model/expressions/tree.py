@@ -16,7 +16,9 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "sqrt": np.sqrt,
     "abs": np.abs,
     "tanh": np.tanh,
+    "sign": np.sign,
 }
+EXTREMES: dict[str, np.ufunc] = {"min": np.minimum, "max": np.maximum}
 COMPARISONS: dict[str, np.ufunc] = {
     "<=": np.less_equal,
     ">=": np.greater_equal,
@@ -29,6 +31,7 @@ _OPERATORS: dict[str, np.ufunc] = {
     "*": np.multiply,
     "/": np.divide,
     "^": np.power,
+    **EXTREMES,
 }
 
 
@@ -55,6 +58,8 @@ class Call:
 
 @dataclass(frozen=True)
 class Operation:
+    """One of + - * / ^, or the function `min` or `max`."""
+
     operator: str
     left: "Expression"
     right: "Expression"

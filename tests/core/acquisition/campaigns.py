@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from blade.core.inference.posterior import EquationPosterior, PlausibleSupport, Posterior
+from blade.core.inference.posterior import (
+    EquationPosterior,
+    PlausibleSupport,
+    Posterior,
+    WeightedModel,
+    gaussian_draws,
+)
 from blade.core.measurements import Point
 from blade.core.model.library import build_library
 from blade.core.simulation import ODE_SYSTEMS
@@ -62,10 +68,11 @@ def fitted(settings, measurements, supports=None, noise=0.5, system=PREDATORS):
     for target in library.targets:
         listed = (supports or {}).get(target) or [(system.coefficients[target], 1.0)]
         fits = tuple(support(target, *one) for one in listed)
-        equations.append(
-            EquationPosterior(target, fits[0].terms, fits[0].mean[None], fits, design.T @ design, noise)
-        )
-    return Posterior(tuple(library.names), tuple(equations))
+        equations.append(EquationPosterior(target, fits, design.T @ design, noise))
+    firsts, random = [equation.supports[0] for equation in equations], np.random.default_rng(0)
+    model = library.model(np.array([np.isin(range(len(library.terms)), first.terms) for first in firsts]))
+    draws = np.hstack([gaussian_draws(first.mean, first.covariance, 500, random) for first in firsts])
+    return Posterior((WeightedModel(model, 1.0, draws),), library, tuple(equations))
 
 
 def started(settings, **options):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from blade.core.acquisition import DesignState, rank
-from blade.core.acquisition.beliefs import beliefs_about
+from blade.core.acquisition.beliefs import beliefs_of
+from blade.core.acquisition.candidate_design import CandidateDesign
 from blade.core.acquisition.history import read_history
 from blade.core.acquisition.pools import listed_candidates
-from blade.core.acquisition.prospects import Prospects
 from blade.core.acquisition.sensitivity import information_rows
 from blade.core.inference.discovery import discover
 from blade.core.measurements import Trajectory
@@ -22,15 +22,8 @@ def known(system, settings, states, state_noise=0.01):
     """Data at `states`, and a posterior that is all but certain of the true coefficients."""
     data = measure(states, system, noise=0)
     posterior = fitted(settings, data, system=system, noise=1e-3)
-    random = np.random.default_rng(0)
-    equations = tuple(
-        dataclasses.replace(
-            one, draws=random.multivariate_normal(one.supports[0].mean, one.supports[0].covariance, 500)
-        )
-        for one in posterior.equations
-    )
     noise = dict.fromkeys(system.states, state_noise) if state_noise else {}
-    return data, dataclasses.replace(posterior, equations=equations, state_noise=noise)
+    return data, dataclasses.replace(posterior, state_noise=noise)
 
 
 def test_a_runs_information_matches_the_closed_form_for_a_decay():
@@ -39,9 +32,9 @@ def test_a_runs_information_matches_the_closed_form_for_a_decay():
         "information", system, pool={"x": [1.0, 3.0]}, burst={"duration": 1, "samples": 400}
     )
     data, posterior = known(system, settings, [{"x": x} for x in (0.0, 1.0, 2.0)])
-    candidates = listed_candidates(settings, [], None)
-    equations = [beliefs_about(posterior.equations[0], (0, 1, 2), candidates.term_size, 0.01)]
-    prospects = Prospects(
+    candidates = listed_candidates(settings, posterior.library, [], None)
+    equations = beliefs_of(posterior, candidates.term_size)
+    prospects = CandidateDesign(
         settings, candidates, read_history(settings, data, IDLE), equations, candidates.columns
     )
     rows = information_rows(settings, candidates, equations, candidates.columns, prospects.runs)

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 from blade.core.acquisition import DesignState, rank, strategies
 from blade.core.measurements import Point
 from blade.core.model.library import build_library
-from blade.core.simulation import OdeSystem
+from blade.core.simulation import ODE_SYSTEMS, OdeSystem
 from tests.core.acquisition.campaigns import (
     STRATEGIES,
     fitted,
@@ -31,7 +31,7 @@ def total_error_bar(posterior, rows, noise=0.5):
     """After measuring `rows` as well, with the coefficients held as they are."""
     total = 0
     for equation in posterior.equations:
-        support, added = equation.supports[0], rows[:, list(equation.terms)] / noise
+        support, added = equation.supports[0], rows[:, list(equation.supports[0].terms)] / noise
         covariance = np.linalg.inv(np.linalg.inv(support.covariance) + added.T @ added)
         total += np.sum(np.diag(covariance) / support.mean**2)
     return total
@@ -61,7 +61,7 @@ def test_the_model_takes_over_where_the_initial_design_ends():
 
 
 def test_hybrid_follows_the_formula_pick_by_pick(monkeypatch):
-    monkeypatch.setattr("blade.core.acquisition.prospects._DOUBT", 0.0)
+    monkeypatch.setattr("blade.core.acquisition.candidate_design._DOUBT", 0.0)
     pool = random_pool(300)
     settings = settings_for(pool=pool, acquisition={"alpha": 0.3})
     measurements, posterior = started(settings)
@@ -70,7 +70,7 @@ def test_hybrid_follows_the_formula_pick_by_pick(monkeypatch):
     taken = library_rows(settings, [point.values for point in measurements])
     for point in rank(settings, measurements, posterior, IDLE, 8).points:
         variance = 0
-        for terms in (list(equation.terms) for equation in posterior.equations):
+        for terms in (list(equation.supports[0].terms) for equation in posterior.equations):
             covariance = np.linalg.inv(taken[:, terms].T @ taken[:, terms])
             variance += np.einsum("ij,jk,ik->i", left[:, terms], covariance, left[:, terms])
         distance = cdist(left[:, 1:] / spread, taken[:, 1:] / spread).min(axis=1)
@@ -126,7 +126,7 @@ def test_units_do_not_choose_the_points(strategy):
 
     def converted(equation):
         target, (support,) = scales[equation.target], equation.supports
-        factors = target / sizes[list(equation.terms)]
+        factors = target / sizes[list(equation.supports[0].terms)]
         support = dataclasses.replace(
             support, mean=support.mean * factors, covariance=support.covariance * np.outer(factors, factors)
         )
@@ -204,8 +204,9 @@ def test_random_is_uniform_within_bounds_and_follows_the_seed():
     assert first.min() > 0 and cdist(first, second).min() > 0
 
 
-def test_a_posterior_of_another_library_is_ignored():
-    points = rank(settings_for(library={"degree": 3}), *started(settings_for()), IDLE, 2).points
+def test_a_posterior_of_another_system_is_ignored():
+    other = settings_for(system=ODE_SYSTEMS["lorenz"])
+    points = rank(other, [], started(settings_for())[1], IDLE, 2).points
     assert all("initial" in point.parts for point in points)
 
 

@@ -94,7 +94,8 @@ def test_odd_data_gives_a_finite_model_or_asks_for_more(seed):
         assert found.posterior is None and found.model.message and not found.model.equations
         return
     assert found.model.status == "ready"
+    assert all(np.isfinite(weighted.draws).all() for weighted in found.posterior.models)
     for equation in found.posterior.equations:
-        assert np.isfinite(equation.draws).all() and np.isfinite(equation.precision).all()
+        assert np.isfinite(equation.precision).all()
         assert equation.noise > 0
         assert sum(support.probability for support in equation.supports) == pytest.approx(1)

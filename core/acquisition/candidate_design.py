@@ -22,7 +22,7 @@ _MOST_SENSITIVITIES = 24
 
 
 @dataclass
-class Prospects:
+class CandidateDesign:
     settings: CampaignSettings
     candidates: Candidates
     history: History

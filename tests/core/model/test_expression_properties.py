@@ -30,7 +30,7 @@ trees = st.recursive(
     lambda inner: (
         st.builds(Negation, inner)
         | st.builds(Call, st.sampled_from(sorted(FUNCTIONS)), inner)
-        | st.builds(Operation, st.sampled_from("+-*/^"), inner, inner)
+        | st.builds(Operation, st.sampled_from([*"+-*/^", "min", "max"]), inner, inner)
     ),
     max_leaves=12,
 )
@@ -57,7 +57,7 @@ def test_precedence_is_pythons(first, rest):
 def test_python_source_names_only_numpy_and_the_variables(tree):
     identifiers = {name: f"v{index}" for index, name in enumerate(VARIABLES)}
     code = compile(to_python(tree, identifiers), "term", "eval")
-    assert set(code.co_names) <= {"np", "float64", *FUNCTIONS, *identifiers.values()}
+    assert set(code.co_names) <= {"np", "float64", "minimum", "maximum", *FUNCTIONS, *identifiers.values()}
 
 
 @seeded

@@ -1,0 +1,161 @@
+"""Expressions compiled to machine code through LLVM, in a few milliseconds.
+
+The tree is walked into LLVM's own representation, so no user's text ever becomes source code.
+"""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.extending import intrinsic
+
+from blade.core.base.arrays import Floats
+from blade.core.model.expressions.tree import Call, Constant, Expression, Negation, Operation, Variable
+from blade.core.model.model import Model
+
+_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
+_SIGNATURE = ir.FunctionType(ir.VoidType(), [_INDEX, *[_DOUBLE.as_pointer()] * 3])
+_ROUTINES = {
+    **{name: f"llvm.{name}.f64" for name in ("sin", "cos", "exp", "log", "sqrt")},
+    "abs": "llvm.fabs.f64",
+    "tanh": "tanh",
+    "^": "llvm.pow.f64",
+}
+# Up to this power, multiplying is quicker than the general routine.
+_MULTIPLIED_POWERS = 16
+_LOCK = threading.Lock()
+
+
+@dataclass(frozen=True)
+class MachineCode:
+    """A function for `run`. Its address is valid only while this object lives."""
+
+    address: int
+    engine: object
+
+
+def compiled_rates(model: Model) -> MachineCode:
+    """The model's f, from rows in the order of `model.variables`."""
+    return compile_expressions(model.expressions, model.variables, model.parameters)
+
+
+@lru_cache(maxsize=64)
+def compile_expressions(
+    expressions: tuple[Expression, ...], variables: tuple[str, ...], parameters: tuple[str, ...]
+) -> MachineCode:
+    module = ir.Module()
+    function = ir.Function(module, _SIGNATURE, "evaluate")
+    places, columns, numbers, results = function.args
+    entry, body, end = (function.append_basic_block() for _ in range(3))
+    builder = ir.IRBuilder(entry)
+    builder.branch(body)
+    builder.position_at_end(body)
+    place = builder.phi(_INDEX)
+
+    def cell(table: Any, row: int) -> Any:
+        return builder.gep(table, [builder.add(builder.mul(places, _INDEX(row)), place)])
+
+    def load(name: str) -> Any:
+        if name in variables:
+            return builder.load(cell(columns, variables.index(name)))
+        return builder.load(builder.gep(numbers, [_INDEX(parameters.index(name))]))
+
+    emitter = _Emitter(builder, load)
+    for row, expression in enumerate(expressions):
+        builder.store(emitter.value(expression), cell(results, row))
+    following = builder.add(place, _INDEX(1))
+    place.add_incoming(_INDEX(0), entry)
+    place.add_incoming(following, body)
+    builder.cbranch(builder.icmp_signed("<", following, places), body, end)
+    ir.IRBuilder(end).ret_void()
+    with _LOCK:
+        machine = _target().create_target_machine(opt=1)
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+        engine.finalize_object()
+        return MachineCode(engine.get_function_address("evaluate"), engine)
+
+
+if TYPE_CHECKING:
+
+    def run(address: int, places: int, variables: Floats, parameters: Floats, results: Floats) -> None: ...
+
+else:
+
+    @intrinsic
+    def run(context, address, places, variables, parameters, results):
+        """Inside compiled code: fill `results` (expressions, places) from `variables` (variables, places).
+
+        The arrays must be contiguous, and there must be at least one place.
+        """
+        kinds = (variables, parameters, results)
+
+        def emit(context, builder, signature, arguments):
+            arrays = [
+                context.make_array(kind)(context, builder, array).data
+                for kind, array in zip(kinds, arguments[2:], strict=True)
+            ]
+            builder.call(builder.inttoptr(arguments[0], _SIGNATURE.as_pointer()), [arguments[1], *arrays])
+
+        if all(kind.layout == "C" and kind.dtype == types.float64 for kind in kinds):
+            return types.none(types.int64, types.int64, *kinds), emit
+        return None
+
+
+class _Emitter:
+    def __init__(self, builder: Any, load: Callable[[str], Any]) -> None:
+        self.builder, self.load = builder, load
+        self.values: dict[Expression, Any] = {}
+
+    def value(self, expression: Expression) -> Any:
+        """A part that occurs several times is computed once."""
+        if expression not in self.values:
+            self.values[expression] = self._emit(expression)
+        return self.values[expression]
+
+    def _emit(self, expression: Expression) -> Any:
+        builder = self.builder
+        match expression:
+            case Constant(number):
+                return _DOUBLE(float(number))
+            case Variable(name):
+                return self.load(name)
+            case Negation(operand):
+                return builder.fneg(self.value(operand))
+            case Call("sign", argument):
+                value = self.value(argument)
+                rest = builder.select(builder.fcmp_ordered("<", value, _DOUBLE(0)), _DOUBLE(-1), value)
+                return builder.select(builder.fcmp_ordered(">", value, _DOUBLE(0)), _DOUBLE(1), rest)
+            case Call(function, argument):
+                return self._call(function, self.value(argument))
+            case Operation("^", base, Constant(power)) if power in range(2, _MULTIPLIED_POWERS + 1):
+                lower = base if power == 2 else Operation("^", base, Constant(power - 1))
+                return builder.fmul(self.value(lower), self.value(base))
+            case Operation(operator, left, right):
+                return self._operate(operator, self.value(left), self.value(right))
+
+    def _operate(self, operator: str, left: Any, right: Any) -> Any:
+        builder = self.builder
+        if operator == "^":
+            return self._call(operator, left, right)
+        if operator in ("min", "max"):
+            # As in NumPy, the result is NaN if either side is.
+            wins = builder.fcmp_ordered("<" if operator == "min" else ">", left, right)
+            return builder.select(builder.or_(wins, builder.fcmp_unordered("!=", left, left)), left, right)
+        arithmetic = {"+": builder.fadd, "-": builder.fsub, "*": builder.fmul, "/": builder.fdiv}
+        return arithmetic[operator](left, right)
+
+    def _call(self, function: str, *arguments: Any) -> Any:
+        module, name = self.builder.module, _ROUTINES[function]
+        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(arguments))
+        return self.builder.call(module.globals.get(name) or ir.Function(module, kind, name), arguments)
+
+
+@cache
+def _target() -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding.Target.from_triple(binding.get_process_triple())
