@@ -15,10 +15,11 @@ def precision_stop(
     """The rule that the newest model of `history` (oldest first) meets, if any.
 
     Both rules look back over a whole batch of measurements. From one version to the next they would be met
-    by any refit of the same data, and by nearly any single new measurement.
+    by any refit of the same data, and by nearly any single new measurement. Neither is met while a doubt
+    stands, since the error bars of a wrong model shrink too.
     """
     recent = _last_batch(history, batch_size)
-    if not recent:
+    if not recent or any(warning.severity == "doubt" for warning in recent[-1].warnings):
         return None
     before, now = _total_error_bar(recent[0]), _total_error_bar(recent[-1])
     if now is None or before is None:

@@ -39,8 +39,10 @@ def integrate(
     interval that follows each time. Errors are measured against `sizes`, one for each state.
     """
     code, states = compiled_rates(model), np.array(starts, dtype=np.float64, order="C")
-    arrays = (np.array(array, dtype=np.float64, order="C") for array in (parameters, t, inputs, sizes))
-    _integrate(code.address, *arrays, np.array(restart), states)
+    parameters, t, inputs, sizes = (
+        np.array(a, np.float64, order="C") for a in (parameters, t, inputs, sizes)
+    )
+    _integrate(code.address, parameters, t, inputs, sizes, np.array(restart), states)
     return states
 
 

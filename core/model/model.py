@@ -112,7 +112,7 @@ class Model:
 
     def _weighted(self, parameters: Floats) -> Iterator[tuple[Summand, Floats | float]]:
         """A summand whose coefficient is zero is absent, even where its expression is undefined."""
-        present = parameters.any(axis=tuple(range(1, parameters.ndim))).tolist()
+        present = np.atleast_1d(parameters.any(axis=tuple(range(1, parameters.ndim))))
         for summand in self.summands:
             if summand.coefficient is None:
                 yield summand, 1.0

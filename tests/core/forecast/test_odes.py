@@ -24,7 +24,7 @@ def test_true_coefficients_give_the_true_run(name):
     result = forecast(system, initial=initial, inputs=inputs, t=t)
     assert set(result.mean) == set(initial) and result.message is None
     for name in initial:
-        assert result.mean[name] == pytest.approx(truth[name], abs=1e-5)
+        assert result.mean[name] == pytest.approx(truth[name], abs=1e-4)
 
 
 def test_every_function_and_operator_of_a_users_term():

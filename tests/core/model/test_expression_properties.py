@@ -113,7 +113,7 @@ def test_code_and_oversized_text_are_refused(text):
 def test_a_short_fuzz_run_finds_nothing():
     # In its own process, so that a hang fails the test and the audit hook ends with it.
     command = [sys.executable, "-m", "benchmarks.fuzz_expressions", "--inputs", "10000"]
-    run = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=120)
+    run = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True, text=True, timeout=120)
     assert run.returncode == 0, run.stderr
 
 
