@@ -9,7 +9,7 @@ COPY migrations migrations
 COPY store store
 COPY worker worker
 RUN python -m venv /opt/blade \
-    && /opt/blade/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/blade/bin/pip install --no-cache-dir --constraint constraints.txt ".[formats]"
 
 FROM python:3.11-slim-bookworm
 

@@ -27,6 +27,8 @@ def build_wheel(folder: Path) -> Path:
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "./source", cwd=folder)
     wheel = next(folder.glob("blade_discovery-*.whl"))
     tracked = {f"blade/{path}" for path in run("git", "ls-files", *PACKAGES, cwd=folder / "source").split()}
+    # These two describe the client as a distribution of its own.
+    tracked -= {"blade/client/pyproject.toml", "blade/client/README.md"}
     if missing := tracked - set(zipfile.ZipFile(wheel).namelist()):
         sys.exit(f"The wheel lacks {sorted(missing)}; list them under [tool.setuptools] in pyproject.toml")
     return wheel

@@ -1,5 +1,5 @@
 """The database's schema versions, as Alembic scripts."""
 
-from blade.migrations.schema import check_schema, upgrade
+from blade.migrations.schema import check_schema, is_new, upgrade
 
-__all__ = ["check_schema", "upgrade"]
+__all__ = ["check_schema", "is_new", "upgrade"]

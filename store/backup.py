@@ -26,7 +26,7 @@ def write_backup(database: Database, path: Path) -> None:
         raise InputError(str(path), "it exists already; choose another name")
     with tempfile.TemporaryDirectory(prefix=".blade-backup-", dir=path.parent) as folder:
         draft = Path(folder) / "backup.db"
-        with database.read() as source:
+        with database.read(slow=True) as source:
             (_copy_pages if database.is_sqlite else _copy_tables)(source, draft)
         with closing(sqlite3.connect(draft)) as connection:
             # One self-contained file, which can be read from a read-only disk.
@@ -59,7 +59,7 @@ def open_backup(path: Path) -> Iterator[Database]:
 
 def restore_backup(backup: Database, database: Database) -> None:
     """All or nothing, and only into an empty database. Both must have today's schema."""
-    with backup.read() as source, database.write() as target:
+    with backup.read() as source, database.write(slow=True) as target:
         for table in metadata.sorted_tables:
             if target.scalar(select(literal(1)).select_from(table).limit(1)):
                 raise Conflict(f"the database already holds {table.name}; restore into a new one")

@@ -10,10 +10,20 @@ from blade.core.settings import CampaignSettings
 from blade.store import versions
 from blade.store.database import Database
 from blade.store.documents.campaign import Campaign, ShownDesign, Spent
+from blade.store.documents.job import Job
+from blade.store.job_reports import open_updates
 from blade.store.jobs import new_id
 from blade.store.paging import Page, Paging
 from blade.store.receipts import Receipt, digest_of
-from blade.store.state import STATE_COLUMNS, CampaignState, announce, read_state, reading, save_state
+from blade.store.state import (
+    STATE_COLUMNS,
+    CampaignState,
+    announce,
+    changing,
+    read_state,
+    reading,
+    save_state,
+)
 from blade.store.tables import campaigns, suggestions
 
 _LARGEST_POOL_SHOWN = 1000
@@ -71,13 +81,13 @@ def list_campaigns(database: Database, paging: Paging, only: Collection[str] | N
         query = query.where(campaigns.c.id.in_(only))
     with database.read() as connection:
         rows, cursor = paging.fetch(connection, query, campaigns.c.number)
-    items = [_document(CampaignState(*list(row)[2:]), row.pending, {}) for row in rows]
+        updates = open_updates(connection, [row.id for row in rows if row.updating])
+    items = [_document(CampaignState(*list(row)[2:]), row.pending, {}, updates.get(row.id)) for row in rows]
     return Page[Campaign](items=items, next=cursor)
 
 
 def delete_campaign(database: Database, campaign_id: str) -> None:
-    with database.write() as connection:
-        read_state(connection, campaign_id, lock=True)
+    with changing(database, campaign_id, slow=True) as (connection, _):
         connection.execute(delete(campaigns).where(campaigns.c.id == campaign_id))
         announce(connection, campaign_id)
 
@@ -88,7 +98,8 @@ def describe(connection: Connection, state: CampaignState) -> Campaign:
     )
     pending_count = pending.scalar_one()
     pool = versions.current_pool(connection, state) if 0 < state.pool_size <= _LARGEST_POOL_SHOWN else {}
-    return _document(state, pending_count, pool)
+    updates = open_updates(connection, [state.id] if state.updating else [])
+    return _document(state, pending_count, pool, updates.get(state.id))
 
 
 def _pending_count() -> ScalarSelect[int]:
@@ -96,7 +107,7 @@ def _pending_count() -> ScalarSelect[int]:
     return select(func.count()).where(suggestions.c.campaign_id == campaigns.c.id, held).scalar_subquery()
 
 
-def _document(state: CampaignState, pending_count: int, pool: versions.Pool) -> Campaign:
+def _document(state: CampaignState, pending_count: int, pool: versions.Pool, job: Job | None) -> Campaign:
     outline = state.outline
     design = None
     if outline.design is not None:
@@ -106,6 +117,7 @@ def _document(state: CampaignState, pending_count: int, pool: versions.Pool) -> 
             **vars(state),
             **dict(outline),
             "design": design,
+            "job": job,
             "status": state.status,
             "up_to_date": state.up_to_date,
             "pending_count": pending_count,

@@ -17,10 +17,11 @@ from blade.store.documents.campaign import Campaign, Status
 from blade.store.documents.model import FitSettings
 from blade.store.errors import Conflict
 from blade.store.limits import Limits
-from blade.store.measurements import fitted_measurements
+from blade.store.measurements import parse_measurement
 from blade.store.rankings import read_queue
 from blade.store.receipts import Receipt, digest_of
-from blade.store.state import CampaignState, changing
+from blade.store.records import read_records
+from blade.store.state import CampaignState, changing, reading
 from blade.store.tables import models
 
 _TO_GO_ON = {
@@ -37,8 +38,16 @@ def change_campaign(
 ) -> Campaign:
     """Applies a JSON merge patch of the settings, which may also hold `status`."""
     settings_patch = {name: value for name, value in patch.items() if name != "status"}
+    # Going through a large campaign's measurements takes seconds, so it is done before the lock is taken.
+    with reading(database, campaign_id, slow=True) as (connection, seen):
+        new = _patched(seen.outline, settings_patch, limits)
+        _check_measurements_fit(connection, seen, new, after=0)
     with changing(database, campaign_id) as (connection, state):
-        _change_settings(connection, state, settings_patch, limits)
+        checked = seen.last_measurement
+        if state.outline_json != seen.outline_json:
+            new, checked = _patched(state.outline, settings_patch, limits), 0
+        _check_measurements_fit(connection, state, new, after=checked)
+        _change_settings(connection, state, new, (patch.get("design") or {}).get("pool") is not None)
         state.stop_if_spent()
         if patch.get("status") is not None:
             _change_status(connection, state, patch["status"])
@@ -68,26 +77,24 @@ def extend_pool(
     return get_campaign(database, campaign_id)
 
 
-def _change_settings(
-    connection: Connection, state: CampaignState, patch: dict[str, Any], limits: Limits
-) -> None:
-    old = state.outline
+def _patched(old: CampaignSettings, patch: dict[str, Any], limits: Limits) -> CampaignSettings:
     merged = _merged(old, patch)
-    sent_pool = (patch.get("design") or {}).get("pool")
-    if sent_pool is not None:
+    if (sent_pool := (patch.get("design") or {}).get("pool")) is not None:
         merged["design"]["pool"] = sent_pool
     new = validated(CampaignSettings, merged)
-    if new == old and sent_pool is None:
+    if new != old:
+        limits.check_settings(new)
+    return new
+
+
+def _change_settings(
+    connection: Connection, state: CampaignState, new: CampaignSettings, pool_sent: bool
+) -> None:
+    old = state.outline
+    if new == old and not pool_sent:
         return
-    limits.check_settings(new)
     pool = versions.pool_of(new)
-    new_pool = sent_pool is not None and pool != versions.as_lists(versions.current_pool(connection, state))
-    if (new.variables, new.system.targets, new.system.space) != (
-        old.variables,
-        old.system.targets,
-        old.system.space,
-    ):
-        _check_measurements_fit(connection, state, new)
+    new_pool = pool_sent and pool != versions.as_lists(versions.current_pool(connection, state))
     versions.add_version(
         connection, state, new, pool if new_pool else {}, keep_pool=bool(pool) and not new_pool
     )
@@ -119,16 +126,25 @@ def _where_to_measure(settings: CampaignSettings) -> object:
     return design and (settings.variables, design.bounds, design.snapshots, design.constraints, design.burst)
 
 
-def _check_measurements_fit(connection: Connection, state: CampaignState, new: CampaignSettings) -> None:
+def _check_measurements_fit(
+    connection: Connection, state: CampaignState, new: CampaignSettings, after: int
+) -> None:
+    old = state.outline
+    if (new.variables, new.system.targets, new.system.space) == (
+        old.variables,
+        old.system.targets,
+        old.system.space,
+    ):
+        return
     declared = {*state.outline.variables, *state.outline.system.targets}
-    for measurement_id, measurement in fitted_measurements(connection, state.id).items():
+    for record in read_records(connection, state.id, live=True, after=after):
+        measurement = parse_measurement(record.body)
         try:
             admit(new, measurement, None, [name for name in measurement.values if name not in declared])
         except InputError as error:
             raise InputError(
                 "library" if new.system == state.outline.system else "system",
-                f"measurement {measurement_id} would no longer fit ({error}); "
-                "retract it, or start a new campaign",
+                f"measurement {record.id} would no longer fit ({error}); retract it, or start a new campaign",
             ) from None
 
 

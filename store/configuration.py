@@ -1,6 +1,7 @@
 """Where a service keeps its data and how it runs its jobs, read from `BLADE_*` environment variables."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -12,11 +13,12 @@ from sqlalchemy.exc import ArgumentError
 
 from blade.core.base.errors import InputError
 
+PATH_PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
 _POSTGRESQL = ("postgres", "postgresql", "postgresql+psycopg", "postgresql+psycopg2")
 
 
 def _default_workers() -> int:
-    # Two at least, so that an update can run beside a long forecast.
+    # Two at least, so that an update that turns out long need not start again in another queue.
     return max(2, min(4, os.cpu_count() or 1))
 
 
@@ -31,13 +33,17 @@ class Configuration(BaseSettings):
     database_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
     workers: Annotated[int, Field(ge=0, le=256)] = Field(default_factory=_default_workers)
-    """Processes that run jobs: the embedded service's, or one Celery worker's."""
+    """Processes for short updates: the embedded service's, or one Celery worker's."""
+    long_workers: Annotated[int, Field(ge=1, le=256)] | None = None
+    """Processes for long updates. By default as many."""
     job_lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 15.0
     """How long a job stays with a worker that has gone silent."""
     sweep_seconds: Annotated[float, Field(ge=0.05, le=3600)] = 1.0
     """How often a worker looks for jobs that it was not told of, or whose lease has run out."""
     kept_posteriors: Annotated[int, Field(ge=1, le=1_000_000_000)] = 100
     """How many of a campaign's latest models keep their draws."""
+    root_path: str = ""
+    """The path under which a proxy shows the service, such as `/blade`."""
     log_format: Literal["auto", "json", "text"] = "auto"
     """`auto` is text on a terminal and JSON elsewhere."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -59,6 +65,13 @@ class Configuration(BaseSettings):
     @classmethod
     def _ignore_case(cls, value: object) -> object:
         return value.lower() if isinstance(value, str) else value
+
+    @field_validator("root_path")
+    @classmethod
+    def _require_plain_path(cls, text: str) -> str:
+        if not PATH_PREFIX.fullmatch(path := text.rstrip("/")):
+            raise ValueError("write it as /blade, with only letters, digits and - . _ ~ between the slashes")
+        return path
 
     @field_validator("database_url")
     @classmethod

@@ -19,12 +19,13 @@ from blade.store.documents.archive import (
 )
 from blade.store.measurements import parse_measurement
 from blade.store.packing import unpack
+from blade.store.records import AnyRecord, read_records
 from blade.store.state import parse_outline, reading
 from blade.store.versions import as_lists
 
 
 def export_campaign(database: Database, campaign_id: str) -> Archive:
-    with reading(database, campaign_id) as (connection, state):
+    with reading(database, campaign_id, slow=True) as (connection, state):
 
         def rows(order: Column[Any]) -> Iterator[Row[Any]]:
             own = select(order.table).where(order.table.c.campaign_id == campaign_id)
@@ -45,7 +46,7 @@ def export_campaign(database: Database, campaign_id: str) -> Archive:
             suggestions=[_record(ArchivedSuggestion, row) for row in rows(tables.suggestions.c.position)],
             measurements=[
                 _record(ArchivedMeasurement, row, measurement=parse_measurement(row.body))
-                for row in rows(tables.measurements.c.position)
+                for row in read_records(connection, campaign_id)
             ],
             models=[
                 _record(ArchivedModel, row, model=ModelDocument.model_validate_json(row.document))
@@ -55,6 +56,6 @@ def export_campaign(database: Database, campaign_id: str) -> Archive:
         )
 
 
-def _record(kind: Any, row: Row[Any], **parsed: object) -> Any:
-    columns = {**row._mapping, **parsed}
+def _record(kind: Any, row: AnyRecord, **parsed: object) -> Any:
+    columns = {**row._asdict(), **parsed}
     return kind.model_construct(**{name: columns[name] for name in kind.model_fields})

@@ -10,6 +10,7 @@ from blade.store import jobs, tables
 from blade.store.database import Database
 from blade.store.documents.forecast import Forecast, ForecastSummary
 from blade.store.errors import Conflict, NotFound
+from blade.store.job_reports import find_job
 from blade.store.limits import Limits
 from blade.store.models import last_ready, model_settings, posterior_column
 from blade.store.paging import Page, Paging
@@ -36,8 +37,9 @@ def start_forecast(
         )
         limits.check("max_draws", request.draws or 0, "draws")
         check_forecast(settings, request)
+        job_id = jobs.enqueue(connection, campaign_id, "forecasts")
         row = {
-            "id": jobs.enqueue(connection, campaign_id, "forecast"),
+            "id": job_id,
             "model_version": version,
             "created_at": time.time(),
             "status": "computing",
@@ -48,15 +50,17 @@ def start_forecast(
             insert(forecasts), {**row, "campaign_id": campaign_id, "request": request.model_dump_json()}
         )
         state.updated_at = time.time()
-    return Forecast.model_validate({**row, "request": request})
+        job = find_job(connection, job_id)
+    return Forecast.model_validate({**row, "request": request, "job": job})
 
 
 def poll_forecast(database: Database, campaign_id: str, forecast_id: str) -> Polled[Forecast]:
     with reading(database, campaign_id) as (connection, state):
         row = connection.execute(select(forecasts).where(_named(connection, state, forecast_id))).one()
+        job = find_job(connection, row.id) if row.status == "computing" else None
     request = ForecastRequest.model_validate_json(row.request)
     result = ForecastResult.model_validate_json(row.result) if row.result else None
-    forecast = Forecast.model_validate({**row._mapping, "request": request, "result": result})
+    forecast = Forecast.model_validate({**row._mapping, "request": request, "result": result, "job": job})
     return Polled(forecast, forecast.status != "computing", state.pulse)
 
 

@@ -2,39 +2,59 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 from sqlalchemy import Table, insert
 from sqlalchemy.exc import IntegrityError
 
+from blade.core.measurements import Point
 from blade.store import tables
 from blade.store.archive_checks import check_archive, pool_size
+from blade.store.blocks import Block, block_id_of, ids_of
 from blade.store.campaigns import describe
 from blade.store.database import Database
 from blade.store.documents.archive import Archive, ArchivedMeasurement
 from blade.store.documents.campaign import Campaign
 from blade.store.jobs import new_id
 from blade.store.limits import Limits
-from blade.store.posting import canonical_json, digest_of_bodies
-from blade.store.state import CampaignState, save_state
+from blade.store.measurements import canonical_json
+from blade.store.posting import digest_of_body
+from blade.store.receipts import Receipt
+from blade.store.state import CampaignState, read_state, save_state
 from blade.store.versions import outline_of, pack_pool
 
 
-def import_campaign(database: Database, archive: Archive, limits: Limits) -> Campaign:
+def import_campaign(
+    database: Database, archive: Archive, limits: Limits, idempotency_key: str | None = None
+) -> Campaign:
     check_archive(archive, limits)
-    records = list(_records(archive))
-    try:
-        return _insert(database, archive, records, archive.id)
-    except IntegrityError:
-        return _insert(database, archive, records, new_id())
+    receipt = None
+    if idempotency_key is not None:
+        receipt = Receipt("", idempotency_key, digest_of_body(archive.model_dump_json()))
+    state = _state(archive)
+    records = [*_records(archive), *_measurement_records(archive.measurements, state)]
+    # Another campaign may have the id, and a repeat of the request may run beside this one.
+    for campaign_id in (archive.id, new_id()):
+        with suppress(IntegrityError):
+            return _insert(database, archive, records, replace(state, id=campaign_id), receipt)
+    return _insert(database, archive, records, replace(state, id=new_id()), receipt)
 
 
 def _insert(
-    database: Database, archive: Archive, records: list[tuple[Table, list[dict[str, Any]]]], campaign_id: str
+    database: Database,
+    archive: Archive,
+    records: list[tuple[Table, list[dict[str, Any]]]],
+    state: CampaignState,
+    receipt: Receipt | None,
 ) -> Campaign:
-    state = _state(archive, campaign_id)
+    campaign_id = state.id
     before = vars(state).copy()
     with database.write() as connection:
+        if receipt and (earlier := receipt.earlier_answer(connection)):
+            return describe(connection, read_state(connection, earlier[0]))
         connection.execute(insert(tables.campaigns), before)
         for table, rows in records:
             owner = {"campaign_id": campaign_id} | (
@@ -47,17 +67,18 @@ def _insert(
         else:
             state.request_ranking()
         save_state(connection, state, before)
+        if receipt:
+            receipt.keep(connection, state.id, [state.id])
         return describe(connection, state)
 
 
-def _state(archive: Archive, campaign_id: str) -> CampaignState:
-    live = [record for record in archive.measurements if record.retracted_at is None]
+def _state(archive: Archive) -> CampaignState:
     revisions = [
         max(record.added_revision, record.retracted_revision or 0) for record in archive.measurements
     ]
     revision = max([*revisions, *(record.revision for record in archive.models)], default=0)
     return CampaignState(
-        id=campaign_id,
+        id=archive.id,
         created_at=archive.created_at,
         updated_at=time.time(),
         outline_json=outline_of(archive.settings[-1].settings).model_dump_json(),
@@ -68,10 +89,6 @@ def _state(archive: Archive, campaign_id: str) -> CampaignState:
         revision=revision,
         done_revision=revision,
         model_version=len(archive.models),
-        measurement_count=len(live),
-        spent_count=sum(record.counted for record in live),
-        spent_cost=sum((record.cost for record in live), 0.0),
-        last_measurement=len(archive.measurements),
         last_suggestion=len(archive.suggestions),
     )
 
@@ -96,7 +113,6 @@ def _records(archive: Archive) -> Iterator[tuple[Table, list[dict[str, Any]]]]:
     yield tables.settings_versions, versions
     yield tables.pool_parts, _numbered([{"packed": pack_pool(part)} for part in archive.pool_parts])
     yield tables.suggestions, _numbered([dict(suggestion) for suggestion in archive.suggestions])
-    yield tables.measurements, _numbered([_measurement_row(record) for record in archive.measurements])
     yield tables.models, models
     yield tables.receipts, [dict(receipt) for receipt in archive.receipts]
 
@@ -105,12 +121,46 @@ def _numbered(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [{**row, "position": position} for position, row in enumerate(rows, 1)]
 
 
+def _measurement_records(
+    archived: list[ArchivedMeasurement], state: CampaignState
+) -> list[tuple[Table, list[dict[str, Any]]]]:
+    """Counts them in `state`. Points that were a block when they were exported become one again."""
+    rows, blocks = [], []
+    for block_id, following in groupby(archived, lambda record: block_id_of(record.id)):
+        group = list(following)
+        if _is_block(group, block_id):
+            block = Block.of(
+                [canonical_json(r.measurement) for r in group], [r.cost for r in group], block_id
+            )
+            blocks.append(block.row(state.last_measurement + 1, group[0].created_at, group[0].added_revision))
+            state.count_added(block.point_count, block.point_count, block.cost, block.size)
+            continue
+        for record in group:
+            rows.append({**_measurement_row(record), "position": state.last_measurement + 1})
+            if record.retracted_at is None:
+                state.count_added(1, record.counted, record.cost, rows[-1]["size"])
+            else:
+                state.last_measurement += 1
+    return [(tables.measurements, rows), (tables.point_blocks, blocks)]
+
+
+def _is_block(group: list[ArchivedMeasurement], block_id: str) -> bool:
+    first = group[0]
+    return [record.id for record in group] == ids_of(block_id, len(group)) and all(
+        isinstance(record.measurement, Point)
+        and record.counted
+        and (record.measurement.suggestion_id, record.retracted_at) == (None, None)
+        and (record.created_at, record.added_revision) == (first.created_at, first.added_revision)
+        for record in group
+    )
+
+
 def _measurement_row(record: ArchivedMeasurement) -> dict[str, Any]:
     body, suggestion_id = canonical_json(record.measurement), record.measurement.suggestion_id
     return {
         **record.model_dump(exclude={"measurement"}),
         "suggestion_id": suggestion_id,
-        "digest": None if suggestion_id is None else digest_of_bodies([body]),
+        "digest": None if suggestion_id is None else digest_of_body(body),
         "size": len(body),
         "body": body,
     }

@@ -1,6 +1,6 @@
 """What a campaign makes of posted measurements: whether they fit, what they answer, and what they cost."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,20 +31,22 @@ class Admitted:
     cost: float
 
 
-def admit_all(connection: Connection, state: CampaignState, sent: Sequence[Measurement]) -> list[Admitted]:
-    """Writes nothing. Raises an `InputError` for the first that doesn't fit."""
-    settings, answered = state.outline, _Answered(connection, state, sent)
+def admit_all(
+    connection: Connection, state: CampaignState, sent: Mapping[int, Measurement]
+) -> list[Admitted]:
+    """`sent` is by place in the post. Writes nothing, and raises for the first that doesn't fit."""
+    settings, answered = state.outline, _Answered(connection, state, sent.values())
     labels = list(versions.pool_of(settings))
     priced: CampaignSettings | None = None
     admitted = []
-    for index, measurement in enumerate(sent):
+    for index, measurement in sent.items():
         try:
             suggestion = answered.by(measurement)
             if suggestion is not None and measurement.suggestion_id is None:
                 measurement = measurement.model_copy(update={"suggestion_id": suggestion.id})
             measurement = admit(settings, measurement, suggestion.point if suggestion else None, labels)
         except InputError as error:
-            raise InputError(f"measurements.{index}.{error.field}".rstrip("."), error.reason) from None
+            raise _placed(error, index) from None
         counted = suggestion is not None or not _only_supplies_pool(settings, measurement)
         cost = suggestion.cost if suggestion else 0.0
         if suggestion is None and counted and settings.design and settings.design.cost:
@@ -52,6 +54,33 @@ def admit_all(connection: Connection, state: CampaignState, sent: Sequence[Measu
             cost = measurement_cost(priced, measurement)
         admitted.append(Admitted(measurement, suggestion, counted, min(cost, DEAREST)))
     return admitted
+
+
+class PlainPoints:
+    """Admits the points that answer no suggestion. Once made, it needs neither connection nor lock."""
+
+    def __init__(self, connection: Connection, state: CampaignState) -> None:
+        self._settings = settings = state.outline
+        self._labels = list(versions.pool_of(settings))
+        self._priced = None
+        if settings.design and settings.design.cost:
+            self._priced = versions.with_pool(settings, _pool_for_costs(connection, state))
+        held = [lease.point for lease in leases.pending(connection, state)]
+        self._names = list(held[0]) if held else []
+        self._held = {_place(point, self._names) for point in held}
+
+    def cost_of(self, measurement: Measurement, index: int) -> float | None:
+        """None if it is no such point."""
+        if not isinstance(measurement, Point) or measurement.suggestion_id is not None:
+            return None
+        if self._held and _place(measurement.values, self._names) in self._held:
+            return None
+        try:
+            if admit(self._settings, measurement, None, self._labels) is not measurement:
+                return None
+        except InputError as error:
+            raise _placed(error, index) from None
+        return 0.0 if self._priced is None else min(measurement_cost(self._priced, measurement), DEAREST)
 
 
 def rows_for(
@@ -67,7 +96,7 @@ def rows_for(
 class _Answered:
     """A measurement answers the suggestion that it names, or else a held point that it is exactly on."""
 
-    def __init__(self, connection: Connection, state: CampaignState, sent: Sequence[Measurement]) -> None:
+    def __init__(self, connection: Connection, state: CampaignState, sent: Collection[Measurement]) -> None:
         named = {m.suggestion_id for m in sent if m.suggestion_id is not None}
         self._by_id = {row.id: row for row in rows_for(connection, _SUGGESTIONS, state, list(named))}
         self._names: list[str] = []
@@ -76,13 +105,13 @@ class _Answered:
             for lease in leases.pending(connection, state):
                 self._names = self._names or list(lease.point)
                 if lease.id not in named:
-                    self._by_place.setdefault(self._place(lease.point), lease)
+                    self._by_place.setdefault(_place(lease.point, self._names), lease)
 
     def by(self, measurement: Measurement) -> leases.Lease | None:
         named = measurement.suggestion_id
         if named is None:
             return (
-                self._by_place.pop(self._place(measurement.values), None)
+                self._by_place.pop(_place(measurement.values, self._names), None)
                 if isinstance(measurement, Point)
                 else None
             )
@@ -92,8 +121,13 @@ class _Answered:
             )
         return self._by_id[named]
 
-    def _place(self, values: Mapping[str, object]) -> tuple[object, ...]:
-        return tuple(values.get(name) for name in self._names)
+
+def _place(values: Mapping[str, object], names: list[str]) -> tuple[object, ...]:
+    return tuple(map(values.get, names))
+
+
+def _placed(error: InputError, index: int) -> InputError:
+    return InputError(f"measurements.{index}.{error.field}".rstrip("."), error.reason)
 
 
 def _only_supplies_pool(settings: CampaignSettings, measurement: Measurement) -> bool:

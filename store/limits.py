@@ -54,6 +54,8 @@ class Limits(BaseSettings):
     """A forecast's times, times its states, times its positions."""
     max_job_seconds: float = Field(default=600.0, gt=0, le=7 * 86_400)
     """The time of one update or forecast."""
+    max_job_memory_bytes: PositiveInt | None = None
+    """The memory of one update or forecast. By default, half of what its machine or container has."""
     max_job_attempts: PositiveInt = 5
     """How often a job may lose its worker before it is marked failed."""
     max_requests_per_minute: PositiveInt = 60_000

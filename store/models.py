@@ -15,8 +15,9 @@ from blade.store.documents.model import Draws, Fit, FitSettings, Model, ModelInp
 from blade.store.errors import NotFound
 from blade.store.paging import Page, Paging
 from blade.store.posterior_packing import pack_posterior, unpack_posterior
+from blade.store.records import ids_at_revision
 from blade.store.state import CampaignState, reading
-from blade.store.tables import measurements, models, posteriors
+from blade.store.tables import models, posteriors
 from blade.store.versions import read_version
 from blade.store.waiting import Polled
 
@@ -105,19 +106,13 @@ def get_model_settings(database: Database, campaign_id: str, version: int) -> Ca
 
 
 def get_inputs(database: Database, campaign_id: str, version: int) -> ModelInputs:
-    columns = measurements.c
     with reading(database, campaign_id) as (connection, state):
         model = find_model(connection, state, version)
-        used = select(columns.id).where(
-            columns.campaign_id == campaign_id,
-            columns.added_revision <= model.revision,
-            columns.retracted_revision.is_(None) | (columns.retracted_revision > model.revision),
-        )
         return ModelInputs(
             version=version,
             settings_version=model.settings_version,
             settings=FitSettings.model_validate(dict(model_settings(connection, state, version))),
-            measurement_ids=list(connection.scalars(used.order_by(columns.position))),
+            measurement_ids=ids_at_revision(connection, campaign_id, model.revision),
         )
 
 

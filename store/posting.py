@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, insert, select
@@ -10,13 +10,16 @@ from sqlalchemy import Connection, bindparam, insert, select
 from blade.core.base.errors import InputError
 from blade.core.measurements import Measurement
 from blade.store import leases
+from blade.store.blocks import POINTS_IN_A_BLOCK, Block
+from blade.store.bulk import Parts, split
 from blade.store.database import Database
-from blade.store.errors import Conflict
-from blade.store.intake import Admitted, admit_all, rows_for
+from blade.store.errors import Conflict, Unavailable
+from blade.store.intake import Admitted, PlainPoints, admit_all, rows_for
 from blade.store.jobs import new_id
+from blade.store.measurements import canonical_json
 from blade.store.receipts import Receipt
 from blade.store.state import CampaignState, changing, reading
-from blade.store.tables import measurements
+from blade.store.tables import measurements, point_blocks
 
 _ANSWERS = select(measurements.c.suggestion_id, measurements.c.digest, measurements.c.id).where(
     measurements.c.campaign_id == bindparam("campaign"),
@@ -24,6 +27,8 @@ _ANSWERS = select(measurements.c.suggestion_id, measurements.c.digest, measureme
     measurements.c.retracted_at.is_(None),
 )
 _INSERT = insert(measurements)
+_INSERT_BLOCKS = insert(point_blocks)
+_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -41,92 +46,106 @@ class Post:
     """Tells a repeat from another request with the same key. By default the measurements do."""
 
 
-def check_measurements(database: Database, campaign_id: str, sent: Sequence[Measurement]) -> None:
+def check_measurements(database: Database, campaign_id: str, sent: Iterable[Measurement]) -> None:
     """Raises what `post_measurements` would, and stores nothing."""
     with reading(database, campaign_id) as (connection, state):
-        admit_all(connection, state, sent)
+        plain = PlainPoints(connection, state)
+    parts = split(sent, plain)
+    with reading(database, campaign_id) as (connection, state):
+        admit_all(connection, state, {single.place: single.measurement for single in parts.singles})
 
 
 def post_measurements(
     database: Database,
     campaign_id: str,
-    sent: Sequence[Measurement],
+    sent: Iterable[Measurement],
     idempotency_key: str | None = None,
     digest: str | None = None,
 ) -> Posted:
-    [outcome] = post_together(database, campaign_id, [Post(sent, idempotency_key, digest)])
-    if isinstance(outcome, Exception):
-        raise outcome
-    return outcome
+    """For a post of any size. `sent` is gone through once, and again if the settings change meanwhile."""
+    few = isinstance(sent, Sized) and len(sent) < POINTS_IN_A_BLOCK
+    for _ in range(_TRIES):
+        with reading(database, campaign_id) as (connection, seen):
+            known = Receipt(campaign_id, idempotency_key, digest) if idempotency_key and digest else None
+            if known and (earlier := known.earlier_answer(connection)) is not None:
+                return Posted(earlier, queued=False)
+            plain = None if few else PlainPoints(connection, seen)
+        parts = split(sent, plain)
+        with changing(database, campaign_id) as (connection, state):
+            if plain and state.outline_json != seen.outline_json:
+                continue
+            was_updating = state.updating
+            ids = _post(connection, state, parts, idempotency_key, digest)
+        return Posted(ids, state.updating and not was_updating)
+    raise Unavailable("the campaign's settings kept changing while the post was checked; send it again")
 
 
 def post_together(database: Database, campaign_id: str, posts: Sequence[Post]) -> list[Posted | Exception]:
     """Several requests in one transaction. One that is refused leaves no trace, and the others are stored."""
     # Writing out a long trajectory takes a while, so it is done before anything is locked.
-    bodies = [[canonical_json(measurement) for measurement in post.measurements] for post in posts]
+    prepared = [split(post.measurements) for post in posts]
+    outcomes: list[list[str] | Exception] = []
     with changing(database, campaign_id) as (connection, state):
         was_updating = state.updating
-        outcomes = [_post(connection, state, *each) for each in zip(posts, bodies, strict=True)]
+        for post, parts in zip(posts, prepared, strict=True):
+            try:
+                outcomes.append(_post(connection, state, parts, post.idempotency_key, post.digest))
+            except (InputError, Conflict) as refusal:
+                outcomes.append(refusal)
     queued = state.updating and not was_updating
     return [outcome if isinstance(outcome, Exception) else Posted(outcome, queued) for outcome in outcomes]
 
 
+def post_within(connection: Connection, state: CampaignState, measurement: Measurement) -> str:
+    """Stores one measurement in the caller's transaction, and returns its id."""
+    return _post(connection, state, split([measurement]), None, None)[0]
+
+
+def digest_of_body(body: str) -> str:
+    return hashlib.sha256(body.encode()).hexdigest()
+
+
 def _post(
-    connection: Connection, state: CampaignState, post: Post, bodies: list[str]
-) -> list[str] | Exception:
-    receipt = None
-    if post.idempotency_key is not None:
-        receipt = Receipt(state.id, post.idempotency_key, post.digest or digest_of_bodies(bodies))
-    try:
-        if receipt and (earlier := receipt.earlier_answer(connection)) is not None:
-            return earlier
-        admitted = admit_all(connection, state, post.measurements)
-    except (InputError, Conflict) as refusal:
-        return refusal
-    for index, (item, sent) in enumerate(zip(admitted, post.measurements, strict=True)):
-        if item.measurement is not sent and item.measurement != sent:
-            bodies[index] = canonical_json(item.measurement)
-    ids = _store(connection, state, admitted, bodies)
+    connection: Connection, state: CampaignState, parts: Parts, key: str | None, digest: str | None
+) -> list[str]:
+    """Any refusal comes before the first write."""
+    receipt = None if key is None else Receipt(state.id, key, digest or parts.digest)
+    if receipt and (earlier := receipt.earlier_answer(connection)) is not None:
+        return earlier
+    admitted = admit_all(connection, state, {single.place: single.measurement for single in parts.singles})
+    ids = _store(connection, state, parts, admitted)
     if receipt:
         receipt.keep(connection, state.id, ids)
     return ids
 
 
-def canonical_json(measurement: Measurement) -> str:
-    """The same text in whatever order the names were sent."""
-    ordered = {name: dict(sorted(getattr(measurement, name).items())) for name in ("values", "uncertainty")}
-    return measurement.model_copy(update=ordered).model_dump_json()
-
-
-def digest_of_bodies(bodies: Sequence[str]) -> str:
-    digest = hashlib.sha256()
-    for body in bodies:
-        digest.update(body.encode())
-    return digest.hexdigest()
-
-
-def _store(
-    connection: Connection, state: CampaignState, admitted: list[Admitted], bodies: list[str]
-) -> list[str]:
+def _store(connection: Connection, state: CampaignState, parts: Parts, admitted: list[Admitted]) -> list[str]:
     answered = [
         item.suggestion.id for item in admitted if item.suggestion and item.suggestion.status == "measured"
     ]
     stored = {
         (row.suggestion_id, row.digest): row.id for row in rows_for(connection, _ANSWERS, state, answered)
     }
-    ids, rows, now = [], [], time.time()
-    for item, body in zip(admitted, bodies, strict=True):
-        suggestion_id, measurement_id, digest = item.measurement.suggestion_id, new_id(), None
-        if suggestion_id is not None:
-            digest = digest_of_bodies([body])
+    ids: list[str] = []
+    rows, blocks, now, items = [], [], time.time(), iter(admitted)
+    for part in parts.parts:
+        if isinstance(part, Block):
+            ids += part.ids
+            blocks.append(
+                {"campaign_id": state.id, **part.row(state.last_measurement + 1, now, state.revision + 1)}
+            )
+            state.count_added(part.point_count, part.point_count, part.cost, part.size)
+            continue
+        item, measurement_id, digest = next(items), new_id(), None
+        unchanged = item.measurement is part.measurement or item.measurement == part.measurement
+        body = part.body if unchanged else canonical_json(item.measurement)
+        if (suggestion_id := item.measurement.suggestion_id) is not None:
+            digest = digest_of_body(body)
             if (first := stored.setdefault((suggestion_id, digest), measurement_id)) != measurement_id:
                 ids.append(first)
                 continue
         ids.append(measurement_id)
-        state.last_measurement += 1
-        state.measurement_count += 1
-        state.spent_count += item.counted
-        state.spent_cost += item.cost
+        state.count_added(1, item.counted, item.cost, len(body))
         rows.append(
             {
                 "campaign_id": state.id,
@@ -142,21 +161,25 @@ def _store(
                 "body": body,
             }
         )
-    if rows:
+    for statement, added in ((_INSERT, rows), (_INSERT_BLOCKS, blocks)):
+        if added:
+            connection.execute(statement, added)
+    if rows or blocks:
         state.request_fit()
-        connection.execute(_INSERT, rows)
-        _settle_leases(connection, state, admitted)
+        _settle_leases(connection, state, admitted, len(ids))
     return ids
 
 
-def _settle_leases(connection: Connection, state: CampaignState, admitted: list[Admitted]) -> None:
+def _settle_leases(
+    connection: Connection, state: CampaignState, admitted: list[Admitted], count: int
+) -> None:
     expected = {
         item.suggestion.id for item in admitted if item.suggestion and item.suggestion.status == "pending"
     }
     leases.set_status(
         connection, state, {item.suggestion.id for item in admitted if item.suggestion}, "measured"
     )
-    if len(expected) < len(admitted):
+    if len(expected) < count:
         leases.withdraw_excess(connection, state)
     if state.stop_reason == "pool_exhausted" and not all(item.counted for item in admitted):
         state.reopen()

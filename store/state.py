@@ -2,10 +2,11 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import lru_cache
+from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, select, update
 
@@ -15,6 +16,7 @@ from blade.store import jobs
 from blade.store.database import Database
 from blade.store.documents.campaign import Status, StopReason
 from blade.store.errors import NotFound
+from blade.store.locks import RowLock
 from blade.store.tables import campaigns
 
 PULSE_CHANNEL = "blade_pulse"
@@ -22,6 +24,8 @@ PULSE_CHANNEL = "blade_pulse"
 COST_SLACK = 1e-9
 # Between one update and the next, unless somebody asks for it: a stream must not keep a worker to itself.
 _REST_SECONDS = 1.0
+# A rough rate, which only has to tell large campaigns from small ones until an update has been timed.
+_BYTES_FITTED_IN_A_SECOND = 1e6
 
 
 @lru_cache(maxsize=1024)
@@ -59,6 +63,8 @@ class CampaignState:
     spent_cost: float = 0.0
     last_measurement: int = 0
     last_suggestion: int = 0
+    update_seconds: float = 0.0
+    """The processor time expected of the next update: that of the last, and more for the data since."""
 
     @property
     def outline(self) -> CampaignSettings:
@@ -88,6 +94,14 @@ class CampaignState:
         self.revision += 1
         self.data_revision = self.revision
 
+    def count_added(self, count: int, counted: int, cost: float, size: int) -> None:
+        """Of `count` new measurements, `counted` go against the budget. `size` is that of their JSON."""
+        self.last_measurement += count
+        self.measurement_count += count
+        self.spent_count += counted
+        self.spent_cost += cost
+        self.update_seconds += size / _BYTES_FITTED_IN_A_SECOND
+
     def reopen(self) -> None:
         """Has the next update decide afresh whether to stop, and what to suggest."""
         self.revision += 1
@@ -105,40 +119,50 @@ class CampaignState:
 
 STATE_COLUMNS = [campaigns.c[field.name] for field in fields(CampaignState)]
 _READ = select(*STATE_COLUMNS).where(campaigns.c.id == bindparam("campaign"))
-_LOCK = _READ.with_for_update(key_share=True)
+_LOCK = RowLock(_READ)
 _WRITE = update(campaigns).where(campaigns.c.id == bindparam("campaign"))
 _ANNOUNCE = select(func.pg_notify(PULSE_CHANNEL, bindparam("campaign")))
 
 
-def read_state(connection: Connection, campaign_id: str, lock: bool = False) -> CampaignState:
-    row = connection.execute(_LOCK if lock else _READ, {"campaign": campaign_id}).first()
+def read_state(connection: Connection, campaign_id: str) -> CampaignState:
+    return _found(connection.execute(_READ, {"campaign": campaign_id}).first(), campaign_id)
+
+
+def _found(row: Sequence[Any] | None, campaign_id: str) -> CampaignState:
     if row is None:
         raise NotFound(f"campaign_id: there is no campaign {quoted(campaign_id)}; check the id")
     return CampaignState(*row)
 
 
 @contextmanager
-def reading(database: Database, campaign_id: str) -> Iterator[tuple[Connection, CampaignState]]:
-    with database.read() as connection:
+def reading(
+    database: Database, campaign_id: str, slow: bool = False
+) -> Iterator[tuple[Connection, CampaignState]]:
+    with database.read(slow) as connection:
         yield connection, read_state(connection, campaign_id)
 
 
 @contextmanager
-def changing(database: Database, campaign_id: str) -> Iterator[tuple[Connection, CampaignState]]:
+def changing(
+    database: Database, campaign_id: str, slow: bool = False
+) -> Iterator[tuple[Connection, CampaignState]]:
     """Locks the campaign. Changes to its state are committed with the block's, and with the job they need."""
-    with database.write() as connection:
-        state = read_state(connection, campaign_id, lock=True)
+    with _LOCK.hold(database, {"campaign": campaign_id}, slow) as (connection, row):
+        state = _found(row, campaign_id)
         before = vars(state).copy()
         yield connection, state
         if vars(state) != before:
             save_state(connection, state, before)
 
 
-def save_state(connection: Connection, state: CampaignState, before: dict[str, object]) -> None:
+def save_state(connection: Connection, state: CampaignState, before: dict[str, Any]) -> None:
     state.stop_if_spent()
+    queue = jobs.queue_for(state.update_seconds)
     if state.revision > state.done_revision and not state.updating:
-        jobs.enqueue(connection, state.id, "update", _REST_SECONDS if before["updating"] else 0.0)
+        jobs.enqueue(connection, state.id, queue, _REST_SECONDS if before["updating"] else 0.0)
         state.updating = True
+    elif state.updating and queue != jobs.queue_for(before["update_seconds"]):
+        jobs.move_update(connection, state.id, queue)
     if any(getattr(state, name) != before[name] for name in ("done_revision", "paused", "stop_reason")):
         state.pulse += 1
     state.updated_at = time.time()

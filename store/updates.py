@@ -15,18 +15,15 @@ from blade.store import jobs, leases, versions
 from blade.store.batches import is_awaited, points_wanted
 from blade.store.database import Database
 from blade.store.documents.campaign import StopReason
-from blade.store.measurements import fitted_measurements
+from blade.store.measurements import parse_measurement
 from blade.store.models import save_model
 from blade.store.posterior_packing import unpack_posterior
 from blade.store.rankings import save_ranking
+from blade.store.records import last_posted_at, read_records
 from blade.store.state import CampaignState, changing, reading
 from blade.store.tables import jobs as job_rows
-from blade.store.tables import measurements, models, posteriors, suggestions
+from blade.store.tables import models, posteriors, suggestions
 
-_POSTED_DURING_JOB = select(
-    measurements.c.created_at
-    > select(job_rows.c.created_at).where(job_rows.c.id == bindparam("job")).scalar_subquery()
-).where(measurements.c.campaign_id == bindparam("campaign"), measurements.c.position == bindparam("position"))
 _TAKEN = (
     select(
         suggestions.c.key,
@@ -50,6 +47,7 @@ class UpdateInputs:
     """With the whole pool, its numbers as arrays."""
     cache_key: str
     measurements: list[Measurement]
+    measurement_ids: list[str]
     history: list[ModelDocument]
     """Enough of the earlier models for the stopping rules, oldest first."""
     posterior: Posterior | None
@@ -69,10 +67,12 @@ class UpdateOutcome:
     stop_reason: StopReason | None = None
     ranked: tuple[Demand, Ranking] | None = None
     error: str | None = None
+    seconds: float = 0.0
+    """The processor time that it took."""
 
 
 def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
-    with reading(database, campaign_id) as (connection, state):
+    with reading(database, campaign_id, slow=True) as (connection, state):
         version = versions.read_version(connection, campaign_id, state.settings_version)
         packed = None
         if state.up_to_date:
@@ -80,11 +80,16 @@ def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
                 posteriors.c.version == state.model_version
             )
             packed = connection.scalar(select(posteriors.c.packed).where(current))
+        ids, measurements = [], []
+        for record in read_records(connection, campaign_id, live=True):
+            ids.append(record.id)
+            measurements.append(parse_measurement(record.body))
         return UpdateInputs(
             state=state,
             settings=versions.with_pool(state.outline, versions.read_pool(connection, campaign_id, version)),
             cache_key=f"{campaign_id}/{state.settings_version}/{version.created_at}",
-            measurements=list(fitted_measurements(connection, campaign_id).values()),
+            measurements=measurements,
+            measurement_ids=ids,
             history=_recent_models(connection, state),
             posterior=unpack_posterior(packed) if packed else None,
         )
@@ -128,6 +133,9 @@ def save_update(
         state.updating, state.done_revision = False, seen.revision
         if outcome.discovery is not None:
             save_model(connection, state, seen, outcome.discovery, kept_posteriors)
+        # A ranking alone shows only the least that an update takes.
+        overrun = outcome.seconds - seen.update_seconds
+        state.update_seconds += overrun if outcome.discovery else max(overrun, 0.0)
         if seen.revision < state.reset_revision:
             return True
         state.stop_reason = state.stop_reason or outcome.stop_reason
@@ -146,6 +154,8 @@ def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
         if not jobs.finish(connection, claim, message):
             return False
         state.updating, state.done_revision = False, state.revision
+        if claim.queue == "long":
+            state.update_seconds = max(state.update_seconds, jobs.LONG_SECONDS)
         if state.up_to_date:
             save_ranking(connection, state, Ranking((), False, message=message), 1, state.last_suggestion)
         else:
@@ -155,8 +165,8 @@ def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
             save_model(connection, state, state, Discovery(failed), 0)
             state.request_ranking()
             # Outages may have ended the job, so what was posted meanwhile gets an update of its own.
-            newest = {"campaign": state.id, "position": state.last_measurement, "job": claim.job_id}
-            if connection.scalar(_POSTED_DURING_JOB, newest):
+            queued_at = connection.execute(select(job_rows.c.created_at).where(job_rows.c.id == claim.job_id))
+            if queued_at.scalar_one() < last_posted_at(connection, state.id):
                 state.request_fit()
     return True
 

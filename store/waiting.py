@@ -9,13 +9,14 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import bindparam, exc, select
 
 from blade.store.database import Database
-from blade.store.errors import Unavailable
+from blade.store.errors import NOT_AVAILABLE, Unavailable
 from blade.store.state import PULSE_CHANNEL
 from blade.store.tables import campaigns
 
 Answer = TypeVar("Answer")
 
 _SQLITE_POLL_SECONDS = 0.004
+_POOLED_POLL_SECONDS = 0.025
 _PULSES = select(campaigns.c.id, campaigns.c.pulse).where(
     campaigns.c.id.in_(bindparam("ids", expanding=True))
 )
@@ -47,7 +48,11 @@ class Listener:
         """Waits some milliseconds at most for a sign that a pulse has changed."""
         with self._connected() as connection:
             if not self._database.is_sqlite:
-                return bool(list(connection.notifies(timeout=0.01, stop_after=1)))
+                if not connection.pooled:
+                    return bool(list(connection.notifies(timeout=0.01, stop_after=1)))
+                # A pooler would deliver notifications to whichever client has the session by then.
+                sleep(_POOLED_POLL_SECONDS)
+                return True
             sleep(_SQLITE_POLL_SECONDS)
             before, self._data_version = (
                 self._data_version,
@@ -73,10 +78,10 @@ class Listener:
                 pooled = engine.raw_connection()
                 self._connection = pooled.driver_connection
                 pooled.detach()
-                if not self._database.is_sqlite:
-                    self._connection.autocommit = True
+                if not (self._database.is_sqlite or self._connection.pooled):
+                    self._connection.may_be_slow = False
                     self._connection.execute(f"LISTEN {PULSE_CHANNEL}")
             yield self._connection
         except (exc.SQLAlchemyError, engine.dialect.loaded_dbapi.Error) as error:
             self.close()
-            raise Unavailable("the database is not available; try again shortly") from error
+            raise Unavailable(NOT_AVAILABLE) from error

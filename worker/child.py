@@ -1,34 +1,26 @@
-"""The process that computes. It reads one job a line from its parent, and answers each with one line."""
+"""A computing process of the local pool. It reads one claimed job a line from its parent."""
 
-import ctypes
 import gc
 import json
-import logging
 import os
 import queue
-import signal
 import sys
 import threading
 from collections.abc import Callable
 from typing import Any
 
-logger = logging.getLogger("blade.jobs")
-
-_PR_SET_PDEATHSIG = 1
+from blade.worker.lifetime import die_with_parent, prefer_for_oom_kill
 
 
 def main() -> None:
-    # Standard output is kept for the answers: whatever a library prints goes to the log.
-    answers = os.fdopen(os.dup(1), "w", buffering=1)
+    # Standard output is kept for the reports: whatever a library prints goes to the log.
+    pipe = os.dup(1)
     os.dup2(2, 1)
-    orders = _orders_while_parent_lives()
-    _serve(orders.get, lambda answer: print(json.dumps(answer), file=answers))
+    die_with_parent()
+    _serve(_orders_while_parent_lives().get, pipe)
 
 
 def _orders_while_parent_lives() -> "queue.SimpleQueue[Any]":
-    if sys.platform == "linux":
-        # This works even while compiled code keeps the thread below from running.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def read() -> None:
@@ -40,36 +32,29 @@ def _orders_while_parent_lives() -> "queue.SimpleQueue[Any]":
     return orders
 
 
-def _serve(next_order: Callable[[], Any], answer: Callable[[str | None], None]) -> None:
+def _serve(next_order: Callable[[], Any], pipe: int) -> None:
     # These take seconds to load, and the parent may die meanwhile.
     from blade.store.configuration import Configuration
     from blade.store.database import Database
-    from blade.store.errors import Unavailable
     from blade.store.jobs import Claim
-    from blade.worker.logs import configure_logging, log_context
-    from blade.worker.tasks import run_job
+    from blade.worker.attempt import attempt
+    from blade.worker.logs import configure_logging
+    from blade.worker.queues import set_priority
+    from blade.worker.reports import Report
     from blade.worker.warm_up import warm_up
 
     setup = next_order()
     configuration = Configuration.model_construct(**setup["configuration"])
     configure_logging(configuration)
     database = Database(setup["url"])
-    if setup["kind"] == "update":
+    if setup["queue"] != "forecasts":
         warm_up()
+    set_priority(setup["queue"])
+    prefer_for_oom_kill()
     gc.freeze()
-    answer(None)
+    Report("ready").send(pipe)
     while True:
-        claim = Claim(**next_order())
-        with log_context(job_id=claim.job_id, campaign_id=claim.campaign_id):
-            try:
-                run_job(database, claim, configuration.kept_posteriors, setup["job_seconds"])
-            except Unavailable:
-                answer("the database was not available")
-            except Exception as error:
-                logger.exception("job raised an error")
-                answer(f"it met an internal error ({type(error).__name__})")
-            else:
-                answer(None)
+        attempt(database, Claim(**next_order()), configuration.kept_posteriors, setup["job_seconds"], pipe)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ _context: ContextVar[Mapping[str, object]] = ContextVar("log_context", default=M
 
 # What every record has, and what uvicorn and Celery attach for their own handlers.
 _NOT_FIELDS = frozenset(vars(logging.makeLogRecord({}))) | {"message", "asctime", "color_message", "data"}
-_TALKATIVE = ("alembic", "celery", "httpx", "kombu", "numba", "uvicorn")
+_TALKATIVE = ("alembic", "celery", "filelock", "httpx", "kombu", "numba", "uvicorn")
 
 
 @contextmanager

@@ -2,19 +2,17 @@
 
 import json
 import os
-import queue
 import subprocess
 import sys
 import threading
 from contextlib import suppress
+from queue import SimpleQueue
+
+from blade.worker.reports import Report
 
 COMMAND = [sys.executable, "-P", "-m", "blade.worker.child"]
 # Jobs run side by side, so threads within one would only compete.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class Died(Exception):
-    """The process has ended."""
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class JobProcess:
@@ -24,10 +22,10 @@ class JobProcess:
             COMMAND,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_ONE_THREAD | dict(os.environ),
+            env=ONE_THREAD | dict(os.environ),
             process_group=0,
         )
-        self._answers: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self.reports: SimpleQueue[Report] = SimpleQueue()
         threading.Thread(target=self._read, daemon=True).start()
         self.send(setup)
 
@@ -41,21 +39,10 @@ class JobProcess:
 
     def send(self, order: object) -> None:
         assert self._process.stdin is not None
-        # If the process has died, `answer` says so.
+        # If the process has died, its last report says so.
         with suppress(OSError):
             self._process.stdin.write(json.dumps(order).encode() + b"\n")
             self._process.stdin.flush()
-
-    def answer(self, seconds: float) -> str | None:
-        """None if the last order was carried out, or else why not. Raises `TimeoutError` until then."""
-        try:
-            line = self._answers.get(timeout=seconds)
-        except queue.Empty:
-            raise TimeoutError from None
-        if not line.endswith(b"\n"):
-            raise Died(f"its process ended with code {self._process.wait()}")
-        error: str | None = json.loads(line)
-        return error
 
     def kill(self) -> None:
         assert self._process.stdin is not None
@@ -68,5 +55,5 @@ class JobProcess:
         assert self._process.stdout is not None
         with self._process.stdout as lines:
             for line in lines:
-                self._answers.put(line)
-        self._answers.put(b"")
+                self.reports.put(Report.parse(line))
+        self.reports.put(Report("failed", f"its process ended with code {self._process.wait()}"))

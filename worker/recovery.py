@@ -4,6 +4,7 @@ import logging
 
 from blade.store import jobs
 from blade.store.database import Database
+from blade.store.documents.job import Queue
 from blade.store.errors import NotFound
 from blade.store.forecasts import finish_forecast
 from blade.store.updates import fail_update
@@ -17,6 +18,11 @@ def retry_or_fail(database: Database, claim: jobs.Claim, cause: str, max_attempt
         fail(database, claim, f"after {claim.attempts} attempts; in the last, {cause}")
     elif jobs.requeue(database, claim, cause):
         logger.warning("job will be tried again", extra={"cause": cause, "attempts": claim.attempts})
+
+
+def hand_back(database: Database, claim: jobs.Claim, reason: str, queue: Queue | None, delay: float) -> None:
+    if jobs.hand_back(database, claim, reason, queue or claim.queue, delay):
+        logger.info("job handed back", extra={"cause": reason, "queue": queue or claim.queue})
 
 
 def fail(database: Database, claim: jobs.Claim, cause: str) -> None:

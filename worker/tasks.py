@@ -1,6 +1,9 @@
 """The jobs themselves: load, call `blade.core` outside any transaction, save."""
 
 import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
 
 from blade.core.acquisition import Ranking, rank
 from blade.core.acquisition.stopping import precision_stop
@@ -13,44 +16,63 @@ from blade.store import forecasts, models, updates
 from blade.store.database import Database
 from blade.store.errors import NotFound, Unavailable
 from blade.store.jobs import Claim
+from blade.worker.progress import Progress
 
 logger = logging.getLogger("blade.jobs")
 
+Result = TypeVar("Result")
+
 # A forecast that stops itself in time can still report the draws that it finished.
 _FORECAST_SHARE_OF_LIMIT = 0.8
+# A finished fit is worth keeping through a restart of the database.
+_SAVING_SECONDS = 30.0
 
 
-def run_job(database: Database, claim: Claim, kept_posteriors: int, job_seconds: float) -> None:
+def run_job(
+    database: Database,
+    claim: Claim,
+    kept_posteriors: int,
+    job_seconds: float,
+    progress: Progress | None = None,
+) -> str | None:
+    """Returns the message with which the job was marked failed, if it was."""
+    progress = progress or Progress()
     try:
         if claim.kind == "update":
-            _update(database, claim, kept_posteriors)
-        else:
-            _forecast(database, claim, job_seconds * _FORECAST_SHARE_OF_LIMIT)
+            return _update(database, claim, kept_posteriors, progress)
+        return _forecast(database, claim, job_seconds * _FORECAST_SHARE_OF_LIMIT, progress)
     except NotFound:
         logger.info("job dropped, as what it was for has been deleted")
+        return None
 
 
-def _update(database: Database, claim: Claim, kept_posteriors: int) -> None:
+def _update(database: Database, claim: Claim, kept_posteriors: int, progress: Progress) -> str | None:
+    started = time.process_time()
+    progress("Reading the measurements")
     inputs = updates.read_inputs(database, claim.campaign_id)
     state, settings = inputs.state, inputs.settings
     discovery, posterior, history = None, inputs.posterior, inputs.history
     if not state.up_to_date:
-        discovery = _fit(inputs, claim)
+        discovery = _fit(inputs, claim, progress)
         posterior, history = discovery.posterior, [*history, discovery.model]
     stop_reason = precision_stop(settings.stopping, history, settings.acquisition.batch_size)
     ranked = None
     if settings.design is not None and stop_reason is None and state.stop_reason is None:
-        demand = updates.read_demand(database, state)
+        demand = _persist(lambda: updates.read_demand(database, state), progress)
+        progress("Ranking what to measure next", 0.85)
         ranked = (demand, _rank(inputs, posterior, demand, claim)) if demand else None
     error = discovery.model.message if discovery and discovery.model.status == "failed" else None
-    outcome = updates.UpdateOutcome(discovery, stop_reason, ranked, error)
-    if not updates.save_update(database, claim, state, outcome, kept_posteriors):
+    outcome = updates.UpdateOutcome(discovery, stop_reason, ranked, error, time.process_time() - started)
+    progress("Saving", 0.98)
+    if not _persist(lambda: updates.save_update(database, claim, state, outcome, kept_posteriors), progress):
         logger.warning("update discarded, as the job has gone to another worker")
+    return error
 
 
-def _fit(inputs: updates.UpdateInputs, claim: Claim) -> Discovery:
+def _fit(inputs: updates.UpdateInputs, claim: Claim, progress: Progress) -> Discovery:
     try:
-        return discover(inputs.state.outline, inputs.measurements)
+        report = progress.within(0.1, 0.85)
+        return discover(inputs.state.outline, inputs.measurements, report, inputs.measurement_ids)
     except Exception as error:
         message = _explain(error, "the fit", claim)
     return Discovery(
@@ -69,18 +91,34 @@ def _rank(
         return Ranking(points=(), exhausted=False, message=_explain(error, "the ranking", claim))
 
 
-def _forecast(database: Database, claim: Claim, seconds: float) -> None:
+def _forecast(database: Database, claim: Claim, seconds: float, progress: Progress) -> str | None:
+    progress("Reading the model")
     asked = forecasts.poll_forecast(database, claim.campaign_id, claim.job_id).answer
     outcome: ForecastResult | str
     try:
         settings = models.get_model_settings(database, claim.campaign_id, asked.model_version)
         posterior = models.get_posterior(database, claim.campaign_id, asked.model_version)
+        progress("Integrating the draws", 0.1)
         outcome = run_forecast(settings, posterior, asked.request, seconds)
     except Unavailable:
         raise
     except Exception as error:
         outcome = _explain(error, "the forecast", claim)
-    forecasts.finish_forecast(database, claim, outcome)
+    progress("Saving", 0.98)
+    _persist(lambda: forecasts.finish_forecast(database, claim, outcome), progress)
+    return outcome if isinstance(outcome, str) else None
+
+
+def _persist(step: Callable[[], Result], progress: Progress) -> Result:
+    deadline = time.monotonic() + _SAVING_SECONDS
+    while True:
+        try:
+            return step()
+        except Unavailable as outage:
+            if time.monotonic() > deadline:
+                raise
+            progress(f"Waiting, as {str(outage).partition(';')[0]}")
+            time.sleep(0.5)
 
 
 def _explain(error: Exception, work: str, claim: Claim) -> str:

@@ -10,10 +10,12 @@ from fastapi_offline import FastAPIOffline
 from blade.app.api import openapi
 from blade.app.api.access import Gate
 from blade.app.api.boundary import Boundary
+from blade.app.api.head import HeadAsGet
 from blade.app.api.metrics import Metrics
+from blade.app.api.path_prefix import PathPrefix
 from blade.app.api.problems import handle_problems
 from blade.app.api.request_log import RequestLog
-from blade.app.api.routes import downloads, files, operations, routers
+from blade.app.api.routes import downloads, files, large_posts, operations, routers
 from blade.app.api.routing import GuardedRoute
 from blade.app.api.service import Service
 from blade.app.dashboard import routes as dashboard
@@ -21,7 +23,7 @@ from blade.migrations import check_schema, upgrade
 from blade.store.configuration import Configuration
 from blade.store.limits import Limits
 
-_ROUTERS = [*routers, files.router, downloads.router, operations.router, dashboard.router]
+_ROUTERS = [large_posts.router, *routers, files.router, downloads.router, operations.router, dashboard.router]
 
 
 def create_app(
@@ -56,8 +58,10 @@ def create_app(
     app.router.routes[:0] = app.state.routes
     openapi.describe(app, app.state.routes)
     handle_problems(app)
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Boundary, limits=limits)
     app.add_middleware(RequestLog, metrics=app.state.metrics)
+    app.add_middleware(PathPrefix, configured=configuration.root_path)
     return app
 
 

@@ -13,7 +13,7 @@ from blade.app.api.problems import Problem
 from blade.core.base.errors import InputError, quoted
 from blade.store.limits import Limits
 
-_LARGEST_PARSED_INLINE = 1_000_000
+LARGE_BODY_BYTES = 1_000_000
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{},:"'))
 _DEPTH_STEP = np.array([(byte in b"[{") - (byte in b"]}") for byte in range(256)], dtype=np.int8)
 
@@ -21,7 +21,7 @@ _DEPTH_STEP = np.array([(byte in b"[{") - (byte in b"]}") for byte in range(256)
 async def read_json(request: Request) -> Any:
     if "blade.json" not in request.scope:
         body, limits = await request.body(), request.app.state.limits
-        inline = len(body) <= _LARGEST_PARSED_INLINE
+        inline = len(body) <= LARGE_BODY_BYTES
         parsed = parse_json(body, limits) if inline else await run_in_threadpool(parse_json, body, limits)
         request.scope["blade.json"] = parsed
     return request.scope["blade.json"]
@@ -29,7 +29,7 @@ async def read_json(request: Request) -> Any:
 
 def parse_json(body: bytes, limits: Limits) -> Any:
     """NaN and infinity are let through, so that validation can name the field that holds them."""
-    body = _as_utf8(body)
+    body = as_utf8(body)
     members = _check_structure(body, limits)
     try:
         document = from_json(body)
@@ -41,7 +41,7 @@ def parse_json(body: bytes, limits: Limits) -> Any:
     return document
 
 
-def _as_utf8(body: bytes) -> bytes:
+def as_utf8(body: bytes) -> bytes:
     encoding = json.detect_encoding(body)
     try:
         return body if encoding == "utf-8" else body.decode(encoding).encode()

@@ -4,6 +4,7 @@ import asyncio
 
 from starlette.concurrency import run_in_threadpool
 
+from blade.app.api.turns import Turns
 from blade.store.database import Database
 from blade.store.posting import Post, Posted, post_together
 
@@ -11,8 +12,8 @@ _Waiting = list[tuple[Post, "asyncio.Future[Posted | Exception]"]]
 
 
 class PostGroups:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, turns: Turns) -> None:
+        self._database, self._turns = database, turns
         self._waiting: dict[str, _Waiting] = {}
         self._writers: dict[str, asyncio.Task[None]] = {}
 
@@ -32,7 +33,8 @@ class PostGroups:
             while group := self._waiting.pop(campaign_id, None):
                 posts = [post for post, _ in group]
                 try:
-                    outcomes = await run_in_threadpool(post_together, self._database, campaign_id, posts)
+                    async with self._turns.take(campaign_id):
+                        outcomes = await run_in_threadpool(post_together, self._database, campaign_id, posts)
                 except Exception as error:
                     outcomes = [error for _ in group]
                 for (_, stored), outcome in zip(group, outcomes, strict=True):

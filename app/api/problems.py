@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import Scope
 
+from blade.app.api.path_prefix import route_path
 from blade.core.base.errors import InputError, from_validation, nearest_hint, quoted
 from blade.store.errors import Conflict, NotFound, Unavailable
 
@@ -141,13 +142,14 @@ def _reworded(detail: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _refuse_route(request: Request, status: int) -> Response:
-    path = request.scope["path"]
+    path = route_path(request.scope)
     if status == 404:
         return problem_response(request.scope, 404, f"nothing is at {quoted(path)}; /docs lists the routes")
     # Starlette lists only the methods of the first route that has this path.
     routes = [route for route in request.app.state.routes if route.path_regex.match(path)]
     routes = [route for route in routes if not route.param_convertors] or routes
-    allowed = ", ".join(sorted({method for route in routes for method in route.methods} or {"GET", "HEAD"}))
+    methods = {method for route in routes for method in route.methods} or {"GET"}
+    allowed = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
     detail = f"{quoted(path)} doesn't take {request.method}; use {allowed}"
     return problem_response(request.scope, 405, detail, {"Allow": allowed})
 

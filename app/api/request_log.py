@@ -8,6 +8,7 @@ from time import perf_counter
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from blade.app.api.metrics import Metrics
+from blade.app.api.path_prefix import route_path
 from blade.app.api.problems import problem_response
 from blade.worker.logs import log_context
 
@@ -50,7 +51,7 @@ class RequestLog:
         return None
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        method, path = scope["method"], scope["path"]
+        method, path = scope["method"], route_path(scope)
         route = getattr(scope.get("route"), "path", "other")
         self.metrics.observe_request(method, route, status, seconds)
         level = logging.DEBUG if path in _PROBES and status == 200 else logging.INFO

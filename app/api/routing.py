@@ -5,6 +5,7 @@ takes an admin key. To open it further, pass one of the constants below as `open
 """
 
 from collections.abc import Callable, Coroutine
+from inspect import iscoroutinefunction
 from typing import Any
 
 from fastapi import APIRouter, Request, Response, params
@@ -46,6 +47,10 @@ class GuardedRoute(APIRoute):
         options = [
             f.alias for f in get_flat_params(self.dependant) if not isinstance(f.field_info, elsewhere)
         ]
+        # A coroutine takes its own turns, as it also does other things, such as wait.
+        takes_turns = (
+            not (only_reads or iscoroutinefunction(self.endpoint)) and "campaign_id" in self.param_convertors
+        )
 
         async def guarded(request: Request) -> Response:
             scope = request.scope
@@ -59,7 +64,10 @@ class GuardedRoute(APIRoute):
                 request = _JsonRequest(request)
                 if await request.body():
                     await read_json(request)
-            return await handle(request)
+            if not takes_turns:
+                return await handle(request)
+            async with request.app.state.service.turns.take(request.path_params["campaign_id"]):
+                return await handle(request)
 
         return guarded
 

@@ -3,23 +3,27 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from typing import TYPE_CHECKING, TypeVar
 
 from fastapi import Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from blade.app.api.post_groups import PostGroups
+from blade.app.api.turns import Turns
 from blade.app.api.watcher import Watcher
+from blade.app.api.write_check import WriteCheck
 from blade.store.configuration import Configuration
 from blade.store.database import Database
-from blade.store.jobs import JobKind, hurry
+from blade.store.jobs import hurry
 from blade.store.limits import Limits
 from blade.store.waiting import Polled
 from blade.worker.pool import WorkerPool
+from blade.worker.queues import pool_sizes
+from blade.worker.sweeper import Sweeper
 
 if TYPE_CHECKING:
-    from blade.worker.celery_app import Publisher
+    from blade.worker.dispatcher import Dispatcher
 
 Answer = TypeVar("Answer")
 
@@ -30,9 +34,11 @@ class Service:
     def __init__(self, configuration: Configuration, limits: Limits) -> None:
         self.configuration, self.limits = configuration, limits
         self.database = Database(configuration.url)
-        self.posts = PostGroups(self.database)
+        self.turns = Turns()
+        self.posts = PostGroups(self.database, self.turns)
+        self.check_writable = WriteCheck(self.database)
         self._watcher = Watcher(self.database)
-        self._runner: WorkerPool | Publisher | None = None
+        self._runner: WorkerPool | Dispatcher | None = None
 
     @property
     def broker_reachable(self) -> bool | None:
@@ -42,8 +48,8 @@ class Service:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        self._watcher, self._runner = Watcher(self.database), self._new_runner()
-        parts = [part for part in (self._watcher, self._runner) if part is not None]
+        self._watcher = Watcher(self.database)
+        parts: list[Watcher | WorkerPool | Sweeper | Dispatcher] = [self._watcher, *self._job_runners()]
         for part in parts:
             part.start()
         try:
@@ -53,10 +59,10 @@ class Service:
                 await asyncio.to_thread(part.stop)
             self.database.close()
 
-    def notify(self, kind: JobKind = "update") -> None:
+    def notify(self) -> None:
         """Call after committing a job. It never blocks, and if it is lost the job only starts later."""
         if self._runner is not None:
-            self._runner.notify(kind)
+            self._runner.notify()
 
     def notify_soon(self) -> None:
         """After a post, whose instrument may have more to send. Asking for the outcome starts it at once."""
@@ -79,7 +85,8 @@ class Service:
             return polled
 
         while True:
-            polled = await run_in_threadpool(look_and_hurry)
+            async with nullcontext() if request.method == "GET" else self.turns.take(campaign_id):
+                polled = await run_in_threadpool(look_and_hurry)
             if polled.final:
                 return polled.answer
             remaining = deadline - time.monotonic()
@@ -92,16 +99,18 @@ class Service:
         response.headers["Retry-After"] = "1"
         return polled.answer
 
-    def _new_runner(self) -> "WorkerPool | Publisher | None":
+    def _job_runners(self) -> "list[WorkerPool | Sweeper | Dispatcher]":
         configuration = self.configuration
         if configuration.broker_url is not None:
             # Celery takes a while to import, and the embedded service has no use for it.
-            from blade.worker.celery_app import Publisher
+            from blade.worker.dispatcher import Dispatcher
 
-            return Publisher(configuration.broker_url)
-        if configuration.workers:
-            return WorkerPool(self.database, configuration, self.limits, configuration.workers)
-        return None
+            self._runner = Dispatcher(self.database, configuration)
+            return [self._runner]
+        if not configuration.workers:
+            return []
+        self._runner = WorkerPool(self.database, configuration, self.limits, pool_sizes(configuration))
+        return [self._runner, Sweeper(self.database, configuration, self.limits, self._runner.notify)]
 
 
 def service_of(request: Request) -> Service:

@@ -1,8 +1,10 @@
 """A file in a request, as the raw body or as multipart, and reading it off the event loop."""
 
 import hashlib
+import io
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from anyio import CapacityLimiter, to_thread
@@ -60,7 +62,7 @@ class Upload:
 
 async def receive(request: Request, options: FileOptions) -> Upload:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return Upload(options.filename or "", await request.body(), options)
+        return Upload(options.filename or "", await read_body(request), options)
     async with request.form(max_files=20, max_fields=20) as form:
         files = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
         if len(files) != 1:
@@ -75,11 +77,23 @@ async def receive(request: Request, options: FileOptions) -> Upload:
         return Upload(options.filename or files[0].filename or "", await files[0].read(), options)
 
 
+async def read_body(request: Request) -> bytes:
+    """Unlike `Request.body`, it doesn't hold the body twice while it joins the chunks."""
+    body = io.BytesIO()
+    async for chunk in request.stream():
+        body.write(chunk)
+    return body.getvalue()
+
+
+async def run_bulk_work(work: Callable[[], Result]) -> Result:
+    if (slots := _reading_slots.get(None)) is None:
+        _reading_slots.set(slots := CapacityLimiter(_READS_AT_ONCE))
+    return await to_thread.run_sync(work, limiter=slots)
+
+
 async def read_upload(
     request: Request, reader: Reader[Result], upload: Upload, settings: CampaignSettings | None = None
 ) -> Result:
-    if (slots := _reading_slots.get(None)) is None:
-        _reading_slots.set(slots := CapacityLimiter(_READS_AT_ONCE))
     arguments = (
         upload.content,
         upload.name,
@@ -88,7 +102,7 @@ async def read_upload(
         request.app.state.limits.max_unpacked_bytes,
     )
     try:
-        return await to_thread.run_sync(reader, *arguments, limiter=slots)
+        return await run_bulk_work(partial(reader, *arguments))
     except FileTooLarge as error:
         setting = ", or raise BLADE_MAX_UNPACKED_BYTES" if "unpack" in error.reason else ""
         raise Problem(413, f"{error}{setting}") from None

@@ -12,7 +12,7 @@ from blade.store.waiting import Listener, read_pulses
 
 logger = logging.getLogger("blade.api")
 
-# A connection pooler in front of PostgreSQL may swallow notifications, so pulses are also read unprompted.
+# A connection that has silently died brings no notifications, so pulses are also read unprompted.
 _UNPROMPTED_SECONDS = 0.5
 _IDLE_SECONDS = 10.0
 

@@ -13,10 +13,10 @@ from pydantic_settings import BaseSettings
 
 from blade.app.cli.errors import CommandError
 from blade.core.base.errors import from_validation
-from blade.migrations import check_schema, upgrade
+from blade.migrations import check_schema, is_new, upgrade
 from blade.store.configuration import Configuration
 from blade.store.database import Database
-from blade.store.errors import Conflict, NotFound, SchemaError, Unavailable
+from blade.store.errors import NOT_AVAILABLE, Conflict, NotFound, SchemaError, Unavailable
 
 Settings = TypeVar("Settings", bound=BaseSettings)
 
@@ -57,16 +57,20 @@ def connect(configuration: Configuration, *, create: bool) -> Iterator[Database]
         cause = str(getattr(error.__cause__, "orig", None) or error).partition("\n")[0]
         if configuration.embedded:
             raise CommandError(f"can't use {configuration.database_file} ({cause})") from None
-        raise CommandError(f"can't use the database ({cause}); check BLADE_DATABASE_URL") from None
+        cure = "check BLADE_DATABASE_URL" if str(error) == NOT_AVAILABLE else str(error)
+        raise CommandError(f"can't use the database ({cause}); {cure}") from None
     except (Conflict, NotFound, SchemaError) as error:
         raise CommandError(str(error)) from None
 
 
 @contextmanager
-def open_database(configuration: Configuration, *, create: bool) -> Iterator[Database]:
-    """The database with today's schema. A shared one is migrated only on request, as it may be in use."""
+def open_database(configuration: Configuration, *, create: bool, set_up: bool = False) -> Iterator[Database]:
+    """The database with today's schema.
+
+    A shared one is migrated only on request, as it may be in use. With `set_up`, a new one is migrated too.
+    """
     with connect(configuration, create=create) as database:
-        (upgrade if configuration.embedded else check_schema)(database)
+        (upgrade if configuration.embedded or (set_up and is_new(database)) else check_schema)(database)
         yield database
 
 

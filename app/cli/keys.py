@@ -30,7 +30,7 @@ def create(
     From the first key on, every request needs one.
     """
     role = role or (Role.INSTRUMENT if campaign else Role.ADMIN)
-    with open_database(read_configuration(data_dir), create=True) as database:
+    with open_database(read_configuration(data_dir), create=True, set_up=True) as database:
         key, secret = create_key(database, role, campaign or [], name)
         has_admin = any(other.role is Role.ADMIN and not other.revoked_at for other in list_keys(database))
     _wait_for_services()

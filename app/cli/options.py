@@ -13,5 +13,5 @@ DataDir = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    typer.Option(metavar="N", min=0, max=256, help="Processes that run jobs: BLADE_WORKERS, or else 2 to 4."),
+    typer.Option(metavar="N", min=0, max=256, help="Processes for updates: BLADE_WORKERS, or else 2 to 4."),
 ]

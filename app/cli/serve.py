@@ -16,6 +16,10 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     data_dir: DataDir = None,
     workers: Workers = None,
+    root_path: Annotated[
+        str | None,
+        typer.Option(metavar="PATH", help="The path under which a proxy shows it: BLADE_ROOT_PATH."),
+    ] = None,
 ) -> None:
     """Run the service and its dashboard.
 
@@ -30,7 +34,8 @@ def serve(
     from blade.store.limits import Limits
     from blade.worker.logs import configure_logging
 
-    configuration, limits = read_configuration(data_dir, workers=workers), read_settings(Limits)
+    configuration = read_configuration(data_dir, workers=workers, root_path=root_path)
+    limits = read_settings(Limits)
     if not configuration.embedded:
         require_broker(configuration)
     configure_logging(configuration)

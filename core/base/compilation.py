@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ _WARM_UP_MODULES = (
 )
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_CACHE_FORMAT = 2
 
 
 def compiled(function: Function) -> Function:
@@ -39,9 +41,43 @@ def compiled(function: Function) -> Function:
         compile_lazily = numba.njit(
             cache=folder is not None, error_model="numpy", fastmath=_FAST_MATH, nogil=True
         )
-        return cast(Function, compile_lazily(function))
+        dispatcher: Any = compile_lazily(function)
+        if files := getattr(getattr(dispatcher, "_cache", None), "_cache_file", None):
+            dispatcher._cache._cache_file = _CheckedFiles(files)
+        return cast(Function, dispatcher)
     finally:
         config.CACHE_DIR = users_folder
+
+
+class _CheckedFiles:
+    """Stands between Numba and its cache files, so that damage or a full disk costs only a compilation.
+
+    Numba itself raises on a truncated file, and would run the machine code of a garbled one.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def load(self, key: object) -> object:
+        try:
+            if (entry := self._files.load(key)) is None:
+                return None
+            digest, pickled = entry
+            # Two processes that compile at once can give one file to two signatures.
+            if hashlib.sha256(pickled).digest() == digest and (saved := pickle.loads(pickled))[0] == key:
+                return saved[1]
+        except Exception:
+            self.flush()
+        return None
+
+    def save(self, key: object, compilation: object) -> None:
+        pickled = import_module("numba.core.serialize").dumps((key, compilation))
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            self._files.save(key, (hashlib.sha256(pickled).digest(), pickled))
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._files.flush()
 
 
 def needs_compilation() -> bool:
@@ -67,7 +103,7 @@ def _marker(module: str) -> Path | None:
 @cache
 def _cache_folder(package: Path) -> Path | None:
     # Numba checks only a function's own file, so after an upgrade it would keep callees from other files.
-    digest = hashlib.sha256(str(package).encode() + repr(sorted(_FAST_MATH)).encode())
+    digest = hashlib.sha256(f"{package} {sorted(_FAST_MATH)} {_CACHE_FORMAT}".encode())
     for path in sorted(package.glob("*.py")):
         if b"@compiled" in (source := path.read_bytes()):
             digest.update(source)

@@ -13,6 +13,7 @@ from blade.core.settings import (
     StoppingSettings,
     SystemSettings,
 )
+from blade.store.documents.job import Job
 
 # Any number of costs up to this add up to a finite total.
 DEAREST = 1e290
@@ -50,6 +51,8 @@ class Campaign(Document):
     """The latest model, or 0 before the first."""
     up_to_date: bool
     """Whether that model covers every measurement and the present settings."""
+    job: Job | None = None
+    """The update that is queued or running."""
     settings_version: int
     pool_size: int | None
     pool_columns: list[str]

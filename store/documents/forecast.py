@@ -3,6 +3,7 @@ from typing import Literal
 
 from blade.core.forecast import ForecastRequest, ForecastResult
 from blade.core.results.documents import Document
+from blade.store.documents.job import Job
 
 
 class ForecastSummary(Document):
@@ -16,3 +17,5 @@ class ForecastSummary(Document):
 class Forecast(ForecastSummary):
     request: ForecastRequest
     result: ForecastResult | None
+    job: Job | None = None
+    """While it is computing."""

@@ -61,7 +61,7 @@ def test_a_damaged_or_newer_file_is_refused_whole(used, api):
         return body_of(api.post("/v1/campaigns/import", json=archive), 422)["detail"]
 
     first_id = used.get("/measurements")["items"][0]["id"]
-    assert "newer version" in damage(["format_version"], 2)
+    assert "newer version" in damage(["format_version"], 3)
     assert "no exported campaign" in damage(["format"], "other")
     assert "appears twice" in damage(["measurements", 1, "id"], first_id)
     assert damage(["measurements", 2, "measurement", "values"], {"z": 1}).startswith(

@@ -61,7 +61,7 @@ def test_a_steady_stream_starves_nobody(new_lab, monkeypatch):
     statuses = []
     for _ in range(2):
         statuses.append(lab.ask()["status"])
-        run_job(lab.client.database, jobs.claim_next(lab.client.database, "update", 60), 10, 60)
+        run_job(lab.client.database, jobs.claim_next(lab.client.database, "updates", 60), 10, 60)
     assert [*statuses, lab.ask()["status"]] == ["computing", "computing", "ready"]
     assert not lab.get()["up_to_date"]
 

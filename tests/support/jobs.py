@@ -1,29 +1,31 @@
 """Running jobs in the test's own process, at a moment that the test chooses."""
 
+from typing import get_args
+
 from sqlalchemy import update
 
 from blade.store import jobs, tables
 from blade.store.configuration import Configuration
 from blade.store.database import Database
+from blade.store.documents.job import Queue
 from blade.store.limits import Limits
 from blade.store.tables import suggestions
 from blade.worker.tasks import run_job
 
 
-def claim_now(
-    database: Database, kind: jobs.JobKind = "update", lease_seconds: float = 600
-) -> jobs.Claim | None:
+def claim_now(database: Database, lease_seconds: float = 600) -> jobs.Claim | None:
     """Claims the next job, even one that is not due yet."""
     with database.write() as connection:
         connection.execute(update(tables.jobs).where(tables.jobs.c.due_at > 0).values(due_at=0))
-    return jobs.claim_next(database, kind, lease_seconds)
+    claims = (jobs.claim_next(database, queue, lease_seconds) for queue in get_args(Queue))
+    return next(filter(None, claims), None)
 
 
 def work(database: Database, configuration: Configuration | None = None) -> int:
     """Runs jobs until none is queued, and returns how many ran."""
     kept = (configuration or Configuration()).kept_posteriors
     count = 0
-    while claim := claim_now(database, "update") or claim_now(database, "forecast"):
+    while claim := claim_now(database):
         run_job(database, claim, kept, Limits().max_job_seconds)
         count += 1
     return count

@@ -4,7 +4,7 @@ import pytest
 from tests.support.campaigns import TRUE_TERMS, Lab, points, terms_of
 from tests.support.fixtures import migrated, open_api
 from tests.support.processes import serve, worker
-from tests.support.servers import children_of, is_running
+from tests.support.servers import children_of, descendants_of, is_running
 
 
 def test_a_campaign_runs_through_postgresql_redis_and_a_celery_worker(postgres, own_redis):
@@ -28,9 +28,9 @@ def test_a_campaign_runs_through_postgresql_redis_and_a_celery_worker(postgres, 
         own_redis.start()
         assert lab.model()["measurement_count"] == 45
 
-        [child] = children_of(celery.pid)
+        descendants = descendants_of(celery.pid)
         assert celery.stop() == 0
-        assert not is_running(child)
+        assert not any(map(is_running, descendants))
 
 
 def test_work_goes_on_while_redis_is_down(postgres, own_redis):

@@ -5,8 +5,8 @@ from blade.worker import recovery, tasks
 from tests.support.campaigns import body_of, point, points, terms_of
 
 
-def lose_a_worker(database, kind="update"):
-    claim = jobs.claim_next(database, kind, lease_seconds=-1)
+def lose_a_worker(database, queue="updates"):
+    claim = jobs.claim_next(database, queue, lease_seconds=-1)
     recovery.sweep(database, max_attempts=3)
     return claim
 
@@ -16,15 +16,15 @@ def test_posts_during_an_update_become_one_next_update(new_lab, monkeypatch):
     lab = new_lab()
     database = lab.client.database
     lab.post(points(10))
-    claim = jobs.claim_next(database, "update", 60)
+    claim = jobs.claim_next(database, "updates", 60)
     seen = updates.read_inputs(database, lab.id).state
     for measurement in points(5, seed=2):
         lab.post([measurement])
-    assert jobs.claim_next(database, "update", 60) is None
+    assert jobs.claim_next(database, "updates", 60) is None
     updates.save_update(database, claim, seen, updates.UpdateOutcome(), 10)
-    assert jobs.claim_next(database, "update", 60) is None, "it rests until somebody asks"
+    assert jobs.claim_next(database, "updates", 60) is None, "it rests until somebody asks"
     assert not lab.get("/model")["up_to_date"]
-    assert jobs.has_queued(database, "update")
+    assert jobs.has_queued(database, "updates")
     assert lab.client.work() == 1
     assert lab.model()["measurement_count"] == 15
 
@@ -34,7 +34,7 @@ def test_a_live_lease_is_left_alone_and_a_lapsed_one_cannot_save(new_lab):
     database = lab.client.database
     lab.post(points(12))
     lost = lose_a_worker(database)
-    held = jobs.claim_next(database, "update", 60)
+    held = jobs.claim_next(database, "updates", 60)
     recovery.sweep(database, max_attempts=3)
     assert (held.job_id, held.attempts) == (lost.job_id, 2)
     assert jobs.renew(database, held, 60) and not jobs.renew(database, lost, 60)
@@ -77,7 +77,7 @@ def test_a_forecast_that_keeps_losing_its_worker_fails_visibly(new_lab):
     asked = {"initial": {"x": 1, "y": 1}, "duration": 1}
     forecast = body_of(lab.client.post(f"{lab.path}/forecasts", json=asked), 202)
     for _ in range(3):
-        lose_a_worker(lab.client.database, "forecast")
+        lose_a_worker(lab.client.database, "forecasts")
     assert lab.get(f"/forecasts/{forecast['id']}")["status"] == "failed"
 
 
@@ -117,14 +117,14 @@ def test_a_ranking_for_settings_that_have_since_changed_is_never_handed_out(new_
 
     monkeypatch.setattr(tasks, "rank", narrow_meanwhile)
     lab.ask()
-    tasks.run_job(lab.client.database, jobs.claim_next(lab.client.database, "update", 60), 10, 60)
+    tasks.run_job(lab.client.database, jobs.claim_next(lab.client.database, "updates", 60), 10, 60)
     assert lab.ask()["status"] == "computing"
     assert all(2 <= s["point"]["x"] <= 3 for s in lab.take())
 
 
 def test_deleting_a_campaign_during_its_update_is_harmless(new_lab):
     lab = new_lab()
-    claim = jobs.claim_next(lab.client.database, "update", 60)
+    claim = jobs.claim_next(lab.client.database, "updates", 60)
     lab.client.delete(lab.path)
     tasks.run_job(lab.client.database, claim, 10, 60)
     assert not jobs.renew(lab.client.database, claim, 60)

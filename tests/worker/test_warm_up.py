@@ -9,5 +9,5 @@ def test_only_the_first_compilation_is_announced_and_before_it_starts(first_time
     monkeypatch.setattr(warm_up, "needs_compilation", lambda: first_time)
     monkeypatch.setattr(warm_up, "compile_all", lambda: announced_before.append("compiling" in caplog.text))
     warm_up.warm_up()
-    assert announced_before == [True] * first_time
+    assert announced_before == [first_time]
     assert ("compiling" in caplog.text) == first_time

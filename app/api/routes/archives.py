@@ -1,6 +1,6 @@
 from fastapi import Request, Response
 
-from blade.app.api.routes.parameters import CAMPAIGN
+from blade.app.api.routes.parameters import CAMPAIGN, IdempotencyKey
 from blade.app.api.routing import api_router
 from blade.app.api.service import service_of
 from blade.store import exporting, importing
@@ -19,10 +19,12 @@ def export_campaign(request: Request, campaign_id: str) -> Response:
 
 
 @router.post("/v1/campaigns/import", status_code=201)
-def import_campaign(request: Request, response: Response, archive: Archive) -> Campaign:
+def import_campaign(
+    request: Request, response: Response, archive: Archive, idempotency_key: IdempotencyKey = None
+) -> Campaign:
     """Takes an export back, and refits it. The campaign keeps its `id` if no other has it."""
     service = service_of(request)
-    campaign = importing.import_campaign(service.database, archive, service.limits)
+    campaign = importing.import_campaign(service.database, archive, service.limits, idempotency_key)
     service.notify()
     response.headers["Location"] = CAMPAIGN.format(campaign_id=campaign.id)
     return campaign

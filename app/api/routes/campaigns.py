@@ -11,8 +11,9 @@ from blade.app.api.service import service_of
 from blade.core.base.schema import Schema, Text
 from blade.core.settings import CampaignSettings
 from blade.core.settings.design import PoolColumn
-from blade.store import campaigns, changes
+from blade.store import campaigns, changes, job_reports
 from blade.store.documents.campaign import Campaign, Status
+from blade.store.documents.job import Job
 from blade.store.errors import NotFound
 from blade.store.paging import Page
 from blade.store.versions import as_lists, pool_of
@@ -88,6 +89,12 @@ def change_campaign(
 def delete_campaign(request: Request, campaign_id: str) -> None:
     """Removes the campaign with all of its measurements and models, for good."""
     campaigns.delete_campaign(service_of(request).database, campaign_id)
+
+
+@router.get(f"{CAMPAIGN}/jobs")
+def list_jobs(request: Request, campaign_id: str, paging: Paged) -> Page[Job]:
+    """The updates and forecasts that are queued or running, or that ended within about an hour."""
+    return job_reports.list_jobs(service_of(request).database, campaign_id, paging)
 
 
 @router.get(f"{CAMPAIGN}/pool")

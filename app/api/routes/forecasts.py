@@ -27,7 +27,7 @@ def start_forecast(
     """Starts integrating posterior draws from an initial condition. Poll the `Location` for the result."""
     service = service_of(request)
     forecast = forecasts.start_forecast(service.database, campaign_id, asked, model_version, service.limits)
-    service.notify("forecast")
+    service.notify()
     response.headers["Location"] = f"{router.prefix.format(campaign_id=campaign_id)}/{forecast.id}"
     return forecast
 

@@ -45,8 +45,9 @@ async def check_health() -> Health:
 
 @router.get("/readyz", openapi_extra=PUBLIC)
 async def check_readiness(request: Request) -> Readiness:
-    """Whether a measurement could be stored now: 503 while the database is down."""
+    """Whether a measurement could be stored now: 503 while the database is down, full or read-only."""
     await request.app.state.gate.refresh(max_age=0)
+    await service_of(request).check_writable()
     return Readiness(status="degraded" if service_of(request).broker_reachable is False else "ok")
 
 

@@ -100,7 +100,7 @@ def test_limits_come_from_the_environment_and_are_stated(tmp_path, monkeypatch):
 def test_the_docs_state_every_limit_with_its_default():
     page = (Path(__file__).parents[3] / "docs" / "limits.md").read_text()
     stated = {
-        name.lower(): int(value.replace(",", ""))
-        for name, value in re.findall(r"\| `BLADE_(\w+)` \| ([\d,]+)", page)
+        name.lower(): int(value.replace(",", "")) if value else None
+        for name, value in re.findall(r"\| `BLADE_(\w+)` \| ([\d,]*)", page)
     }
     assert stated == {name: field.default for name, field in Limits.model_fields.items()}

@@ -84,8 +84,8 @@ def test_wrong_paths_methods_and_options(any_api):
     assert "did you mean 'dry_run'?" in detail_of(any_api.post(f"{campaign}/files?dryrun=true"), 422)
     assert detail_of(any_api.get(f"{campaign}/model?wait=61"), 422).startswith("wait: ")
     refused = any_api.put(campaign)
-    assert "use DELETE, GET, PATCH" in detail_of(refused, 405)
-    assert refused.headers["Allow"] == "DELETE, GET, PATCH"
+    assert "use DELETE, GET, HEAD, PATCH" in detail_of(refused, 405)
+    assert refused.headers["Allow"] == "DELETE, GET, HEAD, PATCH"
 
 
 def test_a_crash_is_logged_and_not_shown(api, monkeypatch, caplog):
