@@ -63,11 +63,15 @@ class Metrics(Document):
 class Diagnostics(Document):
     sampler: str
     r_hat: float | None
-    """The worst over all coefficients; null if nothing was sampled."""
+    """Rank-normalised, and the worst over all coefficients; null if nothing was sampled."""
     ess: float | None
-    """The least effective sample size over all coefficients."""
+    """The least bulk effective sample size over all coefficients."""
     swap_rate: float | None
     draws: int = 0
+    tail_ess: float | None = None
+    """The least effective sample size at the 5% and 95% quantiles."""
+    temperatures: int | None = None
+    """For a written model: the rungs that the ladder settled on."""
 
 
 class ModelWarning(Document):

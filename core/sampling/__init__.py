@@ -1,4 +1,4 @@
-"""Posterior draws of a regression's coefficients, by Langevin MCMC with replica exchange."""
+"""Posterior draws by Langevin MCMC with replica exchange: one driver, and a kernel for each target."""
 
 from blade.core.sampling.posterior import Samples, sample_posterior
 

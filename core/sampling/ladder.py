@@ -1,16 +1,19 @@
-"""The compiled loop: a ladder of chains at rising temperatures that exchange their states.
+"""The compiled sweeps of a linear model.
 
-Temperature divides the misfit only. The prior and the leftover stay whole, so every rung is a proper
-distribution however hot it is.
+With n rows, the chain at inverse temperature b samples the coefficients c and the noise scale s from
+prior(c) s^-(n+1) exp(-(b |R c - Q^T y|^2 + leftover) / (2 s^2)). The prior and the leftover stay whole, so
+every rung is a proper distribution however hot it is.
 """
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
 from blade.core.base.arrays import Floats, Indices
 from blade.core.base.compilation import compiled
 from blade.core.sampling.collapsed import redraw_precisions
+from blade.core.sampling.exchange import Trace, exchange
 from blade.core.sampling.langevin import Workspace, langevin_steps
 from blade.core.sampling.likelihood import (
     Likelihood,
@@ -30,7 +33,8 @@ from blade.core.sampling.priors import (
 
 
 class Schedule(NamedTuple):
-    temperatures: Floats
+    betas: Floats
+    """The inverse temperatures."""
     steps: Floats
     """The step size of each sweep in a cycle."""
     spreads: Floats
@@ -52,13 +56,6 @@ class Chains(NamedTuple):
     """Shape (ladders, temperatures): the chain now at each temperature."""
 
 
-class Trace(NamedTuple):
-    draws: Floats
-    """Shape (sweeps, ladders, terms + 1): the coldest chain's coefficients, then its noise variance."""
-    swaps: Floats
-    """Shape (sweeps, ladders, pairs, 2): each swap's uncorrected log ratio, and that estimate's variance."""
-
-
 @compiled
 def run_ladders(
     likelihood: Likelihood,
@@ -72,15 +69,16 @@ def run_ladders(
 ) -> None:
     """Advance the chains until the trace is full."""
     size = len(likelihood.projection)
-    temperatures, rungs = schedule.temperatures, chains.rungs
+    betas, rungs = schedule.betas, chains.rungs
+    energies, thresholds = np.zeros((rungs.size, max(len(work.batch), 1))), np.zeros(rungs.shape)
     for sweep in range(len(trace.draws)):
         phase = sweep % len(schedule.steps)
         step, spread = schedule.steps[phase], schedule.spreads[phase]
         for ladder in range(len(rungs)):
-            for rung in range(len(temperatures)):
+            for rung in range(len(betas)):
                 chain = rungs[ladder, rung]
                 coefficients, precisions = chains.coefficients[chain], chains.precisions[chain]
-                scales, variance = chains.scales[chain], chains.variances[chain] * temperatures[rung]
+                scales, variance = chains.scales[chain], chains.variances[chain] / betas[rung]
                 if prior.kind == HORSESHOE:
                     update_horseshoe(prior, coefficients, precisions, scales, random)
                 elif prior.kind == LAPLACE:
@@ -96,22 +94,15 @@ def run_ladders(
                         likelihood, prior, weak, coefficients, precisions, scales, variance, work, random
                     )
                 chains.misfits[chain] = misfit
-                squares = likelihood.leftover + 2.0 * misfit / temperatures[rung]
+                squares = likelihood.leftover + 2.0 * misfit * betas[rung]
                 chains.variances[chain] = draw_noise_variance(
                     squares, likelihood.rows, likelihood.least_variance, random
                 )
-            # From the top down, so that a state can reach the coldest rung in one sweep.
-            for pair in range(len(temperatures) - 2, -1, -1):
-                cold, hot = rungs[ladder, pair], rungs[ladder, pair + 1]
-                difference, uncertainty = _energy_difference(
-                    likelihood, chains, cold, hot, work.batch, random
-                )
-                gap = 1.0 / temperatures[pair] - 1.0 / temperatures[pair + 1]
-                log_ratio, uncertainty = gap * difference, gap * gap * uncertainty
-                trace.swaps[sweep, ladder, pair, 0] = log_ratio
-                trace.swaps[sweep, ladder, pair, 1] = uncertainty
-                if schedule.swap_corrections[pair] * uncertainty - log_ratio < random.standard_exponential():
-                    rungs[ladder, pair], rungs[ladder, pair + 1] = hot, cold
+            _fill_energies(likelihood, chains, rungs[ladder], work.batch, energies, random)
+            for pair in range(len(betas) - 1):
+                thresholds[ladder, pair] = random.standard_exponential()
+        exchange(rungs, betas, energies, schedule.swap_corrections, thresholds, trace.swaps[sweep])
+        for ladder in range(len(rungs)):
             coldest = rungs[ladder, 0]
             for j in range(size):
                 trace.draws[sweep, ladder, j] = chains.coefficients[coldest, j]
@@ -119,22 +110,22 @@ def run_ladders(
 
 
 @compiled
-def _energy_difference(
-    likelihood: Likelihood, chains: Chains, cold: int, hot: int, batch: Indices, random: Generator
-) -> tuple[float, float]:
-    """The cold chain's tempered energy less the hot one's, and the variance of that estimate."""
-    cold_weight, hot_weight = 1.0 / chains.variances[cold], 1.0 / chains.variances[hot]
-    if not len(batch):
-        return chains.misfits[cold] * cold_weight - chains.misfits[hot] * hot_weight, 0.0
+def _fill_energies(
+    likelihood: Likelihood,
+    chains: Chains,
+    ladder: Indices,
+    batch: Indices,
+    energies: Floats,
+    random: Generator,
+) -> None:
+    """E = misfit / noise variance for each chain of a ladder: exact, or from each row of one minibatch."""
     design, response = likelihood.design, likelihood.response
     draw_batch(len(response), batch, random)
-    total = squares = 0.0
-    for k in range(len(batch)):
-        difference = cold_weight * row_residual(design, response, batch[k], chains.coefficients[cold]) ** 2
-        difference -= hot_weight * row_residual(design, response, batch[k], chains.coefficients[hot]) ** 2
-        total += difference
-        squares += difference * difference
-    mean, half_rows = total / len(batch), 0.5 * len(response)
-    mean_variance = (squares / len(batch) - mean * mean) / (len(batch) - 1)
-    untempered = 0.5 * likelihood.leftover * (cold_weight - hot_weight)
-    return half_rows * mean - untempered, half_rows * half_rows * mean_variance
+    for rung in range(len(ladder)):
+        chain = ladder[rung]
+        energies[chain, 0] = chains.misfits[chain] / chains.variances[chain]
+        for k in range(len(batch)):
+            square = row_residual(design, response, batch[k], chains.coefficients[chain]) ** 2
+            energies[chain, k] = (
+                0.5 * (len(response) * square - likelihood.leftover) / chains.variances[chain]
+            )

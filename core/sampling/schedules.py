@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from blade.core.base.arrays import Floats
+from blade.core.sampling.driver import CYCLE_LENGTH
+from blade.core.sampling.exchange import swap_rates
 from blade.core.sampling.ladder import Schedule
 from blade.core.sampling.likelihood import Likelihood
 from blade.core.settings import InferenceSettings
 
-CYCLE_LENGTH = 20
 # The middle of the paper's 5-15%.
 _TARGET_SWAP_RATE = 0.1
 # The share by which minibatch noise may widen the posterior's variance.
@@ -28,22 +29,21 @@ def prepare_schedule(inference: InferenceSettings, likelihood: Likelihood) -> Sc
         # A gradient's variance is rows/batch, which widens the posterior by step * rows / (2 batch).
         step = 2 * _MINIBATCH_INFLATION * inference.minibatch / len(likelihood.response)
         steps_per_sweep = min(math.ceil(1 / step), _MOST_STEPS_PER_SWEEP)
-    steps = np.array([step])
-    if inference.sampler == "cyclical":
-        steps = step * (np.cos(np.pi * np.arange(CYCLE_LENGTH) / CYCLE_LENGTH) + 1) / 2
+    steps = step * step_cycle(inference)
     # This noise integrates the diffusion exactly on a standard normal; Euler's sqrt(2 step) overshoots.
     spreads = np.sqrt(steps * (2 - steps))
     if inference.sampler == "mala":
         # Roberts and Rosenthal's optimal Euler step, which is accepted 57% of the time.
         steps = np.array([min(1.0, 1.36 / max(len(likelihood.projection), 1) ** (1 / 3))])
         spreads = np.sqrt(2 * steps)
-    return Schedule(temperatures, steps, spreads, steps_per_sweep, np.zeros(len(temperatures) - 1))
+    return Schedule(1 / temperatures, steps, spreads, steps_per_sweep, np.zeros(len(temperatures) - 1))
 
 
-def swap_rates(swaps: Floats, corrections: Floats) -> Floats:
-    """The mean chance of a swap for each pair of neighbouring temperatures, from `Trace.swaps`."""
-    chances = np.exp(np.minimum(swaps[..., 0] - corrections * swaps[..., 1], 0.0))
-    return np.asarray(chances.mean(axis=(0, 1)))
+def step_cycle(inference: InferenceSettings) -> Floats:
+    """Each sweep's share of the full step: (1 + cos(pi k / K)) / 2 for `cyclical` (Zhang et al. 2020)."""
+    if inference.sampler != "cyclical":
+        return np.ones(1)
+    return np.asarray((np.cos(np.pi * np.arange(CYCLE_LENGTH) / CYCLE_LENGTH) + 1) / 2)
 
 
 def tuned_corrections(swaps: Floats) -> Floats:

@@ -21,7 +21,7 @@ _WORST_CONDITION = 1e6
 
 
 @dataclass(frozen=True)
-class FirstFit:
+class LeastSquares:
     coefficients: Floats
     axes: Floats
     """Rows: the principal axes of the coefficients' covariance."""
@@ -30,16 +30,17 @@ class FirstFit:
     noise_variance: float
 
 
-def first_fit(likelihood: Likelihood) -> FirstFit:
+def least_squares(likelihood: Likelihood) -> LeastSquares:
+    """Minimises |R c - Q^T y|^2 / s^2 + |c / 10|^2 through the singular values of R."""
     spare_rows = max(likelihood.rows - len(likelihood.projection), 1.0)
     variance = max(likelihood.leftover / spare_rows, likelihood.least_variance)
     left, singular_values, axes = np.linalg.svd(likelihood.factor)
     curvatures = singular_values**2 + variance / _LARGEST_SPREAD**2
     coefficients = (singular_values * (likelihood.projection @ left) / curvatures) @ axes
-    return FirstFit(coefficients, axes, np.sqrt(variance / curvatures), variance)
+    return LeastSquares(coefficients, axes, np.sqrt(variance / curvatures), variance)
 
 
-def weak_terms(fit: FirstFit, prior: Prior) -> Indices:
+def weak_terms(fit: LeastSquares, prior: Prior) -> Indices:
     """Those worth a collapsed step. They are chosen from the data alone, which can't bias the chain."""
     well_conditioned = fit.spreads.max(initial=0.0) < _WORST_CONDITION * fit.spreads.min(initial=np.inf)
     if prior.kind not in (HORSESHOE, SPIKE_AND_SLAB) or not well_conditioned:
@@ -49,7 +50,9 @@ def weak_terms(fit: FirstFit, prior: Prior) -> Indices:
     return np.flatnonzero(np.abs(fit.coefficients) < _WEAK_SCORE * np.sqrt(fit.spreads**2 @ fit.axes**2))
 
 
-def start_chains(fit: FirstFit, prior: Prior, ladders: int, temperatures: int, random: Generator) -> Chains:
+def start_chains(
+    fit: LeastSquares, prior: Prior, ladders: int, temperatures: int, random: Generator
+) -> Chains:
     """Scattered around the fit, with prior scales that suit each chain's coefficients."""
     count, size = ladders * temperatures, len(fit.coefficients)
     scatter = _DISPERSION * fit.spreads * random.standard_normal((count, size))

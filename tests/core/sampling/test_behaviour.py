@@ -131,7 +131,7 @@ def test_a_malformed_regression_is_refused(problem, settings, cause):
 @pytest.mark.parametrize("memory", [0.0, 0.5, 0.9])
 def test_ess_matches_an_autoregressive_series(memory):
     series = signal.lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(20_000, 4, 1)), axis=0)
-    r_hat, ess = diagnose(1e6 + series)
+    r_hat, ess, _ = diagnose(1e6 + series)
     assert ess == pytest.approx(80_000 * (1 - memory) / (1 + memory), rel=0.1)
     assert r_hat < 1.01
 

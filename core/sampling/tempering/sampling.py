@@ -1,0 +1,57 @@
+"""Draws from any target, and its evidence."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit, softmax
+
+from blade.core.base.arrays import Floats
+from blade.core.sampling.driver import Run, run_replicas
+from blade.core.sampling.target import Evaluation, Target
+from blade.core.sampling.tempering.kernel import TemperedKernel
+from blade.core.sampling.tempering.reference import mixture
+from blade.core.settings import InferenceSettings
+
+
+@dataclass(frozen=True)
+class TargetSamples:
+    run: Run
+    """Its draws are the positions."""
+    log_evidence: float
+    """The logarithm of the target's integral."""
+    betas: Floats
+    """The ladder's inverse temperatures."""
+
+
+def sample_target(target: Target, modes: Floats, inference: InferenceSettings, seed: int) -> TargetSamples:
+    """`modes` (modes, size) are where the chains start, and where the first reference is centred."""
+    at_modes = target(modes)
+    reference = mixture(softmax(laplace_evidence(at_modes)), modes, at_modes.metric)
+    kernel = TemperedKernel(target, reference, inference, np.random.Generator(np.random.SFC64(seed)))
+    run = run_replicas(kernel, inference.draws)
+    positions, energies = np.split(run.draws, [kernel.size], axis=1)
+    log_evidence = sum(
+        _log_ratio((kernel.betas[cold] - kernel.betas[hot]) * energies[:, [cold, hot]])
+        for cold, hot in pairwise(range(len(kernel.betas)))
+    )
+    return TargetSamples(Run(positions, run.convergence, run.swap_rate), log_evidence, kernel.betas)
+
+
+def laplace_evidence(at_modes: Evaluation) -> Floats:
+    """Laplace's approximation of each mode's log mass: log p - log det(G / 2 pi) / 2."""
+    return np.asarray(at_modes.log_density - np.linalg.slogdet(at_modes.metric / (2 * np.pi))[1] / 2)
+
+
+def _log_ratio(gaps: Floats) -> float:
+    """log(Z_cold / Z_hot), by the optimal bridge (Bennett 1976; Meng and Wong 1996).
+
+    `gaps` (draws, 2) is w = log(hot density / cold density) at draws from the cold and from the hot rung.
+    The estimate r solves: the sum over both of 1 / (1 + exp(-w - r)) equals the number of draws.
+    """
+    finite = gaps[np.isfinite(gaps)]
+    # Where every hot draw failed, half a draw is counted as if it had not, which bounds the ratio from above.
+    total = len(gaps) + 0.5 * (len(finite) == len(gaps))
+    low, high = -finite.max() - 50, -finite.min() + 50
+    return float(brentq(lambda ratio: expit(gaps + ratio).sum() - total, low, high, maxiter=2000))
