@@ -1,7 +1,7 @@
 """Whatever a Python caller has, as a reading: paths, arrays, columns, a DataFrame, or a list of runs."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -9,20 +9,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blade.core.base.errors import InputError, quoted
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files import Reading, ReadOptions, read_arrays, read_files
+from blade.core.files.formats.xarray_objects import is_xarray, xarray_tree
 from blade.core.files.validation import validated
+from blade.core.settings import SystemSettings
 
-_LISTS = ("states", "inputs", "run", "sheet", "missing", "columns", "select")
+_LISTS = ("states", "inputs", "run", "sheet", "missing", "columns", "select", "label")
 
 
-def read(data: Any, t: ArrayLike | None = None, x: ArrayLike | None = None, **options: Any) -> Reading:
+def read(
+    data: Any,
+    t: ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    *,
+    system: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Reading:
     """Read measurements without fitting them. Printing the result shows how they were read.
 
-    `data` is a path, a DataFrame, a dict of columns, an array with a row for each time, or a list of these
-    with one for each run. `t` gives the times of an array (a list of them for several runs), or the step
-    between rows. With the positions `x`, arrays are fields indexed `[t][x]`. `options` are those of
-    `blade fit`, such as `states=["x", "y"]` or `decimal="comma"`.
+    `data` is a path, a DataFrame, an xarray object, a dict of columns, an array with a row for each time, or
+    a list of these with one for each run. `t` gives the times of an array (a list of them for several runs),
+    or the step between rows. With the positions `x`, arrays are fields indexed `[t][x]`. `system` is that
+    section of a campaign's settings. `options` are those of `blade fit`, such as `states=["x", "y"]`,
+    `start=2.5` or `label=["A2", "A3"]`.
     """
     runs = list(data) if _is_list_of_runs(data, x is not None) else [data]
     if isinstance(t, Real):
@@ -32,7 +42,7 @@ def read(data: Any, t: ArrayLike | None = None, x: ArrayLike | None = None, **op
             raise InputError(
                 "t" if t is not None else "x", "a file has its own; name the column with time= or space="
             )
-        return read_files([(Path(run).name, file_content(Path(run))) for run in runs], _options(options))
+        return read_named_files(named_contents([Path(run) for run in runs]), options, system)
     arrays = [_named_arrays(run) for run in runs]
     for name, axis in (("t", t), ("x", x)):
         if axis is not None:
@@ -40,15 +50,29 @@ def read(data: Any, t: ArrayLike | None = None, x: ArrayLike | None = None, **op
                 if name in run:
                     raise InputError(name, f"the data already have {name!r}; leave one of the two out")
                 run[name] = own
-    if x is not None:
-        options = {"space": "x", **options}
-        for run in arrays:
-            if "" in run:
-                run[next(iter(_options(options).states), "u")] = run.pop("")
-    has_square = any(
-        array.ndim == 2 and len(array) == array.shape[1] for run in arrays for array in run.values()
-    )
-    return read_arrays(arrays, _options({"axes": "tx" if has_square else None, **options}))
+    chosen, units = _with_system(options if x is None else {"space": "x", **options}, system)
+    for run in arrays:
+        if x is not None and "" in run:
+            run[next(iter(chosen.states), "u")] = run.pop("")
+    return read_arrays(arrays, chosen, units)
+
+
+def read_named_files(
+    files: Sequence[tuple[str, bytes]],
+    options: Mapping[str, Any],
+    system: Mapping[str, Any] | None,
+    progress: Callable[[str], None] | None = None,
+) -> Reading:
+    return read_files(files, *_with_system(options, system), progress)
+
+
+def named_contents(paths: Sequence[Path]) -> list[tuple[str, bytes]]:
+    """Each file by its name, with its folder too where names alone would not tell runs apart."""
+    is_distinct = len({path.name for path in paths}) == len(set(paths))
+    return [
+        (path.name if is_distinct else f"{path.parent.name}/{path.name}", file_content(path))
+        for path in paths
+    ]
 
 
 def file_content(path: Path) -> bytes:
@@ -58,7 +82,28 @@ def file_content(path: Path) -> bytes:
         raise InputError("file", f"{quoted(str(path))} can't be read: {error.strerror}") from None
 
 
-def _options(given: dict[str, Any]) -> ReadOptions:
+def _with_system(
+    options: Mapping[str, Any], system: Mapping[str, Any] | None
+) -> tuple[ReadOptions, dict[str, str]]:
+    """The reading options, with what `system` says where they are silent; and its units."""
+    if not isinstance(system := {} if system is None else system, Mapping):
+        raise InputError("system", 'it must be a section such as {"states": ["x"]}')
+    for name in system.keys() - SystemSettings.model_fields.keys():
+        raise InputError(
+            f"system.{name}", f"unknown field; {nearest_hint(str(name), SystemSettings.model_fields)}"
+        )
+    stated, space, units = dict(system), system.get("space") or [], system.get("units") or {}
+    if not isinstance(space, list | tuple) or len(space) > 1:
+        raise InputError("system.space", 'only fields along a line can be read; give one axis, as in ["x"]')
+    if not isinstance(units, Mapping) or not all(isinstance(unit, str) for unit in units.values()):
+        raise InputError("system.units", 'give each unit as text, as in {"t": "s"}')
+    stated |= {"space": next(iter(space), None), "units": None}
+    return _options(stated | {name: value for name, value in options.items() if value is not None}), dict(
+        units
+    )
+
+
+def _options(given: Mapping[str, Any]) -> ReadOptions:
     options = {name: value for name, value in given.items() if value is not None}
     for name in options.keys() & _LISTS:
         value = options[name]
@@ -72,7 +117,7 @@ def _is_list_of_runs(data: Any, is_field: bool) -> bool:
     if not isinstance(data, list | tuple) or not data:
         return False
     first = data[0]
-    if isinstance(first, str | os.PathLike | Mapping) or hasattr(first, "columns"):
+    if isinstance(first, str | os.PathLike | Mapping) or hasattr(first, "columns") or is_xarray(first):
         return True
     depth = _array("data", first).ndim
     return depth >= 2 or (depth == 1 and not is_field and len({np.size(run) for run in data}) > 1)
@@ -90,7 +135,9 @@ def _for_each_run(name: str, axis: Any, runs: int) -> Sequence[NDArray[Any]]:
     return [_array(name, own) for own in axis]
 
 
-def _named_arrays(run: Any) -> dict[str, NDArray[Any]]:
+def _named_arrays(run: Any) -> dict[str, Any]:
+    if is_xarray(run):
+        return xarray_tree(run)
     run = run.to_frame() if hasattr(run, "to_frame") else run
     if isinstance(run, Mapping):
         return {str(name): _array(str(name), values) for name, values in run.items()}

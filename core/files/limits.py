@@ -7,6 +7,7 @@ from blade.core.base.errors import InputError
 DEFAULT_MAX_BYTES = 512 * 2**20
 MAX_COLUMNS = 20_000
 MAX_SHEETS = 2_000
+MAX_SECONDS = 120
 # A cell takes some 80 bytes while it is read, however few it takes in the file.
 _BYTES_PER_CELL = 16
 
@@ -22,6 +23,8 @@ class SizeBudget:
     max_bytes: int = DEFAULT_MAX_BYTES
     bytes_used: int = 0
     cells_used: int = 0
+    seconds_left: float = MAX_SECONDS
+    """For the readers that run in a process of their own."""
 
     @property
     def bytes_left(self) -> int:

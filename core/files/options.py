@@ -1,11 +1,11 @@
 """What a user can say about a file, where it doesn't say so itself."""
 
 import codecs
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from blade.core.base.errors import quoted
+from blade.core.base.errors import InputError, quoted
 from blade.core.base.schema import Schema, Text
 
 Texts = Annotated[list[Text], Field(max_length=500)]
@@ -30,8 +30,14 @@ class ReadOptions(Schema):
     """Names for columns, each as `NAME=COLUMN`."""
     select: Texts = []
     """Read only the rows that match, each as `COLUMN=VALUE`."""
+    label: Texts = []
+    """Read only these runs, each by its label, a part of its label, or its place as in `#2`."""
+    start: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    """Read only from this time on, in each run. It is `t` as the report shows it."""
+    end: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    """Read only up to this time, in each run."""
     sheet: Texts = []
-    """The sheets of a workbook, or files of an archive, by name or as in `#1`."""
+    """The sheets of a workbook, files of an archive or groups of a file, by name or as in `#1`."""
     step: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     """The time between rows, in place of a time column."""
     header: Annotated[int, Field(ge=0, le=1_000_000_000)] | None = None
@@ -78,6 +84,14 @@ class ReadOptions(Schema):
         if name in (None, "idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7"):
             raise ValueError(f"{quoted(encoding)} is no known encoding; try utf-8, utf-16 or cp1252")
         return name
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.start is not None and self.end is not None and self.start > self.end:
+            raise InputError(
+                "end", f"the time window ends at {self.end:g}, before it starts at {self.start:g}"
+            )
+        return self
 
 
 def pairs(texts: list[str]) -> list[tuple[str, str]]:

@@ -1,8 +1,10 @@
 """What a file was read as."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from blade.core.files.lazy_points import LazyPoints
 from blade.core.files.report import ReadingReport
 from blade.core.files.validation import validated
 from blade.core.measurements import Measurement
@@ -12,7 +14,8 @@ from blade.core.settings import CampaignSettings, SystemSettings
 @dataclass(frozen=True, repr=False)
 class Reading:
     system: SystemSettings
-    measurements: list[Measurement]
+    measurements: Sequence[Measurement]
+    """A list, unless the reading was asked to be lazy."""
     report: ReadingReport
     spatial_order: int | None = None
     """For points of a PDE: the highest derivative in space that they carry."""
@@ -21,7 +24,7 @@ class Reading:
         return "\n".join(self.report.summary())
 
     def settings(self, **sections: Any) -> CampaignSettings:
-        """A campaign for these measurements. Sections and `library` entries that are None take defaults."""
+        """A campaign for these measurements. Any section passes through; None takes the default."""
         library = {"spatial_order": self.spatial_order} | _given(sections.get("library") or {})
         return validated(
             CampaignSettings, _given(sections) | {"system": self.system, "library": _given(library)}
@@ -29,18 +32,21 @@ class Reading:
 
     def measurements_for(self, settings: CampaignSettings) -> list[Measurement]:
         """Without the derivatives in space that a library of lower order has no use for."""
+        return list(self.lazy_measurements_for(settings))
+
+    def lazy_measurements_for(self, settings: CampaignSettings) -> Sequence[Measurement]:
         if self.spatial_order is None or settings.library.spatial_order >= self.spatial_order:
             return self.measurements
         known = {*settings.variables, *settings.system.targets, *settings.system.space, "t"}
-        return [
-            point.model_copy(
-                update={
-                    field: {name: value for name, value in getattr(point, field).items() if name in known}
-                    for field in ("values", "uncertainty")
-                }
-            )
-            for point in self.measurements
-        ]
+
+        def trimmed(point: Measurement) -> Measurement:
+            kept = {
+                field: {name: value for name, value in getattr(point, field).items() if name in known}
+                for field in ("values", "uncertainty")
+            }
+            return point.model_copy(update=kept)
+
+        return LazyPoints(len(self.measurements), lambda chosen: [*map(trimmed, self.measurements[chosen])])
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,18 @@
 """How a file was read: the report that comes with every reading."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files.limits import SizeBudget
+from blade.core.files.options import ReadOptions
 from blade.core.results.documents import Document
 
 Role = Literal["time", "space", "state", "input", "derivative", "uncertainty", "run", "label", "unused"]
 Kind = Literal["point", "trajectory", "field", "pool"]
 
+IN_MEMORY = "arrays"
 LISTED_LINES = 10
 LISTED_RUNS = 200
 LISTED_NOTES = 50
@@ -110,13 +113,35 @@ class ReadingLog:
     """What each stage of reading found, on its way to a report."""
 
     file: str = ""
-    format: str = "arrays"
+    format: str = IN_MEMORY
     budget: SizeBudget = field(default_factory=SizeBudget)
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     notes: dict[str, None] = field(default_factory=dict)
     skipped: dict[tuple[str, str], list[int]] = field(default_factory=dict)
+    is_member: bool = False
+    """Whether the file is in an archive, where it may be no data at all."""
+    unused_options: dict[tuple[str, str], str] = field(default_factory=dict)
+    """The note for each option that has had no effect so far."""
+
+    def use(self, option: str, value: str = "") -> None:
+        self.unused_options.pop((option, value), None)
+
+    def is_unused(self, option: str) -> bool:
+        return (option, "") in self.unused_options
+
+    def chosen_sheets(self, names: Sequence[str], options: ReadOptions) -> list[int]:
+        """The places of the sheets, members or groups to read."""
+        if options.sheet and not names:
+            raise InputError("sheet", "this file has no sheets; leave the option out")
+        lookup = {f"#{index + 1}": index for index in range(len(names))}
+        lookup |= {name.casefold(): index for index, name in enumerate(names)}
+        for name in options.sheet:
+            if name.strip().casefold() not in lookup:
+                raise InputError("sheet", f"no sheet is named {quoted(name)}; {nearest_hint(name, names)}")
+        self.use("sheet")
+        return sorted({lookup[name.strip().casefold()] for name in options.sheet} or range(len(names)))
 
     def note(self, text: str) -> None:
         self.notes[text] = None
@@ -128,7 +153,7 @@ class ReadingLog:
     def include(self, other: "ReadingLog") -> None:
         """Add the log of one of several files."""
         for detail in ("format", "encoding", "delimiter", "decimal"):
-            known = getattr(self, detail) if self.format != "arrays" else None
+            known = getattr(self, detail) if self.format != IN_MEMORY else None
             if getattr(other, detail) and known and known != getattr(other, detail):
                 self.note(f"{other.file}: its {detail} is {getattr(other, detail)}.")
             setattr(self, detail, known or getattr(other, detail))
@@ -146,7 +171,7 @@ class ReadingLog:
         runs: list[RunReport],
         preview: dict[str, list[float | str | None]],
     ) -> ReadingReport:
-        notes = list(self.notes)
+        notes = [*self.unused_options.values(), *self.notes]
         if len(notes) > LISTED_NOTES:
             notes[LISTED_NOTES:] = [f"There are {len(notes) - LISTED_NOTES} more notes like these."]
         return ReadingReport(

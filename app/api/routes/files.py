@@ -1,5 +1,6 @@
 """Data files: previewed, stored as measurements, or added to a pool."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
@@ -22,6 +23,7 @@ from blade.store.documents.campaign import Campaign
 from blade.store.errors import Conflict
 
 router = api_router(tags=["files"])
+_read_lazily = partial(read_file, lazy=True)
 
 
 class StoringOptions(FileOptions):
@@ -76,7 +78,7 @@ def _dry_run(model: type[Document]) -> dict[int | str, dict[str, Any]]:
 @router.post("/v1/files/preview", openapi_extra=FILE_BODY)
 async def preview_file(request: Request, options: Annotated[FileOptions, Query()]) -> FilePreview:
     """Reads a file as `blade fit` does, with no campaign, and stores nothing."""
-    reading = await read_upload(request, read_file, await receive(request, options))
+    reading = await read_upload(request, _read_lazily, await receive(request, options))
     return FilePreview(system=reading.system, library=reading.settings().library, report=reading.report)
 
 
@@ -98,7 +100,7 @@ async def create_campaign_from_file(
 ) -> FileCampaign:
     """Creates a campaign for the system that the file suggests, with the file's measurements in it."""
     upload = await receive(request, options)
-    reading = await read_upload(request, read_file, upload)
+    reading = await read_upload(request, _read_lazily, upload)
     service = service_of(request)
 
     def create() -> FileCampaign:
@@ -108,10 +110,14 @@ async def create_campaign_from_file(
         )
         service.limits.check_settings(settings)
         # Checked first, so that a refused file leaves no empty campaign behind.
-        admitted = [admit(settings, measurement) for measurement in reading.measurements_for(settings)]
+        measurements = reading.lazy_measurements_for(settings)
+        for measurement in measurements:
+            admit(settings, measurement)
         created = campaigns.create_campaign(service.database, settings, idempotency_key)
         digest = upload.digest() if idempotency_key else None
-        posted = posting.post_measurements(service.database, created.id, admitted, idempotency_key, digest)
+        posted = posting.post_measurements(
+            service.database, created.id, measurements, idempotency_key, digest
+        )
         campaign = campaigns.get_campaign(service.database, created.id)
         return FileCampaign(campaign=campaign, ids=posted.ids, report=reading.report)
 
@@ -138,7 +144,7 @@ async def post_file(
     service = service_of(request)
     settings = await run_in_threadpool(campaigns.get_outline, service.database, campaign_id)
     upload = await receive(request, options)
-    reading = await read_upload(request, read_file, upload, settings)
+    reading = await read_upload(request, _read_lazily, upload, settings)
     arguments = (service.database, campaign_id, reading.measurements)
     try:
         if options.dry_run:

@@ -6,6 +6,8 @@ import re
 from blade.core.base.errors import InputError
 from blade.core.files.report import ReadingLog
 
+OTHER_FORMATS = "save it as CSV, Excel, JSON, Parquet, HDF5, NetCDF, TDMS, .lvm, .npz or .mat"
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,6 +30,8 @@ def decode(content: bytes, encoding: str | None, log: ReadingLog) -> str:
     """The text, with `\\n` for every kind of line end."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     chosen = marked or encoding or _wide_encoding(content[:_SAMPLE])
+    if encoding and encoding.startswith(marked or ""):
+        log.use("encoding")
     try:
         text = content.decode(chosen or "utf-8")
     except UnicodeError as error:
@@ -44,9 +48,7 @@ def decode(content: bytes, encoding: str | None, log: ReadingLog) -> str:
     text = _COLOUR.sub("", text) if "\x1b" in text else text
     head = text[:_SAMPLE]
     if len(_CONTROL.findall(head)) > 2 + len(head) // 100:
-        raise InputError(
-            "file", "it is binary, in no known format; save it as CSV, Excel, .lvm, .npz or .mat"
-        )
+        raise InputError("file", f"it is binary, in no known format; {OTHER_FORMATS}")
     return text.replace("\x00", "\ufffd").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -28,8 +28,9 @@ _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//|!)\s*")
 _UNIT_GAP = re.compile(r"\s+(?=[(\[])|\s+(?=/\s)|(?<=\s/)\s+")
 
 
-def split_text(text: str, sheet: str, delimiter: str | None, log: ReadingLog) -> Grid:
+def split_text(text: str, delimiter: str | None, log: ReadingLog) -> Grid:
     log.budget.spend_cells(text.count("\n") + 1)
+    log.use("delimiter")
     lines = text.split("\n")
     unfinished = bool(lines[-1].strip())
     while lines and not lines[-1].strip():
@@ -57,7 +58,7 @@ def split_text(text: str, sheet: str, delimiter: str | None, log: ReadingLog) ->
         (lines, numbers), sign = _unquote(lines, sign), "\x00"
     widths = np.fromiter(map(str.count, lines, repeat(sign)), np.intp, len(lines)) + 1
     if unfinished and len(lines) > 3 and widths[-1] < widths[:-1][-20:].min():
-        log.skip("the last line is cut short", numbers[-1:], sheet)
+        log.skip("the last line is cut short", numbers[-1:])
         lines, numbers, widths = lines[:-1], numbers[:-1], widths[:-1]
     width = int(widths.max(initial=0))
     log.budget.spend_cells(len(lines), max(width - 1, 0))
@@ -67,7 +68,9 @@ def split_text(text: str, sheet: str, delimiter: str | None, log: ReadingLog) ->
     joined = sign.join(lines)
     lines.clear()
     cells = cast(list[Cell], joined.split(sign))
-    return Grid([cells[column::width] for column in range(width)], numbers, sheet, delimiter, widths=widths)
+    return Grid(
+        [cells[column::width] for column in range(width)], numbers, delimiter=delimiter, widths=widths
+    )
 
 
 def _sample(lines: list[str]) -> list[str]:

@@ -16,7 +16,7 @@ from blade.core.files.tables.table import Column, Part, Table
 SIGNATURE = "LabVIEW Measurement"
 
 
-def read_labview(text: str, sheet: str, options: ReadOptions, log: ReadingLog) -> list[Table]:
+def read_labview(text: str, options: ReadOptions, log: ReadingLog) -> list[Table]:
     """One table for each segment."""
     log.budget.spend_cells(text.count("\n"))
     lines = text.split("\n")
@@ -44,7 +44,7 @@ def read_labview(text: str, sheet: str, options: ReadOptions, log: ReadingLog) -
     for settings, numbers in filter(lambda segment: segment[1], segments):
         rows = [lines[number].split(separator, len(settings["X_Value"])) for number in numbers]
         log.budget.spend_cells(len(rows) + 100, len(settings["X_Value"]) + 1)
-        grid = Grid.from_rows(rows, sheet)
+        grid = Grid.from_rows(rows)
         grid.lines, grid.decimal = np.array(numbers) + 1, mark if "Decimal_Separator" in header else None
         tables.append(_segment(grid, settings, options, log))
     return tables
@@ -79,7 +79,7 @@ def _segment(grid: Grid, settings: dict[str, list[str]], options: ReadOptions, l
     if (dimension := setting("X_Dimension", 1)) not in ("", "Time"):
         log.note(f"The X axis is {dimension[:40]!r}, not time; it takes the place of time here.")
         columns = [replace(c, unit=None) if c.header == "X_Value" else c for c in columns]
-    return Table.single(columns, grid.lines, Part(grid.sheet, continues=True), {})
+    return Table.single(columns, grid.lines, Part(continues=True), {})
 
 
 def _even_clock(grid: Grid, timing: tuple[str, str], log: ReadingLog) -> Column:

@@ -24,6 +24,7 @@ def elapsed(clock: Column, unit: str | None, log: ReadingLog) -> None:
     values = clock.use(log)
     if clock.kind == "number" or not clock.present.any():
         return
+    unit = unit or (clock.unit if seconds_in(clock.unit) else None)
     clock.unit = unit if seconds_in(unit or "") else "d" if clock.kind == "date" and unit is None else "s"
     clock.values = np.round(values - np.nanmin(values), 9) / (seconds_in(clock.unit) or 1.0)
     clock.kind = "number"

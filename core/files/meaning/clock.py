@@ -12,22 +12,28 @@ from blade.core.files.meaning.calendar_columns import (
     recognise_numeric_dates,
 )
 from blade.core.files.notation.names import is_index_name, is_run_name, time_rank, time_unit_in
+from blade.core.files.notation.units import conversion
 from blade.core.files.options import ReadOptions
-from blade.core.files.report import ReadingLog
+from blade.core.files.report import IN_MEMORY, ReadingLog
 from blade.core.files.tables.progressions import is_counter, is_even, rises
 from blade.core.files.tables.stated_settings import setting, stated_start, stated_step
-from blade.core.files.tables.table import Column, Table
+from blade.core.files.tables.table import Column, Part, Table
 
 
 def find_clock(
     table: Table, taken: Collection[Column], options: ReadOptions, log: ReadingLog
 ) -> Column | None:
     """The column that its name or content marks as time. One made of several replaces them in the table."""
-    free = [c for c in table.columns if c not in taken and c.kind != "text" and c.present.any()]
+    free = [
+        c
+        for c in table.columns
+        if c not in taken and c.kind != "text" and c.present.any() and not c.labels_runs
+    ]
     for column in free:
         recognise_numeric_dates(column)
     if options.time is not None:
         clock = table.find(options.time, "time")
+        log.use("time")
         if clock.kind == "text":
             raise InputError(
                 "time", f"{quoted(clock.title)} holds text such as {quoted(clock.texts[0])}, not times"
@@ -38,8 +44,8 @@ def find_clock(
         return calendar
     else:
         _refuse_unreadable_times(table, taken, free)
-        clock = max(free, key=_merit, default=None)  # type: ignore[assignment]
-        if clock is None or not _merit(clock)[0]:
+        clock = max(free, key=lambda column: _merit(column, table), default=None)  # type: ignore[assignment]
+        if clock is None or not _merit(clock, table)[0]:
             return None
     if clock.kind in ("date", "clock"):
         partner = next((c for c in free if {c.kind, clock.kind} == {"date", "clock"}), None)
@@ -49,16 +55,21 @@ def find_clock(
         clock.unit = clock.unit or time_unit_in(clock.label)
         if options.step is not None:
             clock.values, clock.unit = clock.values * options.step, None
+            log.use("step")
     return clock
 
 
 def assume_clock(table: Table, taken: Collection[Column], options: ReadOptions, log: ReadingLog) -> Column:
     """Time for a table with no column named so: from a stated step, or a first column that rises steadily."""
-    free = [c for c in table.columns if c not in taken and c.kind == "number" and c.present.any()]
+    free = [
+        c
+        for c in table.columns
+        if c not in taken and c.kind == "number" and c.present.any() and not c.labels_runs
+    ]
     first = next((c for c in free if not is_run_name(c.label) and rises(c.values) and len(table) > 2), None)
     if first is not None and first.position > 1 + min(column.position for column in free) and first.header:
         first = None
-    if first is not None and not first.header and log.format == "arrays":
+    if first is not None and not first.header and log.format == IN_MEMORY:
         first = None
     counter = (
         first if first is not None and is_counter(first.values) and _may_count_rows(first, options) else None
@@ -87,14 +98,14 @@ def assume_clock(table: Table, taken: Collection[Column], options: ReadOptions, 
     return first
 
 
-def _merit(column: Column) -> tuple[float, bool, int]:
+def _merit(column: Column, table: Table) -> tuple[float, bool, int]:
     rank: float = time_rank(column.label, column.unit)
     if column.kind == "number" and not rank:
         return 0, False, 0
     varies = bool(np.nanmin(column.values) < np.nanmax(column.values))
     if column.kind != "number":
         rank = max(rank - 0.5, 2.5) if varies else 0
-    elif rank <= 2 and not rises(column.values):
+    elif rank <= 2 and not (rises(column.values) or rises(column.values[table.part_of_row == 0])):
         # `T` is as often a temperature, `h` a height and `reaction time` a reading.
         rank = 0
     elif rank == 1 and not is_even(column.values) and column.position > 1:
@@ -109,7 +120,7 @@ def _may_count_rows(column: Column, options: ReadOptions) -> bool:
 
 
 def _refuse_unreadable_times(table: Table, taken: Collection[Column], free: list[Column]) -> None:
-    if any(_merit(column)[0] >= 2 for column in free):
+    if any(_merit(column, table)[0] >= 2 for column in free):
         return
     for column in table.columns:
         if column.kind == "text" and column not in taken and column.texts and time_rank(column.label) >= 3:
@@ -120,6 +131,17 @@ def _refuse_unreadable_times(table: Table, taken: Collection[Column], free: list
             )
 
 
+def _timing(table: Table, part: Part, unit: str | None) -> tuple[float, float]:
+    """The start and the step that a part's own settings state."""
+    settings = table.settings if part.settings is None else part.settings
+    step, own_unit = stated_step(settings)
+    factor = conversion(own_unit, unit) if own_unit and unit else 1.0
+    if step is None or factor is None:
+        name = quoted(f"{part.sheet} {part.label}".strip())
+        raise InputError("step", f"{name} states no time between its rows, as others do; set `step=NUMBER`")
+    return stated_start(settings) * factor, step * factor
+
+
 def _from_step(
     table: Table,
     counter: Column | None,
@@ -128,7 +150,11 @@ def _from_step(
     options: ReadOptions,
     log: ReadingLog,
 ) -> Column:
-    start = 0.0 if options.step else stated_start(table.settings)
+    log.use("step")
+    timings = np.array(
+        [_timing(table, part, unit) if not options.step else (0.0, step) for part in table.parts]
+    )
+    starts, steps = timings[table.part_of_row].T
     first_rows = np.flatnonzero(np.diff(table.part_of_row, prepend=-1))
     rows = np.arange(len(table), dtype=np.float64)
     counts = (
@@ -138,7 +164,10 @@ def _from_step(
     )
     source = "the row number" if counter is None else quoted(counter.title)
     origin = "as given" if options.step else "from the file's settings; `step=NUMBER` overrides them"
-    log.note(f"Time is {start:g} + {step:g} * {source}, {origin}.")
+    formula = (
+        f"{starts[0]:g} + {steps[0]:g}" if (timings == timings[0]).all() else "each run's start + its step"
+    )
+    log.note(f"Time is {formula} * {source}, {origin}.")
     header, position = (counter.title, counter.position) if counter else ("(row number)", 0)
-    clock = Column(header, "time", unit, position, start + step * counts)
+    clock = Column(header, "time", unit, position, starts + steps * counts)
     return table.replace_columns([counter] if counter else [], clock)

@@ -1,14 +1,17 @@
 """A table with a row for each time and position, as fields."""
 
+from itertools import combinations
+
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
 from blade.core.files.meaning.declared import DeclaredSystem
+from blade.core.files.meaning.runs import cell_numbers, labelled_runs, stated_run_columns
 from blade.core.files.meaning.trajectories import listed, run_uncertainty
-from blade.core.files.notation.names import is_space_name
+from blade.core.files.notation.names import is_space_name, may_be_coordinate
 from blade.core.files.options import ReadOptions
-from blade.core.files.tables.table import FEWEST_POSITIONS, Column, Table
+from blade.core.files.tables.table import FEWEST_POSITIONS, Column, Table, plane_refusal
 from blade.core.measurements import Field
 
 
@@ -26,7 +29,11 @@ def find_space(
         return table.columns[1]
     if options.space is not None:
         return table.find(options.space, "space")
-    free = [c for c in table.columns if c.kind == "number" and c is not clock and c not in taken]
+    free = [
+        c
+        for c in table.columns
+        if c.kind == "number" and c is not clock and c not in taken and not c.labels_runs
+    ]
     named = table.matching(declared.space[0], free) if declared.space else []
     for column in named or [column for column in free if is_space_name(column.label)]:
         if declared.space or (clock is not None and _forms_grid(clock.values, column.values)):
@@ -43,10 +50,33 @@ def _forms_grid(time: Floats, space: Floats) -> bool:
     return len(times) * FEWEST_POSITIONS <= len(cells) and len(cells) >= 0.7 * len(times) * len(positions)
 
 
-def cell_numbers(time: Floats, space: Floats) -> Floats:
-    """One number for each pair of time and position."""
-    times, positions = (np.unique(axis, return_inverse=True)[1] for axis in (time, space))
-    return np.asarray(times * (positions.max(initial=0) + 1) + positions, dtype=np.float64)
+def refuse_plane(
+    table: Table, time: Floats, space: Column | None, taken: set[Column], options: ReadOptions
+) -> None:
+    """Values at the same pairs of coordinates at each time would pass for many runs, or for one line."""
+    chosen = [table.find(name, "run") for name in options.run]
+    axes = [
+        column
+        for column in table.columns
+        if column is space or (column not in {*taken, *chosen} and may_be_coordinate(column.label))
+        if column.kind == "number"
+    ]
+    if len(axes) < 2:
+        return
+    stated = [column for column in stated_run_columns(table, taken, options) if column not in axes]
+    rows = max((run.rows for run in labelled_runs(table, stated)), key=len)
+    if space is not None and len(np.unique(space.values[rows])) == 1:
+        rows = np.arange(len(table))
+    times = len(np.unique(time[rows]))
+    for first, second in combinations(sorted(axes, key=lambda column: column is not space)[:6], 2):
+        places = cell_numbers(first.values[rows], second.values[rows])
+        count, cells = len(np.unique(places)), len(np.unique(cell_numbers(time[rows], places)))
+        levels = [len(np.unique(column.values[rows])) for column in (first, second)]
+        # The same line, in other units or numbered, goes steadily with the first.
+        steps = np.diff(second.values[rows][np.argsort(first.values[rows], kind="stable")])
+        is_same_line = count == levels[0] and ((steps >= 0).all() or (steps <= 0).all())
+        if min(levels) > 1 and count >= 4 and not is_same_line and cells >= max(0.7 * times, 1.5) * count:
+            raise plane_refusal(first.label, second.label)
 
 
 def build_field(

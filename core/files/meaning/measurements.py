@@ -1,16 +1,24 @@
 """A table as measurements."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
+from blade.core.files.meaning.arrangement import drop_unplaced_rows, find_runs, numbered
 from blade.core.files.meaning.declared import DeclaredSystem
-from blade.core.files.meaning.fields import build_field, cell_numbers
+from blade.core.files.meaning.fields import build_field
 from blade.core.files.meaning.points import build_points, complete_rows
 from blade.core.files.meaning.roles import Roles, assign_roles
-from blade.core.files.meaning.runs import Run, labelled_runs, run_columns, split_at_restarts, split_replicates
+from blade.core.files.meaning.runs import (
+    Run,
+    labelled_runs,
+    stated_run_columns,
+)
+from blade.core.files.meaning.selection import select_runs
 from blade.core.files.meaning.trajectories import build_trajectory, listed
 from blade.core.files.meaning.variables import attach_derived, infer_states
 from blade.core.files.notation.units import conversion
@@ -26,29 +34,18 @@ from blade.core.settings import SystemSettings
 def read_measurements(
     table: Table, declared: DeclaredSystem, options: ReadOptions, log: ReadingLog
 ) -> Reading:
+    declared = declared.with_complex_parts(table)
     roles = assign_roles(table, declared, options, log)
     if roles.has_points or roles.clock is None:
-        return _as_points(table, roles, declared, log)
+        return _as_points(table, roles, declared, options, log)
     variables = roles.variables
-    for axis, reason in ((roles.clock, "no time"), (roles.space, "no position")):
-        if axis is not None and not axis.present.all():
-            table.report_skipped(~axis.present, reason, log)
-            table.keep(axis.present)
-    if not len(table):
-        raise InputError("time", "no row has a time; name the right column with `time=COLUMN`")
+    drop_unplaced_rows(table, roles, roles.clock, options, log)
     time = roles.clock.values
-    instants = time if roles.space is None else cell_numbers(time, roles.space.values)
-    # An input that is set for each run may well be what tells them apart.
-    measured = (variables.taken | set(roles.derived)) - set(variables.inputs.values())
-    labels = [] if table.is_field else run_columns(table, instants, measured, options)
-    variables.others |= dict.fromkeys(labels, ("run", None))
-    runs = labelled_runs(table, labels)
-    if roles.space is None:
-        runs = split_at_restarts(table, runs, time, log)
-        runs = split_replicates(runs, time) if options.groups == "runs" else runs
+    runs = select_runs(table, find_runs(table, roles, time, options, log), time, options, log)
     if not variables.states:
         infer_states(table, variables, roles.derived, [run.rows for run in runs], declared)
     attach_derived(variables, roles.derived)
+    _note_unused_derivatives(roles, log)
     velocities = {f"{state}_t" for state in variables.states} if roles.order == 2 else set()
     variables.derivatives = {name: c for name, c in variables.derivatives.items() if name in velocities}
     values, spreads = variables.values(declared, log), variables.spreads(declared, log)
@@ -59,11 +56,28 @@ def read_measurements(
     else:
         records = [build_field(table, run.rows, (time, roles.space.values), values, spreads) for run in runs]
     reports = [
-        RunReport(label=run.label or str(number), rows=len(record.t), start=record.t[0], end=record.t[-1])
-        for number, (run, record) in enumerate(zip(runs, records, strict=True), start=1)
+        RunReport(label=run.title, rows=len(record.t), start=record.t[0], end=record.t[-1])
+        for run, record in zip(runs, records, strict=True)
     ]
     rows = np.concatenate([run.rows for run in runs])
     return _reading(table, roles, rows, values, records, reports, declared, log)
+
+
+def _note_unused_derivatives(roles: Roles, log: ReadingLog) -> None:
+    variables, suffix = roles.variables, "t" * roles.order
+    given = [state for state in variables.states if f"{state}_{suffix}" in variables.derivatives]
+    lacking = [state for state in variables.states if state not in given]
+    for state in given:
+        variables.unused[variables.derivatives[f"{state}_{suffix}"]] = (
+            "a derivative, which a run has no use for"
+        )
+    if given and lacking and roles.space is None:
+        absent, inputs = f"{lacking[0]}_{suffix}", ",".join([*variables.inputs, *lacking])
+        log.note(
+            f"There is a column for {given[0]}_{suffix} but none for {absent}, so the rows were read as a "
+            f"trajectory and the derivatives left out. For points, set `columns={absent}=COLUMN`, or "
+            f"`states={','.join(given)}` with `inputs={inputs}`."
+        )
 
 
 def _with_values(
@@ -72,15 +86,23 @@ def _with_values(
     has_value = np.any([~np.isnan(column) for column in values.values()], axis=0)
     if roles.space is None:
         table.report_skipped(~has_value, "no values", log)
-        runs = [Run(run.label, run.rows[has_value[run.rows]]) for run in runs]
+        runs = [replace(run, rows=run.rows[has_value[run.rows]]) for run in runs]
     runs = [run for run in runs if has_value[run.rows].any()]
     if not runs:
         raise InputError("file", "no row has both a time and a value")
     return runs
 
 
-def _as_points(table: Table, roles: Roles, declared: DeclaredSystem, log: ReadingLog) -> Reading:
+def _as_points(
+    table: Table, roles: Roles, declared: DeclaredSystem, options: ReadOptions, log: ReadingLog
+) -> Reading:
     variables, suffix = roles.variables, "t" * roles.order
+    if options.label or options.start is not None or options.end is not None:
+        runs = numbered(labelled_runs(table, stated_run_columns(table, variables.taken, options)))
+        runs = select_runs(table, runs, roles.clock.values if roles.clock else None, options, log)
+        table.keep(np.sort(np.concatenate([run.rows for run in runs])))
+        if options.label:
+            log.use("run")
     if not variables.states:
         measured = {base for base, own in roles.derived.values() if own == suffix}
         infer_states(table, variables, roles.derived, [np.arange(len(table))], declared, among=measured)
@@ -139,19 +161,34 @@ def _reading(
     preview: dict[str, list[float | str | None]] = {
         name: [*listed(column[rows[:PREVIEW_ROWS]])] for name, column in (_axes(roles) | values).items()
     }
-    columns = roles.variables.report(table, rows, declared)
+    missing = {
+        name: _missing(measurements, name) if runs else int(np.isnan(own[rows]).sum())
+        for name, own in values.items()
+    }
+    columns = roles.variables.report(table, missing, declared)
     count = sum(run.rows for run in runs) or len(rows)
     report = log.report(kind, count, len(measurements), columns, runs, preview)
     if declared.settings is not None:
-        return Reading(declared.settings.system, list(measurements), report)
+        return Reading(declared.settings.system, measurements, report)
     axis = roles.space_name
     orders = [
         len(name.rpartition("_")[2]) for name in roles.variables.derivatives if axis and name.endswith(axis)
     ]
-    return Reading(_system(roles), list(measurements), report, max(orders, default=None))
+    return Reading(_system(roles, declared), measurements, report, max(orders, default=None))
 
 
-def _system(roles: Roles) -> SystemSettings:
+def _missing(measurements: Sequence[Measurement], name: str) -> int:
+    """Counted in the runs, where rows of one time have filled each other's gaps."""
+
+    def count(values: Any) -> int:
+        if not isinstance(values, list):
+            return values is None
+        return sum(map(count, values)) if values and isinstance(values[0], list) else values.count(None)
+
+    return sum(count(measurement.values[name]) for measurement in measurements)
+
+
+def _system(roles: Roles, declared: DeclaredSystem) -> SystemSettings:
     variables = roles.variables
     named = variables.states | variables.inputs | {n: c for c, (_, n) in variables.others.items() if n}
     system = {
@@ -159,6 +196,6 @@ def _system(roles: Roles) -> SystemSettings:
         "inputs": list(variables.inputs),
         "order": roles.order,
         "space": [roles.space_name] if roles.space_name else [],
-        "units": {name: column.unit for name, column in named.items() if column.unit},
+        "units": {name: column.unit for name, column in named.items() if column.unit} | declared.units,
     }
     return validated(SystemSettings, system)

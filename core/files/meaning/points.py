@@ -4,10 +4,11 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
+from blade.core.files.lazy_points import LazyPoints
 from blade.core.files.meaning.trajectories import listed
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.table import Table
-from blade.core.measurements import Point
+from blade.core.measurements import Measurement, Point
 
 
 def complete_rows(table: Table, values: dict[str, Floats], targets: list[str], log: ReadingLog) -> Indices:
@@ -26,15 +27,19 @@ def complete_rows(table: Table, values: dict[str, Floats], targets: list[str], l
 
 def build_points(
     table: Table, rows: Indices, values: dict[str, Floats], spreads: dict[str, Floats], in_campaign: bool
-) -> list[Point]:
+) -> LazyPoints:
     answers = next((c for c in table.columns if in_campaign and c.label.casefold() == "suggestion_id"), None)
-    records = zip(*(listed(column[rows]) for column in values.values()), strict=True)
-    return [
-        Point.model_construct(
-            kind="point",
-            values=dict(zip(values, record, strict=True)),
-            uncertainty={name: float(spread[row]) for name, spread in spreads.items() if spread[row] > 0},
-            suggestion_id=(answers.text_of(answers.values[row]) or None) if answers else None,
-        )
-        for row, record in zip(rows.tolist(), records, strict=True)
-    ]
+
+    def build(chosen: slice) -> list[Measurement]:
+        records = zip(*(listed(column[rows[chosen]]) for column in values.values()), strict=True)
+        return [
+            Point.model_construct(
+                kind="point",
+                values=dict(zip(values, record, strict=True)),
+                uncertainty={name: float(spread[row]) for name, spread in spreads.items() if spread[row] > 0},
+                suggestion_id=(answers.text_of(answers.values[row]) or None) if answers else None,
+            )
+            for row, record in zip(rows[chosen].tolist(), records, strict=True)
+        ]
+
+    return LazyPoints(len(rows), build)

@@ -7,16 +7,13 @@ import numpy as np
 
 from blade.core.base.errors import InputError, quoted
 from blade.core.files.meaning.declared import DeclaredSystem
-from blade.core.files.notation.names import folded, is_space_name, split_header, time_rank
+from blade.core.files.notation.names import folded, is_space_name, is_variable_name, split_header, time_rank
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.table import FEWEST_POSITIONS, Column, Part, Table
 
 _MOST_CHANNELS = 16
-_VARIABLE_NAME = re.compile(
-    r"variable|var|channel|signal|sensor|tag|species|quantity|parameter|metric|field|key"
-)
-_VALUE_NAME = re.compile(r"value|values|val|reading|wert|messwert|valeur|valor")
+_VALUE_NAME = re.compile(r"value|values|val|reading|measurement|result|wert|messwert|valeur|valor")
 
 
 def melt_matrix(table: Table, declared: DeclaredSystem, options: ReadOptions, log: ReadingLog) -> Table:
@@ -30,6 +27,8 @@ def melt_matrix(table: Table, declared: DeclaredSystem, options: ReadOptions, lo
     if numbers_channels and not (declared.space or options.space or options.axes):
         log.note("The numbered columns were read as channels; if they are positions, set `axes=tx`.")
         return table
+    log.use("axes")
+    log.use("space")
     corner, *body = table.columns
     down_is_time = _down_is_time(corner, body[0], options)
     lead = re.split(r"\\|/(?=\s*[A-Za-z]\s*$)", corner.header)
@@ -57,6 +56,7 @@ def melt_matrix(table: Table, declared: DeclaredSystem, options: ReadOptions, lo
         f"if it is the other way round, set `axes={'xt' if down_is_time else 'tx'}`."
     )
     if len(table.parts) > 1 and (options.groups == "variables" or len(declared.names) > 1):
+        log.use("groups")
         sheets = [part.sheet or part.label for part in table.parts]
         labels = Column("(sheet)", "sheet", None, 4, melted.part_of_row.astype(np.float64), "text", sheets)
         melted.columns.append(labels)
@@ -93,25 +93,42 @@ def spread_long_form(
     value = next(
         (c for c in numeric if _VALUE_NAME.fullmatch(folded(c.label))), numeric[-1] if numeric else None
     )
-    if (
-        value is None
-        or options.groups == "runs"
-        or (declared.names and all(map(table.matching, declared.names)))
-    ):
+    if value is None or (declared.names and all(map(table.matching, declared.names))):
         return
     asked = {folded(name) for name in declared.names}
     labelled = [table.find(name, "run") for name in options.run]
     for labels in table.columns:
-        if labels.kind != "text" or not 1 < len(labels.texts) <= 200 or labels in labelled:
+        if (
+            labels.kind != "text"
+            or not 1 < len(labels.texts) <= 200
+            or labels in labelled
+            or labels.labels_runs
+        ):
             continue
-        is_named = _VARIABLE_NAME.fullmatch(folded(labels.label))
+        is_named = is_variable_name(labels.label)
         is_plain = is_named and (len(numeric) == 1 or _VALUE_NAME.fullmatch(folded(value.label)))
         holds_asked = asked and asked <= {folded(split_header(text)[0]) for text in labels.texts}
         if is_plain or holds_asked or (options.groups == "variables" and len(numeric) == 1):
+            log.use("groups")
+            if options.groups == "runs":
+                return
             _spread(table, labels, value, log)
+            _set_aside_descriptions(table, labels, clock)
             if not table.is_field:
                 table.keep(np.argsort(clock.values, kind="stable"))
             return
+
+
+def _set_aside_descriptions(table: Table, labels: Column, clock: Column) -> None:
+    """Columns that only say more about each variable, such as its sensor's number or its noise."""
+    variables = table.variable_of_row = np.nan_to_num(labels.values, nan=-1).astype(np.intp) + 1
+    for column in table.columns[: -len(labels.texts)]:
+        levels, codes = np.unique(column.values, return_inverse=True)
+        pairs = len(np.unique(codes * (variables.max() + 1) + variables))
+        follows_variable = pairs == len(np.unique(variables))
+        splits_variables = pairs == len(levels) and column.kind == "text"
+        if column is not clock and len(levels) > 1 and (follows_variable or splits_variables):
+            column.auxiliary = f"it goes with {quoted(labels.title)}; `run=NAME` makes it a run label"
 
 
 def _spread(table: Table, labels: Column, value: Column, log: ReadingLog) -> None:

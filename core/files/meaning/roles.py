@@ -1,6 +1,5 @@
 """What each column of a table is, and what kind of measurement its rows are."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +11,10 @@ from blade.core.files.meaning.declared import DeclaredSystem
 from blade.core.files.meaning.fields import find_space
 from blade.core.files.meaning.reshaping import spread_long_form
 from blade.core.files.meaning.variables import Variables, derived_columns, named_variables
-from blade.core.files.notation.names import valid_name
+from blade.core.files.notation.names import is_index_name, is_run_name, valid_name
 from blade.core.files.options import ReadOptions
-from blade.core.files.report import ReadingLog
-from blade.core.files.tables.stated_settings import setting
+from blade.core.files.report import IN_MEMORY, ReadingLog
+from blade.core.files.tables.progressions import is_counter
 from blade.core.files.tables.table import Column, Table, in_unit
 
 
@@ -35,22 +34,40 @@ def assign_roles(table: Table, declared: DeclaredSystem, options: ReadOptions, l
     clock = table.columns[0] if table.is_field else find_clock(table, claimed, options, log)
     if table.is_field and options.step and clock is not None:
         clock.values = clock.values * options.step
+        log.use("step")
+    if table.is_field and clock is not None and options.time and clock in table.matching(options.time):
+        log.use("time")
     if clock is None and not derived_columns(table, Variables()) and not _names_targets(table, declared):
         clock = assume_clock(table, claimed, options, log)
     if clock is not None:
         spread_long_form(table, clock, declared, options, log)
     space = find_space(table, clock, claimed, declared, options)
+    if space is not None:
+        log.use("space")
+    log.use("order")
     _name_anonymous_columns(table, [clock, space], declared, log)
     variables = named_variables(table, declared)
     derived = derived_columns(table, variables)
     order, has_points = _order_and_kind(table, variables, derived, clock, space, declared, log)
     if clock is None and not has_points:
-        clock = assume_clock(table, variables.taken | set(derived), options, log)
-    axis = (
-        next((suffix[0] for _, suffix in derived.values() if suffix[0] not in "te"), None)
-        if has_points
-        else None
-    )
+        try:
+            clock = assume_clock(table, variables.taken | set(derived), options, log)
+        except InputError:
+            # With no time in sight, points that lack one of their derivatives are the likelier story.
+            if not any(
+                suffix == "t" * order and base in variables.states.values()
+                for base, suffix in derived.values()
+            ):
+                raise
+            has_points = True
+    directions = sorted({suffix[0] for _, suffix in derived.values()} - {"t", "e"})
+    if has_points and len(directions) > 1:
+        raise InputError(
+            "space",
+            f"there are derivatives in {' and '.join(directions)}, and only fields along a line can be "
+            "fitted; to use the others as they stand, name them with `inputs=NAMES`",
+        )
+    axis = directions[0] if has_points and directions else None
     if declared.space is not None:
         axis = next(iter(declared.space), None)
     elif axis is None and space is not None:
@@ -79,26 +96,25 @@ def _names_targets(table: Table, declared: DeclaredSystem) -> bool:
 def _name_anonymous_columns(
     table: Table, axes: list[Column | None], declared: DeclaredSystem, log: ReadingLog
 ) -> None:
-    """Columns with no header take the declared names in order, or a lone one its name from the settings."""
+    """Columns with no header take the declared names in order."""
+    values = [column for column in table.columns if column not in axes and not column.labels_runs]
+    # Settings beside the table fill only its first rows.
     anonymous = [
-        c
-        for c in table.columns
-        if not c.header and c not in axes and c.kind == "number"
-        # Settings beside the table fill only its first rows.
-        if c.present.mean() > 0.25
+        c for c in values if not c.header and c.kind == "number" and (c.label or c.present.mean() > 0.25)
     ]
     unmatched = [name for name in declared.names if not table.matching(name)]
-    is_headerless = not any(column.header for column in table.columns if column not in axes)
-    if table.is_field and len(table.columns) == 3 and unmatched == declared.names and len(unmatched) == 1:
-        table.columns[2].label = unmatched[0]
-    if len(anonymous) == 1 and is_headerless:
-        anonymous[0].unit = setting(table.settings, re.compile(r"(vertical|y) units?"))[1] or None
-        if not declared.names and not anonymous[0].label:
-            anonymous[0].label = setting(table.settings, re.compile(r"source|channel"))[1]
+    is_headerless = not any(column.header for column in values if column.label not in declared.inputs)
+    if unmatched and len(declared.names) == len(anonymous) and all(c.is_numbered for c in anonymous):
+        # `x0, x1` are names for the columns in order, though a stand-in is also called `x1`.
+        unmatched = unmatched if any(name.startswith("#") for name in declared.names) else declared.names
+    else:
+        anonymous = [c for c in anonymous if not any(c in table.matching(name) for name in declared.names)]
+    if table.is_field and len(values) == 1 and unmatched == declared.names and len(unmatched) == 1:
+        values[0].label = unmatched[0]
     if is_headerless and unmatched and len(unmatched) == len(anonymous):
         for name, column in zip(unmatched, anonymous, strict=True):
             column.label = name
-        if log.format != "arrays":
+        if log.format != IN_MEMORY:
             log.note(f"The columns have no names, and were taken in order as {', '.join(unmatched)}.")
     elif is_headerless and not declared.names:
         for column in anonymous:
@@ -126,6 +142,8 @@ def _order_and_kind(
             for column in table.columns
             if column.kind == "number" and column not in {*derived, *variables.taken, clock, space}
             if np.fmin.reduce(column.values) < np.fmax.reduce(column.values) and column.header
+            if not (column.labels_runs or column.auxiliary or is_run_name(column.label))
+            if not (is_index_name(column.label) and is_counter(column.values))
         }
     order = declared.order or (2 if states and states <= having[1] & having[2] else 1)
     has_points = bool(states) and states <= having[1] & having[order] and (is_spatial or space is None)

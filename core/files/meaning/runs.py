@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -22,16 +21,39 @@ _LONGEST_LABEL = 900
 class Run:
     label: str
     rows: Indices
+    number: int = 0
+    """Its place among all the runs of the data, counted from 1."""
+
+    @property
+    def title(self) -> str:
+        return self.label or str(self.number)
+
+
+def stated_run_columns(table: Table, taken: Collection[Column], options: ReadOptions) -> list[Column]:
+    """The columns that the options, the format or their own names mark as labels of runs."""
+    marked = [column for column in table.columns if column.labels_runs]
+    if options.run:
+        return list(dict.fromkeys([*marked, *(table.find(name, "run") for name in options.run)]))
+    named = [
+        c for c in _free(table, taken) if is_run_name(c.label) and _has_few_levels(c) and not table.is_field
+    ]
+    return list(dict.fromkeys([*marked, *named]))
+
+
+def _free(table: Table, taken: Collection[Column]) -> list[Column]:
+    return [c for c in table.columns if c not in taken and c.present.any() and not c.auxiliary]
 
 
 def run_columns(table: Table, time: Floats, taken: Collection[Column], options: ReadOptions) -> list[Column]:
     """The columns that label runs: those named so, and those that explain why times repeat."""
-    if options.run:
-        return [table.find(name, "run") for name in options.run]
-    free = [column for column in table.columns if column not in taken and column.present.any()]
-    chosen = [column for column in free if is_run_name(column.label) and _has_few_levels(column)]
+    chosen = stated_run_columns(table, taken, options)
+    if options.run or table.is_field:
+        return chosen
+    if table.variable_of_row is not None:
+        # Rows of one time that hold different variables are no repeats.
+        time = cell_numbers(time, table.variable_of_row.astype(np.float64))
     repeats = _repeats(table, chosen, time)
-    for column in free[:_MOST_LABELS_TRIED]:
+    for column in _free(table, taken)[:_MOST_LABELS_TRIED]:
         if repeats and column not in chosen and _has_few_levels(column):
             remaining = _repeats(table, [*chosen, column], time)
             if remaining < repeats and _labels_whole_runs(table, chosen, column, time, remaining):
@@ -86,13 +108,19 @@ def split_replicates(runs: list[Run], time: Floats) -> list[Run]:
     return replicates
 
 
+def cell_numbers(time: Floats, space: Floats) -> Floats:
+    """One number for each pair of time and position."""
+    times, positions = (np.unique(axis, return_inverse=True)[1] for axis in (time, space))
+    return np.asarray(times * (positions.max(initial=0) + 1) + positions, dtype=np.float64)
+
+
 def filled_down(values: Floats) -> Floats:
     """A label is often written once, at the top of its rows, or in a merged cell."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
 def _codes(table: Table, labels: list[Column]) -> Indices:
-    starts_anew = [not (b.continues and a.continues) for a, b in pairwise(table.parts)]
+    starts_anew = [not part.continues for part in table.parts[1:]]
     codes: Indices = np.cumsum([0, *starts_anew])[table.part_of_row]
     for column in labels:
         levels = np.unique(filled_down(column.values), return_inverse=True)[1]
@@ -124,9 +152,11 @@ def _labels_whole_runs(
     """Unlike a status or a coarse reading, a label changes only where the clock doesn't move on."""
     values, codes = filled_down(column.values), _codes(table, chosen)
     changes = np.flatnonzero((np.diff(values) != 0) & (np.diff(codes) == 0))
-    if (np.diff(time)[changes] <= 0).all() and _is_nominal(column):
+    steps, is_interleaved = np.diff(time)[changes], len(changes) > len(table) / 3
+    # An input's step is often logged twice at one time, as it was before and after.
+    is_step = steps.size and (steps == 0).all() and not is_interleaved
+    if (steps <= 0).all() and not is_step and _is_nominal(column):
         return True
-    is_interleaved = len(changes) > len(table) / 3
     return remaining == 0 and is_interleaved and _repeats(table, chosen, time) > len(table) / 3
 
 

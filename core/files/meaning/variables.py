@@ -1,6 +1,6 @@
 """Which columns are the states, the inputs and their derivatives."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +13,7 @@ from blade.core.files.notation.names import (
     folded,
     is_index_name,
     is_run_name,
+    is_well_name,
     time_rank,
     uncertainty_of,
     valid_name,
@@ -22,7 +23,8 @@ from blade.core.files.tables.progressions import is_counter
 from blade.core.files.tables.table import Column, Table, in_unit
 
 # Beyond this, a table is far more likely a field or a spectrum than a system of equations.
-_MOST_INFERRED_STATES = 30
+_MOST_UNNAMED_STATES, _MOST_NAMED_STATES = 30, 64
+_FEWEST_COUNTED_ROWS = 10
 
 
 @dataclass
@@ -57,7 +59,9 @@ class Variables:
             if name in self.measured
         }
 
-    def report(self, table: Table, rows: Indices, declared: DeclaredSystem) -> list[ColumnReport]:
+    def report(
+        self, table: Table, missing: Mapping[str, int], declared: DeclaredSystem
+    ) -> list[ColumnReport]:
         roles = dict(self.others)
         groups: dict[Role, dict[str, Column]] = {
             "uncertainty": {name: c for name, c in self.uncertainties.items() if name in self.measured},
@@ -75,7 +79,7 @@ class Variables:
                     name=name,
                     role=role,
                     unit=declared.units.get(name or "") or column.unit,
-                    missing=int(np.isnan(column.values[rows]).sum()) if name else 0,
+                    missing=missing.get(name or "", 0) if role != "uncertainty" else 0,
                     note=self.unused.get(column, _why_unused(column)) if role == "unused" else None,
                 )
             )
@@ -134,7 +138,7 @@ def infer_states(
 ) -> None:
     """Every column of numbers that is no clock, counter, label or constant; if given, only those `among`."""
     taken = variables.taken
-    axes = [column.values for column, (role, _) in variables.others.items() if role == "time"]
+    axes = [column for column, (role, _) in variables.others.items() if role == "time"]
     candidates = []
     for column in table.columns:
         if column in taken or column in derived or column.kind != "number" or not column.present.any():
@@ -157,7 +161,9 @@ def infer_states(
             f"no column of measured values is left ({'; '.join(reasons) or 'there is only time'}); "
             "name one with `states=NAMES`",
         )
-    if len(states) > _MOST_INFERRED_STATES:
+    are_named = all(column.header[:1].isalpha() for column in states)
+    are_wells = all(is_well_name(c.label) for c in states) and len({c.label[0] for c in states}) > 2
+    if len(states) > (_MOST_NAMED_STATES if are_named and not are_wells else _MOST_UNNAMED_STATES):
         raise InputError(
             "states",
             f"there are {len(states)} columns of values; choose some with `states=NAMES`, or, "
@@ -181,9 +187,11 @@ def attach_derived(variables: Variables, derived: dict[Column, tuple[Column, str
             variables.uncertainties[names[base]] = column
 
 
-def _not_a_state(column: Column, runs: Sequence[Indices], clocks: list[Floats]) -> str | None:
+def _not_a_state(column: Column, runs: Sequence[Indices], clocks: list[Column]) -> str | None:
     values = column.values[column.present]
-    if is_index_name(column.label) and is_counter(values):
+    if column.auxiliary:
+        return column.auxiliary
+    if (is_index_name(column.label) and is_counter(values)) or _numbers_rows(column, runs, clocks):
         return "it counts the rows"
     if not column.label:
         return f"it has no name; `columns=NAME=#{column.position}` gives it one"
@@ -191,7 +199,7 @@ def _not_a_state(column: Column, runs: Sequence[Indices], clocks: list[Floats]) 
         return "a label"
     if time_rank(column.label, column.unit) > 1 and (np.diff(values) >= 0).sum() > 0.8 * (len(values) - 1):
         return "another clock"
-    if not column.header and any(np.array_equal(column.values, clock) for clock in clocks):
+    if not column.header and any(np.array_equal(column.values, clock.values) for clock in clocks):
         return "the same as time"
     if column.is_switch:
         return "a switch; `inputs=NAME` makes it an input"
@@ -202,6 +210,16 @@ def _not_a_state(column: Column, runs: Sequence[Indices], clocks: list[Floats]) 
     return None
 
 
+def _numbers_rows(column: Column, runs: Sequence[Indices], clocks: list[Column]) -> bool:
+    """Whatever it is called: it counts 1, 2, 3 through a long table, before time or across the runs."""
+    values, is_before_time = column.values, any(column.position < clock.position for clock in clocks)
+    if len(values) <= _FEWEST_COUNTED_ROWS or values.min() not in (0, 1):
+        return False
+    if is_before_time:
+        return bool((np.diff(np.sort(values)) == 1).all())
+    return len(runs) > 1 and bool((np.diff(values) == 1).all())
+
+
 def _varies(values: Floats, runs: Sequence[Indices]) -> bool:
     return any(np.fmin.reduce(values[rows]) < np.fmax.reduce(values[rows]) for rows in runs)
 
@@ -209,6 +227,8 @@ def _varies(values: Floats, runs: Sequence[Indices]) -> bool:
 def _why_unused(column: Column) -> str:
     if not column.present.any():
         return "empty"
+    if column.auxiliary:
+        return column.auxiliary
     if column.kind == "text":
         if not column.has_numbers:
             return f"text, such as {quoted(column.texts[0])}"

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import takewhile
 
 from blade.core.files.notation.units import is_unit, seconds_in
 from blade.core.settings.system import MAX_NAME_LENGTH
@@ -14,6 +16,8 @@ _TIME_WORDS = re.compile(
 _CALENDAR_WORDS = re.compile(
     r"timestamp|datetime|date|datum|fecha|uhrzeit|zeitstempel|epoch|дата|日期|année|annee|año|ano|anno|год|年"
 )
+COMPLEX_PARTS = ("_re", "_im")
+
 _NARROW = str.maketrans("（）［］【】／", "()[][]/")
 _RUN_WORDS = (
     "run|trial|drop|experiment|exp|replicate|rep|repeat|batch|series|trajectory|traj|shot|sweep|episode"
@@ -21,13 +25,25 @@ _RUN_WORDS = (
 )
 _RUN_NAME = re.compile(
     rf"(?:(?:{_RUN_WORDS}|test|case|group|well)(?: ?(?:id|no|nr|num|number|index|name))?|id)"
+    r"|\w* ?condition ?id|member|reali[sz]ation"
 )
 _RUN_TAG = re.compile(rf"[(\[]?(?<![^\W_])(?:{_RUN_WORDS}|data set)[ _#.-]{{0,3}}\d+[)\]:]?", re.IGNORECASE)
 _INDEX_NAME = re.compile(
-    r"|unnamed \d+|i|n|row|line|samples?|frame|point|scan|record|id|cycle|step"
+    r"|unnamed( \d+)+|i|n|row ?(names?|id|num)?|obs|line|samples?|frame|point|scan|record|id|cycle|step"
     r"|(\w+ )?(index|idx|no|nr|number)"
 )
 _SPACE_NAME = re.compile(r"[xyzr]|xx|pos|position|space|depth|distance|location|ort|x grid|xgrid")
+_AXIS_WORDS = "pos|position|coord|coordinate|grid|points|[cmnuμ]?m|px"
+_AXIS_NAME = re.compile(
+    rf"(?:(?:{_AXIS_WORDS}) ?)?[xyz](?: ?(?:{_AXIS_WORDS}))?|yy|zz|lat(itude)?|lon(gitude)?"
+)
+_OTHER_COORDINATE = re.compile(r"x[0-3]|theta|phi|θ|φ|radius|height|width|row|col(umn)?|[ijk]")
+_VARIABLE_NAME = re.compile(
+    r"(variable|var|channel|signal|sensor|tag|species|quantity|parameter|metric|field|key|observable"
+    r"|analyte|topic)s? ?(id|name)?"
+)
+_WELL_NAME = re.compile(r"A?[A-Z]\d{1,2}")
+_RUN_LABEL = re.compile(rf"(?:{_RUN_WORDS}|test|case|sim|simulation|trajectorie)s?(?: ?\d+| [a-z])?|[\d ]+")
 _BRACKETED = re.compile(r"(.*?)(\s*)(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
 _DERIVATIVES = (
     (
@@ -113,6 +129,34 @@ def is_index_name(label: str) -> bool:
 
 def is_space_name(label: str) -> bool:
     return _SPACE_NAME.fullmatch(folded(label)) is not None
+
+
+def is_axis_name(label: str) -> bool:
+    """Whether it names a Cartesian or geographic coordinate, as `y` and `x_mm` do."""
+    return _AXIS_NAME.fullmatch(folded(label)) is not None
+
+
+def may_be_coordinate(label: str) -> bool:
+    return is_space_name(label) or is_axis_name(label) or bool(_OTHER_COORDINATE.fullmatch(folded(label)))
+
+
+def is_variable_name(label: str) -> bool:
+    """Whether its values say which variable a reading is of."""
+    return _VARIABLE_NAME.fullmatch(folded(label)) is not None
+
+
+def is_well_name(label: str) -> bool:
+    return _WELL_NAME.fullmatch(label) is not None
+
+
+def is_run_label(text: str) -> bool:
+    """Such as `run 2`, `trials`, `7`, or the item `data{2}` of a list."""
+    return text.endswith("}") or _RUN_LABEL.fullmatch(folded(text[:200])) is not None
+
+
+def shared_length(names: Sequence[Sequence[str]]) -> int:
+    """How many letters, or words, they all start with."""
+    return sum(1 for _ in takewhile(lambda items: len(set(items)) == 1, zip(*names, strict=False)))
 
 
 def split_run_tag(header: str) -> tuple[str, str | None]:

@@ -54,6 +54,15 @@ def is_timestamp(cell: str) -> bool:
     return parts is not None and (parts["date"] is None or _date_fields(parts["date"]) is not None)
 
 
+def depends_on_format(cell: str, time_format: str) -> bool:
+    """Whether it is of a form that the option settles."""
+    if (parts := _match(cell)) is None:
+        return False
+    if time_format in ("day_first", "month_first"):
+        return bool(parts["date"] and (fields := _date_fields(parts["date"])) and fields[3])
+    return not any(parts[name] for name in ("date", "third", "fraction", "half"))
+
+
 def are_plain_iso(cells: Sequence[str]) -> bool:
     """Whether all are in the one form that NumPy reads quickly."""
     return all(map(_PLAIN_ISO.fullmatch, cells))

@@ -17,7 +17,7 @@ from blade.core.files.notation.numbers import (
     reads_either_way,
     split_unit,
 )
-from blade.core.files.notation.timestamps import are_plain_iso, is_timestamp
+from blade.core.files.notation.timestamps import are_plain_iso, depends_on_format, is_timestamp
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.grid import Cell, Grid
@@ -59,9 +59,30 @@ def classify(grid: Grid, options: ReadOptions, log: ReadingLog) -> Cells:
         for index, (reader, column) in enumerate(zip(readers, grid.columns, strict=True)):
             kinds[rows, index], values[rows, index] = reader.read(column[rows])
     numeric_marks = [number for mark in missing if (number := parse_number(mark)) is not None]
+    _record_options_used(samples, readers, values, options, log)
     absent = (kinds == NUMBER) & (~np.isfinite(values) | np.isin(values, numeric_marks))
     kinds[absent], values[absent] = ABSENT, np.nan
     return Cells(grid, kinds, values, units, marks)
+
+
+def _record_options_used(
+    samples: list[list[str]],
+    readers: list["_ColumnReader"],
+    values: Floats,
+    options: ReadOptions,
+    log: ReadingLog,
+) -> None:
+    cells = [cell for sample in samples for cell in sample]
+    if options.decimal and any(
+        ("." in cell or "," in cell) and parse_number(cell) is not None for cell in cells
+    ):
+        log.use("decimal")
+    if options.time_format and any(depends_on_format(cell, options.time_format) for cell in cells):
+        log.use("time_format")
+    for mark in options.missing:
+        is_found = any(mark.strip().casefold() in reader.marks_found for reader in readers)
+        if is_found or (values == parse_number(mark)).any():
+            log.use("missing", mark)
 
 
 def _texts(cells: list[Cell]) -> list[str]:
@@ -109,6 +130,7 @@ def _marks(grid: Grid, samples: list[list[str]], given: Mark | None, log: Readin
 class _ColumnReader:
     def __init__(self, mark: Mark, unit: str | None, missing: set[str]) -> None:
         self.mark, self.unit, self.missing = mark, unit, missing
+        self.marks_found: set[str] = set()
         self.seen: dict[str, tuple[int, float]] = {"": (EMPTY, np.nan)}
 
     def read(self, cells: list[Cell]) -> tuple[int | tuple[int, ...], Floats | tuple[float, ...]]:
@@ -147,6 +169,7 @@ class _ColumnReader:
         if not word:
             return EMPTY, np.nan
         if word in MISSING or word in self.missing:
+            self.marks_found.add(word)
             return ABSENT, np.nan
         if ":" not in cell and (number := parse_number(_without(self.unit, cell), self.mark)) is not None:
             return NUMBER, number

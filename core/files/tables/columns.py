@@ -37,7 +37,7 @@ def build_column(
         column.unit = cells.units[index] or column.unit
         _read_odd_cells(column, cells, index, rows, np.flatnonzero((kinds == TEXT) | (kinds == STAMP)))
         _check_decimal_mark(column, cells, index, rows)
-        _drop_sentinels(column)
+        drop_sentinels(column)
     return column
 
 
@@ -114,7 +114,7 @@ def _check_decimal_mark(column: Column, cells: Cells, index: int, rows: Indices)
             return
 
 
-def _drop_sentinels(column: Column) -> None:
+def drop_sentinels(column: Column) -> None:
     marked = np.isin(column.values, SENTINELS)
     others = column.values[~marked & column.present] if marked.any() else np.empty(0)
     if others.size < 3:

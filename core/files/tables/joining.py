@@ -9,60 +9,60 @@ from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError, quoted
 from blade.core.files.notation.names import time_rank
 from blade.core.files.notation.timestamps import DAY
-from blade.core.files.options import ReadOptions
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.table import Column, Part, Table, in_unit
 
 
-def join_tables(tables: list[Table], declared: Sequence[str], options: ReadOptions, log: ReadingLog) -> Table:
-    """The tables that hold the data, as one. `declared` are names that it should have."""
+def join_tables(tables: list[Table], names: Sequence[str], log: ReadingLog) -> Table:
+    """The tables that hold the data, one under another. `names` are variables that they should have."""
     tables = [table for table in tables if len(table)]
     if not tables:
         raise InputError("file", "it holds no table of numbers; check `delimiter=NAME` and `header=LINE`")
     if len(tables) == 1:
         return tables[0]
-
-    def merit(table: Table) -> tuple[int, bool, int]:
-        return sum(bool(table.matching(name)) for name in declared), _clock(table) is not None, len(table)
-
-    main = max(tables, key=merit)
-    names = _variables(main)
-    alike = [table for table in tables if _variables(table) & names and merit(table)[1] == merit(main)[1]]
-    alike = alike or [main]
-    others = [table for table in tables if not any(table is kept for kept in alike)]
-    rivals = [table for table in others if merit(table)[1] == merit(main)[1] and len(table) > len(main) / 5]
-    if rivals and options.groups == "variables" and _clock(main):
-        channels = [_stack(alike, log), *rivals]
-        alike = [join_channels(channels, log)]
-        others = [table for table in others if not any(table is rival for rival in rivals)]
-    elif (
-        rivals
-        and (not declared or merit(main)[0] < len(declared))
-        and _is_headed(rivals[0]) == _is_headed(main)
-    ):
+    main = main_table(tables, names)
+    variables = _variables(main)
+    timed_alike = [table for table in tables if (clock_of(table) is None) == (clock_of(main) is None)]
+    alike = [table for table in timed_alike if _variables(table) & variables] or [main]
+    kept = {id(table) for table in alike}
+    others = [table for table in tables if id(table) not in kept]
+    rivals = [table for table in timed_alike if id(table) not in kept and len(table) > len(main) / 5]
+    is_settled = names and all(map(main.matching, names))
+    if rivals and not is_settled and _is_headed(rivals[0]) == _is_headed(main):
         raise InputError(
             "sheet",
-            f"the tables at {main.place(0)} and {rivals[0].place(0)} have different columns; choose with "
+            f"the tables at {_where(main)} and {_where(rivals[0])} have different columns; choose with "
             "`sheet=NAME` or `states=NAMES`, or merge them in time with `groups=variables`",
         )
     for table in others:
         table.report_skipped(np.arange(len(table)), "another table, with other columns", log)
-    return _stack(alike, log)
+    return stack(alike, log)
+
+
+def main_table(tables: list[Table], names: Sequence[str]) -> Table:
+    """The one with most of the names; then one with a clock; then the longest."""
+    return max(
+        tables, key=lambda t: (sum(bool(t.matching(name)) for name in names), clock_of(t) is not None, len(t))
+    )
+
+
+def _where(table: Table) -> str:
+    return quoted(table.source) if table.source else table.place(0)
 
 
 def join_channels(tables: list[Table], log: ReadingLog) -> Table:
     """Channels with a clock each, as rows of one run in order of time."""
     for table in tables:
-        if clock := _clock(table):
+        if clock := clock_of(table):
             clock.label = "time"
-    joined = _stack(tables, log)
-    clock = _clock(joined) or joined.columns[0]
+    joined = stack(tables, log)
+    clock = clock_of(joined) or joined.columns[0]
     joined.keep(np.argsort(clock.values, kind="stable"))
-    joined.parts = [Part(part.sheet, continues=True) for part in joined.parts]
+    joined.parts = [Part(part.sheet, continues=at > 0) for at, part in enumerate(joined.parts)]
     return joined
 
 
-def _clock(table: Table) -> Column | None:
+def clock_of(table: Table) -> Column | None:
     ranked = [(time_rank(column.label, column.unit), -column.position, column) for column in table.columns]
     rank, _, column = max(ranked, key=lambda entry: entry[:2], default=(0, 0, None))
     return column if rank > 1 else None
@@ -74,7 +74,7 @@ def _is_headed(table: Table) -> bool:
 
 def _keys(table: Table) -> list[str]:
     """What makes a column the same one in another table."""
-    clock = _clock(table)
+    clock = clock_of(table)
     labels = [column.label for column in table.columns]
     by_case = len({label.casefold() for label in labels}) < len(set(labels))
     keys = [label if by_case else label.casefold() for label in labels]
@@ -85,12 +85,11 @@ def _keys(table: Table) -> list[str]:
 
 
 def _variables(table: Table) -> set[str]:
-    return {key for key, c in zip(_keys(table), table.columns, strict=True) if c.kind == "number"} - {
-        "\ttime"
-    }
+    columns = zip(_keys(table), table.columns, strict=True)
+    return {key for key, column in columns if column.kind == "number" and key != "\ttime"}
 
 
-def _stack(tables: list[Table], log: ReadingLog) -> Table:
+def stack(tables: list[Table], log: ReadingLog) -> Table:
     if len(tables) == 1:
         return tables[0]
     ends = np.cumsum([len(table) for table in tables]).tolist()
@@ -105,10 +104,11 @@ def _stack(tables: list[Table], log: ReadingLog) -> Table:
     return Table(
         list(merged.values()),
         np.concatenate([table.lines for table in tables]),
-        [part for table in tables for part in table.parts],
+        [replace(p, settings=p.settings or table.settings) for table in tables for p in table.parts],
         np.concatenate([table.part_of_row + offset for table, offset in zip(tables, offsets, strict=False)]),
         tables[0].settings,
         tables[0].header_numbers if all(len(t.columns) == len(merged) for t in tables) else None,
+        is_field=all(table.is_field for table in tables),
     )
 
 

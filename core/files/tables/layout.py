@@ -40,6 +40,7 @@ def find_tables(grid: Grid, options: ReadOptions, log: ReadingLog) -> list[Table
     cells = classify(_upright(grid, log), options, log)
     settings = _take_settings_beside(cells, log)
     valued = (cells.kinds >= NUMBER) & ~_comment_rows(cells)[:, None]
+    log.use("header")
     first = 0 if not options.header else _row_of_line(cells.grid, options.header) + 1
     valued[:first] = False
     if not valued.any():

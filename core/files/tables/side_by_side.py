@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from blade.core.base.errors import InputError, quoted
-from blade.core.files.notation.names import folded, time_rank, time_unit_in
+from blade.core.files.notation.names import folded, is_index_name, time_rank, time_unit_in
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.joining import join_channels
@@ -37,7 +37,12 @@ def _restore_labels(columns: list[Column]) -> None:
     units: dict[str, set[str | None]] = {}
     for column in columns:
         # pandas saves a second `x` as `x.1`.
-        if (mangled := re.fullmatch(r"(.+)\.\d+", column.label)) and mangled[1] in labels and not column.unit:
+        if (
+            (mangled := re.fullmatch(r"(.+)\.\d+", column.label))
+            and mangled[1] in labels
+            and not column.unit
+            and not is_index_name(mangled[1])
+        ):
             column.label = mangled[1]
         if not column.group and not time_rank(column.label, column.unit):
             units.setdefault(column.label, set()).add(column.unit)
@@ -93,6 +98,7 @@ def _by_clock(table: Table, clocks: list[int], options: ReadOptions, log: Readin
     stems = [[re.sub(r"[ _.-]*\d+$", "", label) for label in block] for block in labels]
     clocks_numbered = len({columns[clock].label for clock in clocks}) > 1
     groups = options.groups
+    log.use("groups")
     if groups is None and all(block == labels[0] for block in labels):
         groups = "runs"
     elif groups is None and clocks_numbered and all(block == stems[0] for block in stems):
@@ -127,6 +133,7 @@ def _by_repetition(table: Table, options: ReadOptions, log: ReadingLog) -> list[
     repeated = [column for column in measured if counts[column.label] > 1]
     if not repeated:
         return [table]
+    log.use("groups")
     # Titles such as `Hare` and `Lynx` over the same names may well be variables.
     tagged = all(re.search(r"\d|^.$", column.group) for column in repeated)
     titled = any(column.group for column in repeated)

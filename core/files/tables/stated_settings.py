@@ -1,6 +1,7 @@
 """What the settings around a table say about its timing."""
 
 import re
+from collections.abc import Mapping
 
 from blade.core.files.notation.names import folded, split_header
 from blade.core.files.notation.numbers import parse_number, split_unit
@@ -13,7 +14,7 @@ _RATE_KEY = re.compile(r"(sampl(e|ing)|scan|frame) ?(rate|freq(uency)?)|fs|fps|a
 _START_KEY = re.compile(r"start|x0|t0|x ?(origin|zero)")
 
 
-def setting(settings: dict[str, str], key: re.Pattern[str]) -> tuple[str | None, str]:
+def setting(settings: Mapping[str, str], key: re.Pattern[str]) -> tuple[str | None, str]:
     """The unit in a setting's name, and its value."""
     for name, value in settings.items():
         label, unit = split_header(name)
@@ -22,7 +23,7 @@ def setting(settings: dict[str, str], key: re.Pattern[str]) -> tuple[str | None,
     return None, ""
 
 
-def stated_step(settings: dict[str, str]) -> tuple[float | None, str | None]:
+def stated_step(settings: Mapping[str, str]) -> tuple[float | None, str | None]:
     step, unit = _quantity(settings, _STEP_KEY)
     if step and step > 0:
         return step, unit
@@ -31,12 +32,12 @@ def stated_step(settings: dict[str, str]) -> tuple[float | None, str | None]:
     return (1 / (rate * factor), "s") if rate and rate > 0 and factor else (None, None)
 
 
-def _quantity(settings: dict[str, str], key: re.Pattern[str]) -> tuple[float | None, str | None]:
+def _quantity(settings: Mapping[str, str], key: re.Pattern[str]) -> tuple[float | None, str | None]:
     unit, text = setting(settings, key)
     if parse_number(text) is None:
         text, unit = split_unit(text) or ("", None)
     return parse_number(text), unit
 
 
-def stated_start(settings: dict[str, str]) -> float:
+def stated_start(settings: Mapping[str, str]) -> float:
     return _quantity(settings, _START_KEY)[0] or 0.0

@@ -1,6 +1,6 @@
 """Named, typed columns: what every format is turned into before it is interpreted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -44,6 +44,12 @@ class Column:
     """Whether it held words such as ON and OFF, now 1 and 0."""
     group: str = ""
     """The run that it belongs to, where runs stand side by side."""
+    labels_runs: bool = False
+    """Whether the format says that it tells runs apart."""
+    is_numbered: bool = False
+    """Whether its label is only a stand-in, such as `x2` for a matrix's second column."""
+    auxiliary: str | None = None
+    """Why it is no state and no run label, unless an option says so."""
     problem: InputError | None = None
     """Why it can't be read for sure. That matters only if it is used."""
     remarks: list[str] = field(default_factory=list)
@@ -97,7 +103,9 @@ class Part:
     sheet: str = ""
     label: str = ""
     continues: bool = False
-    """Whether it and such a neighbour are one run, unless the clock starts again."""
+    """Whether it is one run with the part before it, unless the clock starts again."""
+    settings: Mapping[str, str] | None = None
+    """Its own, where several tables were joined."""
 
 
 @dataclass
@@ -112,6 +120,10 @@ class Table:
     """Set when every header but the first is a number, as over a field."""
     is_field: bool = False
     """Whether its first two columns are known to be time and position."""
+    source: str = ""
+    """The file or group that it came from, where there are several."""
+    variable_of_row: Indices | None = None
+    """Which variable each row has a value of, where the file gave one value to a row."""
 
     @classmethod
     def single(cls, columns: list[Column], lines: Indices, part: Part, settings: dict[str, str]) -> "Table":
@@ -125,6 +137,8 @@ class Table:
 
     def keep(self, rows: Mask | Indices) -> None:
         self.lines, self.part_of_row = self.lines[rows], self.part_of_row[rows]
+        if self.variable_of_row is not None:
+            self.variable_of_row = self.variable_of_row[rows]
         for column in self.columns:
             column.values = column.values[rows]
 
@@ -190,6 +204,14 @@ def in_unit(column: Column, values: Floats, unit: str | None, log: ReadingLog) -
     with np.errstate(over="ignore"):
         converted = values * (factor or 1.0)
     return np.where(np.isfinite(converted), converted, np.nan)
+
+
+def plane_refusal(first: str, second: str) -> InputError:
+    return InputError(
+        "space",
+        f"the values lie on a grid in {quoted(first)} and {quoted(second)}, and only fields along a line can "
+        f"be fitted; if {quoted(second)} is no position but tells runs apart, set `run={second}`",
+    )
 
 
 def _name_of(column: Column) -> str:

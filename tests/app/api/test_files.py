@@ -143,3 +143,20 @@ def test_pool_is_read_and_extended(api):
 def test_unknown_campaign(api):
     assert api.post("/v1/campaigns/none/files", content=FILE).status_code == 404
     assert api.get("/v1/campaigns/none/measurements.csv").status_code == 404
+
+
+def test_window_and_label_choose_what_is_stored(api):
+    runs = {name: {"t": [0, 1, 2, 3], "x": [n, 5, 3, 2], "y": [1, 4, n, 9]} for n, name in enumerate("abc")}
+    campaign = create(api)
+    posted = api.post(f"{campaign}/files?label=a&label=c&start=1&end=2", json=runs).json()
+    stored = [api.get(f"{campaign}/measurements/{own}").json() for own in posted["ids"]]
+    assert [(run["label"], run["t"], run["values"]["y"]) for run in stored] == [
+        ("a", [1, 2], [4, 0]),
+        ("c", [1, 2], [4, 2]),
+    ]
+    refused = api.post(f"{campaign}/files?label=d", json=runs)
+    assert (refused.status_code, refused.json()["errors"][0]["field"], count(api, campaign)) == (
+        422,
+        "label",
+        2,
+    )

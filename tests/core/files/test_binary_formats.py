@@ -77,8 +77,15 @@ def test_square_field_needs_its_axes():
     assert read(mesh).measurements[0].values["u"] == square.T.tolist()
 
 
-def test_complex_values_are_refused():
-    assert "complex" in refusal(npz(t=T, x=X, u=U * 1j)).reason
+@pytest.mark.parametrize("states", [[], ["u"]])
+def test_complex_field_is_two_fields(states):
+    [field] = read(npz(t=T, x=X, u=U + 2j * U), states=states).measurements
+    assert field.values == {"u_re": U.tolist(), "u_im": (2 * U).tolist()}
+
+
+def test_negligible_imaginary_part_is_dropped_with_a_note():
+    reading = read(npz(t=T, x=X, u=U + 5e-6j))
+    assert reading.measurements[0].values == {"u": U.tolist()} and "at most 5e-06" in account(reading)
 
 
 def test_nothing_is_unpickled(tmp_path):
@@ -155,7 +162,7 @@ def test_sheet_with_a_cell_in_the_far_corner_is_refused():
         (mat(**RUN)[:-10], "can't be opened"),
         (RECORDS["bare matrix"].replace(b"(4, 3), }    ", b"(40000, 3), }"), "shorter than its header"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "can't be opened"),
-        (b"MATLAB 7.3 MAT-file".ljust(126) + b"IM", "-v7 option"),
+        (b"MATLAB 7.3 MAT-file".ljust(126) + b"IM", "MATLAB 7.3"),
     ],
     ids=["npz", "mat", "npy", "xls", "v7.3"],
 )

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from contextlib import suppress
 
 from hypothesis import HealthCheck, given, settings
@@ -201,6 +202,22 @@ def odd_tables(draw):
 @given(odd_tables(), st.one_of(st.just({}), some_options))
 def test_odd_table_is_read_or_refused(content, options):
     check_reading_or_refusal(content, ReadOptions(**options))
+
+
+series = st.lists(st.one_of(st.integers(0, 5), st.none(), cells), min_size=3, max_size=3)
+trees = st.recursive(
+    st.one_of(st.just([0, 1, 2]), series, cells, st.integers(0, 3)),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(WORDS[:14]), inner, max_size=4)
+    ),
+    max_leaves=8,
+)
+
+
+@examples(150)
+@given(trees, st.one_of(st.just({}), some_options))
+def test_any_json_is_read_or_refused(tree, options):
+    check_reading_or_refusal(json.dumps({"t": [0, 1, 2], "data": tree}).encode(), ReadOptions(**options))
 
 
 @examples(100)

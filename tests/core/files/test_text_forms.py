@@ -235,7 +235,7 @@ def test_ambiguous_number_in_an_unused_column_does_no_harm():
         ("t,x,y\n", {}, "file", "no table"),
         ("Dear all,\nthe run failed.\n", {}, "file", "no table"),
         (bytes(range(256)) * 4, {}, "file", "binary"),
-        ('{"t": [1, 2]}', {}, "file", "JSON"),
+        ('{"t": [1, 2}', {}, "file", "JSON"),
         (b"\x89HDF\r\n", {}, "file", "HDF5"),
         (gzip.compress(CLEAN.encode())[:-9], {}, "file", "can't be opened"),
         (CLEAN.encode("utf-16")[:-1], {}, "encoding", "not valid utf-16"),
