@@ -21,8 +21,8 @@ def fit(
         list[Path],
         typer.Argument(
             metavar="FILE",
-            help="CSV, TSV or whitespace text, Excel, .lvm, .npz or .mat. Several are runs of one system; "
-            "- is standard input.",
+            help="A text table, a workbook, JSON, HDF5, NetCDF, TDMS, Parquet, .lvm, .npz or .mat. Several "
+            "are runs or channels of one system; - is standard input.",
             show_default=False,
         ),
     ],
@@ -39,21 +39,28 @@ def fit(
     exclude: Annotated[Texts, _option("TARGET=TERM", "A term that an equation can't have.")] = None,
     uncertainty: Annotated[Texts, _option("NAME=SD", "A variable's known standard deviation.")] = None,
     settings: Annotated[
-        Texts,
-        _option("PATH=VALUE", "Any library or inference setting, as in inference.sampler=mala.", "--set"),
+        Path | None, _option("FILE", "Settings sections in TOML or JSON. Flags override them.")
     ] = None,
-    seed: Annotated[int, _option("N", "The same seed gives the same output. Default: 0.")] = 0,
+    changes: Annotated[
+        Texts, _option("PATH=VALUE", "Any one setting, as in inference.sampler=mala.", "--set")
+    ] = None,
+    seed: Annotated[int | None, _option("N", "The same seed gives the same output. Default: 0.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the model document.")] = False,
     report: Annotated[Path | None, _option("FILE.html", "Save a self-contained report with plots.")] = None,
     export: Annotated[
         list[Path] | None, _option("FILE", "Save the model as .py, .tex, .csv or .json.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show how the file is read.")] = False,
+    start: Annotated[float | None, _option("TIME", "Read only from this time on, in each run.")] = None,
+    end: Annotated[float | None, _option("TIME", "Read only up to this time, in each run.")] = None,
+    label: Annotated[
+        Texts, _option("LABEL", "Read only the run with this label. Repeat it for more.")
+    ] = None,
     space: Annotated[str | None, _option("COLUMN", "The column or array of positions, for a PDE.")] = None,
     run: Annotated[Texts, _option("A,B", "The columns that tell runs apart.")] = None,
     columns: Annotated[Texts, _option("NAME=COLUMN", "Give a column another name.")] = None,
     select: Annotated[Texts, _option("COLUMN=VALUE", "Read only the rows that match.")] = None,
-    sheet: Annotated[Texts, _option("NAME", "Read only this sheet. Repeat it for more.")] = None,
+    sheet: Annotated[Texts, _option("NAME", "Read only this sheet or group. Repeat it for more.")] = None,
     step: Annotated[float | None, _option("NUMBER", "The time between rows, if no column has it.")] = None,
     header: Annotated[int | None, _option("LINE", "The line with the column names; 0 for none.")] = None,
     missing: Annotated[Texts, _option("MARK", "One more mark of a missing value.")] = None,

@@ -4,19 +4,19 @@ import io
 import json
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from blade.app.cli.errors import CommandError
+from blade.app.cli.fit_settings import CAMPAIGN_ONLY, settings_sections
 from blade.app.cli.progress import Progress
 from blade.core import Fit, InputError, fit
 from blade.core.api.display import model_lines
 from blade.core.api.fitting import COMPILING
-from blade.core.api.loading import file_content
+from blade.core.api.loading import named_contents, read_named_files
 from blade.core.base.errors import quoted
-from blade.core.files import Reading, ReadOptions, read_files
-from blade.core.files.validation import validated
+from blade.core.files import Reading, ReadOptions
 
 _INSUFFICIENT_DATA = 3
 _EXPORTS: dict[str, Callable[[Fit], str]] = {
@@ -40,18 +40,24 @@ def run_fit(given: Mapping[str, Any]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     _check_outputs(given)
+    sections = settings_sections(given)
+    if ignored := [name for name in CAMPAIGN_ONLY if sections.pop(name, None)]:
+        print(
+            f"These settings are for campaigns, and have no effect here: {', '.join(ignored)}.",
+            file=sys.stderr,
+        )
     try:
         with Progress() as progress:
             progress("Reading")
-            reading = _read(given)
+            reading = _read(given, sections.pop("system", None), progress)
         lines = [_with_flags(line) for line in reading.report.summary()]
         if given["dry_run"]:
             print(reading.report.model_dump_json(indent=2) if given["as_json"] else "\n".join(lines))
             return 0
         print("\n".join(lines), end="\n\n", file=sys.stderr if given["as_json"] else sys.stdout, flush=True)
-        result = _fit(reading, given)
+        result = _fit(reading, sections)
     except InputError as error:
-        raise CommandError(_explained(error)) from None
+        raise CommandError(_explained(error, given)) from None
     document = result.model.model_dump(mode="json")
     print(
         json.dumps(document, indent=2)
@@ -78,70 +84,29 @@ def _check_outputs(given: Mapping[str, Any]) -> None:
             raise CommandError(f"{quoted(str(path))} can't be written; name a file in a folder that exists")
         if path.exists() and any(source.exists() and path.samefile(source) for source in given["files"]):
             raise CommandError(f"{quoted(str(path))} is the data file; save under another name")
+        if path.exists() and given["settings"] and given["settings"].resolve() == path.resolve():
+            raise CommandError(f"{quoted(str(path))} is the settings file; save under another name")
 
 
-def _read(given: Mapping[str, Any]) -> Reading:
-    options = {name: given[name] for name in ReadOptions.model_fields if given[name] is not None}
+def _read(given: Mapping[str, Any], system: Mapping[str, Any] | None, progress: Progress) -> Reading:
+    stored = iter(named_contents([path for path in given["files"] if str(path) != "-"]))
     files = [
-        ("standard input", sys.stdin.buffer.read()) if str(path) == "-" else (path.name, file_content(path))
+        ("standard input", sys.stdin.buffer.read()) if str(path) == "-" else next(stored)
         for path in given["files"]
     ]
-    return read_files(files, validated(ReadOptions, options))
+    return read_named_files(files, {name: given[name] for name in ReadOptions.model_fields}, system, progress)
 
 
-def _fit(reading: Reading, given: Mapping[str, Any]) -> Fit:
-    sections: dict[str, dict[str, Any]] = {
-        "library": {"spatial_order": given["spatial_order"]},
-        "inference": {},
-    }
-    for listing in ("require", "exclude"):
-        for target, term in _pairs(given[listing], listing):
-            sections["library"].setdefault(listing, {}).setdefault(target, []).append(term)
-    for path, text in _pairs(given["settings"], "set"):
-        section, *steps = path.split(".")
-        if section not in sections or not 1 <= len(steps) <= 2:
-            raise CommandError(f"--set: {quoted(path)} is no setting; they start with library. or inference.")
-        value = _parsed(text)
-        if len(steps) == 2:
-            earlier = sections[section].get(steps[0])
-            value = {**(earlier if isinstance(earlier, dict) else {}), steps[1]: value}
-        sections[section][steps[0]] = value
-    uncertainty = {name: _parsed(text) for name, text in _pairs(given["uncertainty"], "uncertainty")}
+def _fit(reading: Reading, sections: Mapping[str, Any]) -> Fit:
     with Progress() as progress:
 
-        def report(stage: str) -> None:
+        def report(stage: str, share: float | None = None) -> None:
             if stage == COMPILING:
                 progress.announce(f"{stage}.")
-            progress("Compiling" if stage == COMPILING else stage)
+            progress("Compiling" if stage == COMPILING else stage, share)
 
         progress("Starting")
-        return fit(
-            reading,
-            degree=given["degree"],
-            terms=given["term"] or (),
-            library=sections["library"],
-            inference=sections["inference"],
-            uncertainty=uncertainty,
-            seed=given["seed"],
-            progress=report,
-        )
-
-
-def _pairs(texts: list[str] | None, flag: str) -> Iterator[tuple[str, str]]:
-    for text in texts or []:
-        left, _, right = text.partition("=")
-        if not (left.strip() and right.strip()):
-            raise CommandError(f"--{flag}: {quoted(text)} needs two sides, as in a=b")
-        yield left.strip(), right.strip()
-
-
-def _parsed(text: str) -> Any:
-    for parse in (json.loads, float):
-        try:
-            return parse(text)
-        except (ValueError, RecursionError):
-            continue
-    return text
+        return fit(reading, progress=report, **sections)
 
 
 def _flag(option: str) -> str:
@@ -154,10 +119,13 @@ def _with_flags(text: str) -> str:
     return _OPTION_IN_TEXT.sub(lambda option: f"{_flag(option[1])} {option[2]}", text)
 
 
-def _explained(error: InputError) -> str:
+def _explained(error: InputError, given: Mapping[str, Any]) -> str:
     reason = _with_flags(error.reason)
     option = _FLAG_OF_FIELD.get(error.field) or _FLAG_OF_FIELD.get(error.field.partition(".")[0])
-    if option is None:
+    # What came from a settings file is named as it is there.
+    if option is None or (
+        given["settings"] and given[option] is None and option not in ReadOptions.model_fields
+    ):
         return f"{error.field}: {reason}" if error.field else reason
     return reason if _flag(option) in reason else f"{_flag(option)}: {reason}"
 

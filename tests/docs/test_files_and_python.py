@@ -21,6 +21,7 @@ def commands(program):
 @pytest.fixture
 def shell(tmp_path):
     (tmp_path / "cooling.csv").write_text(blocks("files.md", "csv cooling.csv")[0], encoding="utf-8")
+    (tmp_path / "cooling.toml").write_text(blocks("files.md", "toml cooling.toml")[0], encoding="utf-8")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
     def run(command, **variables):
@@ -35,9 +36,10 @@ def shell(tmp_path):
 
 
 def test_blade_fit_examples(shell):
-    dry_run, plain, *_ = map(shell, commands("blade"))
+    dry_run, plain, *_, windowed = map(shell, commands("blade"))
     assert dry_run == blocks("files.md", "text")[0]
     assert re.search(r"^T_t = 1\.0\d* - 0\.0[45]\d* T ", plain, re.M)
+    assert "14 rows, t from 240 to 1800" in windowed
 
 
 @pytest.mark.skipif(shutil.which("curl") is None, reason="curl is not installed")

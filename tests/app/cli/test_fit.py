@@ -5,7 +5,8 @@ import time
 
 import pytest
 
-from blade.app.cli import main, progress
+from blade.app.cli import fit_run, main, progress
+from blade.core import InputError
 from blade.core.base import compilation
 from tests.support.oscillator import as_csv, coefficients_in, is_true
 
@@ -143,3 +144,93 @@ def test_lynx_and_hare_need_no_option(blade_fit, reference_data):
     found = coefficients_in(json.loads(blade_fit(reference_data / "lynx_hare.csv", "--json")[1]))
     assert found["hare_t"] == pytest.approx({"hare": 0.55, "hare*lynx": -0.028}, rel=0.25)
     assert found["lynx_t"] == pytest.approx({"lynx": -0.8, "hare*lynx": 0.024}, rel=0.25)
+
+
+@pytest.fixture
+def fit_keywords(blade_fit, monkeypatch):
+    """The reading and the keywords that reach `fit`."""
+
+    def run(*arguments):
+        calls = []
+
+        def record(reading, progress, **keywords):
+            calls.append((reading, keywords))
+            raise InputError("", "recorded")
+
+        monkeypatch.setattr(fit_run, "fit", record)
+        error = blade_fit(*arguments)[2]
+        assert calls, error
+        return *calls[0], error
+
+    return run
+
+
+SETTINGS = {
+    "system": {"states": ["x"], "order": 2, "units": {"x": "mm"}},
+    "library": {"degree": 1, "terms": ["x^3"]},
+    "sensors": {"x": {"noise": "normal"}},
+    "seed": 4,
+}
+TOML = """seed = 4
+system = {states = ["x"], order = 2, units = {x = "mm"}}
+[library]
+degree = 1
+terms = ["x^3"]
+[sensors.x]
+noise = "normal"
+"""
+
+
+@pytest.mark.parametrize(
+    "content", [TOML.encode(), TOML.encode("utf-16"), json.dumps(SETTINGS).encode("utf-8-sig")], ids=range(3)
+)
+def test_settings_file_gives_each_section_to_the_fit(fit_keywords, data, tmp_path, content):
+    (tmp_path / "settings").write_bytes(content)
+    reading, keywords, _ = fit_keywords(data, "--settings", tmp_path / "settings")
+    assert keywords == {name: SETTINGS[name] for name in ("library", "sensors", "seed")}
+    assert (reading.system.states, reading.system.order, reading.system.units) == (["x"], 2, {"x": "mm"})
+
+
+def test_flags_override_the_settings_file(fit_keywords, data, tmp_path):
+    (tmp_path / "s.toml").write_text(TOML + "[stopping]\nmax_measurements = 5\n")
+    flags = ["--degree", 3, "--seed", 0, "--states", "y,x", "--set", "sensors.x.scale=0.1"]
+    reading, keywords, error = fit_keywords(data, "--settings", tmp_path / "s.toml", *flags)
+    assert keywords == {
+        "library": {"degree": 3, "terms": ["x^3"]},
+        "sensors": {"x": {"noise": "normal", "scale": 0.1}},
+        "seed": 0,
+    }
+    assert reading.system.states == ["y", "x"] and "no effect here: stopping" in error
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[libary]\ndegree = 1", "did you mean 'library'"),
+        ("[library]\ndegree = 40", "library.degree: "),
+        ("library = 3", "library: it must be a section"),
+        ("sensors = 3", "sensors: "),
+        ("[system]\nstate = ['x']", "system.state: unknown field"),
+        ("[library\n", "no valid TOML"),
+        ('{"seed": 1, "seed": 2}', "'seed' twice"),
+    ],
+)
+def test_bad_settings_file_names_the_cause(blade_fit, data, tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    code, _, error = blade_fit(data, "--settings", tmp_path / "s.toml")
+    assert code == 1 and message in error.splitlines()[-1]
+
+
+def test_window_label_and_idle_option_as_flags(blade_fit, data, tmp_path):
+    (tmp_path / "other.csv").write_text(as_csv())
+    flags = ["--label", "other", "--start", "-1", "--end", "1", "--dry-run"]
+    out = blade_fit(data, tmp_path / "other.csv", *flags)[1]
+    assert "other.csv: 21 rows, t from 0 to 1\n" in out and "--start -1 had no effect" in out
+
+
+def test_long_stage_shows_that_it_goes_on(capsys):
+    report = progress.Progress()
+    report("Sampling", 0.4)
+    for elapsed in (3, 8, 14):
+        report._show("Sampling", elapsed)
+    assert capsys.readouterr().err == "Sampling...\nSampling... (14 s, 40%)\n"
