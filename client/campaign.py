@@ -1,5 +1,7 @@
 """One campaign, as an instrument sees it."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import socket
@@ -58,23 +60,13 @@ class Campaign:
         """
         instrument = instrument or _unique_name()
         self._courier.outbox.check_writable()
-        explained = None
         while True:
-            # Results go first, or the service would hand their points out again.
-            self._courier.send_waiting(_FOR_EVER)
-            response = self._ask(instrument, size, _LONG_POLL_SECONDS, _FOR_EVER)
-            batch = Batch.from_json(response.json())
+            batch, now = self._await_batch(instrument, size)
             if batch.status == "finished":
                 return self._current_model()
-            if batch.suggestions:
-                self._measure_batch(batch.suggestions, service_time(response), measure)
-                if on_model is not None:
-                    on_model(self._current_model())
-            else:
-                if batch.message != explained and batch.message:
-                    logger.warning("%s: %s", batch.status, batch.message)
-                explained = batch.message
-                time.sleep(retry_after(response) or _IDLE_SECONDS)
+            self._measure_batch(batch.suggestions, now, measure)
+            if on_model is not None:
+                on_model(self._current_model())
 
     def next_batch(
         self, *, instrument: str | None = None, size: int | None = None, wait: float = 30
@@ -105,10 +97,26 @@ class Campaign:
         """The latest model, waiting up to `wait` seconds (60 at most) for it to cover every measurement."""
         return cast(Model, self._ask_for_model(wait, None).json())
 
+    def _await_batch(self, instrument: str, size: int | None) -> tuple[Batch, datetime]:
+        """The first answer that has points or ends the campaign, and the service's time then."""
+        explained = None
+        while True:
+            # Results go first, or the service would hand their points out again.
+            self._courier.send_waiting(_FOR_EVER)
+            response = self._ask(instrument, size, _LONG_POLL_SECONDS, _FOR_EVER)
+            batch = Batch.from_json(response.json())
+            if batch.suggestions or batch.status == "finished":
+                return batch, service_time(response)
+            if batch.message != explained and batch.message:
+                logger.warning("%s: %s", batch.status, batch.message)
+            explained = batch.message
+            time.sleep(retry_after(response) or _IDLE_SECONDS)
+
+    def _leases(self, suggestions: list[Suggestion], now: datetime) -> Leases:
+        return Leases(suggestions, now, partial(self._mark, status="pending", retry_seconds=_ONE_TRY))
+
     def _measure_batch(self, suggestions: list[Suggestion], now: datetime, measure: Measure) -> None:
-        with Leases(
-            suggestions, now, partial(self._mark, status="pending", retry_seconds=_ONE_TRY)
-        ) as leases:
+        with self._leases(suggestions, now) as leases:
             try:
                 for suggestion in suggestions:
                     if suggestion.id in leases:

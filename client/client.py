@@ -1,10 +1,12 @@
 """The way in: a service's address, a key, and a folder for undelivered results."""
 
+from __future__ import annotations
+
 import os
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from blade.client.campaign import Campaign
 from blade.client.connection import Connection
@@ -42,7 +44,7 @@ class Client:
     def close(self) -> None:
         self._connection.close()
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> Client:
         return self
 
     def __exit__(self, *exception: object) -> None:

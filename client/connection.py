@@ -1,12 +1,14 @@
 """Requests that outlast restarts, network faults and rate limits."""
 
+from __future__ import annotations
+
 import contextlib
 import ipaddress
 import logging
 import random
 import time
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from email.utils import parsedate_to_datetime
 from typing import Any
 
@@ -19,6 +21,8 @@ logger = logging.getLogger("blade.client")
 _PASSING_FAULTS = frozenset({408, 429, 500, 502, 503, 504})
 _FIRST_DELAY, _LONGEST_DELAY = 0.2, 30.0
 _CONNECT_SECONDS, _ANSWER_SECONDS = 5.0, 30.0
+# A large result takes a while to store, and sending it again would only add to that.
+_SECONDS_PER_BYTE = 1e-6
 # Its own generator, so that retries don't disturb an experiment's seeded one.
 _jitter = random.Random()
 
@@ -57,13 +61,14 @@ class Connection:
         headers = {"Content-Type": "application/json"} if body is not None else {}
         if idempotency_key is not None:
             headers["Idempotency-Key"] = idempotency_key
+        patience = _ANSWER_SECONDS + (wait or 0) + _SECONDS_PER_BYTE * len(body or b"")
         request = self._http.build_request(
             method,
             path,
             content=body,
             params=None if wait is None else {"wait": wait},
             headers=headers,
-            timeout=httpx.Timeout(_ANSWER_SECONDS + (wait or 0), connect=_CONNECT_SECONDS),
+            timeout=httpx.Timeout(patience, connect=_CONNECT_SECONDS),
         )
         deadline = time.monotonic() + (self._retry_seconds if retry_seconds is None else retry_seconds)
         self._keep_quiet(deadline)
@@ -117,7 +122,7 @@ def retry_after(response: httpx.Response) -> float:
 
 def service_time(response: httpx.Response) -> datetime:
     """The service's clock, since an instrument's own is often wrong."""
-    return _http_date(response.headers.get("Date", "")) or datetime.now(UTC)
+    return _http_date(response.headers.get("Date", "")) or datetime.now(timezone.utc)
 
 
 def _http_date(text: str) -> datetime | None:
@@ -125,7 +130,7 @@ def _http_date(text: str) -> datetime | None:
         moment = parsedate_to_datetime(text)
     except ValueError:
         return None
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return moment if moment.tzinfo else moment.replace(tzinfo=timezone.utc)
 
 
 def _detail(response: httpx.Response) -> str:

@@ -1,5 +1,7 @@
 """Getting results from the outbox to the service, exactly once."""
 
+from __future__ import annotations
+
 from itertools import chain
 
 from blade.client.connection import Connection, logger

@@ -1,8 +1,15 @@
 """The service's answers. Fields that a newer service adds are ignored or passed through."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Literal, Self, TypedDict
+from typing import Any, Literal, TypedDict
+
+
+def parse_time(text: str) -> datetime:
+    # Before Python 3.11, fromisoformat doesn't know that Z is UTC.
+    return datetime.fromisoformat(text.replace("Z", "+00:00"))
 
 
 @dataclass(frozen=True)
@@ -16,8 +23,8 @@ class Suggestion:
     expires_at: datetime
 
     @classmethod
-    def from_json(cls, document: dict[str, Any]) -> Self:
-        expires_at = datetime.fromisoformat(document["expires_at"])
+    def from_json(cls, document: dict[str, Any]) -> Suggestion:
+        expires_at = parse_time(document["expires_at"])
         return cls(document["id"], document["point"], document["score"], document["parts"], expires_at)
 
 
@@ -32,7 +39,7 @@ class Batch:
     """Why there are no points, where the status doesn't say."""
 
     @classmethod
-    def from_json(cls, document: dict[str, Any]) -> Self:
+    def from_json(cls, document: dict[str, Any]) -> Batch:
         suggestions = [Suggestion.from_json(item) for item in document.get("suggestions", [])]
         details = (document.get(name) for name in ("model_version", "stop_reason", "message"))
         return cls(document["status"], suggestions, *details)

@@ -1,5 +1,7 @@
 """What an instrument returns, as JSON. NumPy and pandas values are recognised by their methods."""
 
+from __future__ import annotations
+
 import json
 import math
 from collections.abc import Iterable, Mapping
@@ -14,11 +16,11 @@ def encode(document: Any) -> bytes:
 
 def plain(value: Any) -> Any:
     """NaN and infinity become null. What JSON can't hold becomes text, so it is kept though refused."""
-    if value is None or isinstance(value, str | bool):
+    if value is None or isinstance(value, (str, bool)):
         return value
     if isinstance(value, Integral):
         return int(value)
-    if isinstance(value, Real | Decimal):
+    if isinstance(value, (Real, Decimal)):
         number = float(value)
         return number if math.isfinite(number) else None
     if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
@@ -30,7 +32,7 @@ def plain(value: Any) -> Any:
     return None if type(value).__name__ == "NAType" else repr(value)
 
 
-def as_measurement(result: Any, point: Mapping[str, Any], suggestion_id: str) -> dict[str, Any]:
+def as_measurement(result: Any, point: Mapping[str, Any], suggestion_id: str | None) -> dict[str, Any]:
     """The measurement that answers a suggestion, from what `measure` returned.
 
     That is readings by name, which make a trajectory if `t` is a list, or else a whole measurement with

@@ -1,5 +1,7 @@
 """What the client raises, and what an instrument raises to report on a point."""
 
+from __future__ import annotations
+
 
 class ServiceError(Exception):
     """The service refused a request. `status` is the HTTP status, if there was an answer."""

@@ -1,14 +1,15 @@
 """Holding on to a batch's points for as long as measuring takes."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import Self
 
 import httpx
 
 from blade.client.connection import logger, service_time
-from blade.client.documents import Suggestion
+from blade.client.documents import Suggestion, parse_time
 from blade.client.errors import ServiceError
 
 _SHORTEST_INTERVAL, _RETRY_INTERVAL = 0.1, 5.0
@@ -29,7 +30,7 @@ class Leases:
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._keep_renewing, name="blade-leases", daemon=True)
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> Leases:
         self._thread.start()
         return self
 
@@ -68,7 +69,7 @@ class Leases:
                 return None
             logger.warning("can't renew a lease: %s", error)
             return min(self._interval, _RETRY_INTERVAL)
-        return _interval(datetime.fromisoformat(response.json()["expires_at"]), service_time(response))
+        return _interval(parse_time(response.json()["expires_at"]), service_time(response))
 
 
 def _interval(expires_at: datetime, now: datetime) -> float:

@@ -1,5 +1,7 @@
 """Results on disk, from before they are sent until the service has stored them."""
 
+from __future__ import annotations
+
 import contextlib
 import hashlib
 import os
