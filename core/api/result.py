@@ -1,7 +1,7 @@
 """What a fit gives its caller."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,6 +43,8 @@ class Forecast:
     """The band's mean width at those values."""
     message: str | None
     """Why the forecast needs care, if it does."""
+    warnings: list[ModelWarning] = field(default_factory=list)
+    """`extrapolation`, where the forecast leaves the measured range."""
 
 
 class Fit:
@@ -117,6 +119,7 @@ class Fit:
             result.picp,
             result.mpiw,
             result.message,
+            result.warnings,
         )
 
     def predict(self, data: Any, *, draws: bool = False) -> dict[str, Floats]:

@@ -38,10 +38,12 @@ def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Meas
     names = [name for name in dict.fromkeys([*declared, *present]) if name in present or not stored]
     uncertain = [name for name in names if any(name in measurement.uncertainty for measurement in stored)]
     headers = [_header(name, system.units.get(name)) for name in names]
-    lines = [_line(["measurement", "kind", *headers, *(f"{name}_std" for name in uncertain)])]
+    labelled = ["label"] if any(getattr(own, "label", None) for own in stored) else []
+    lines = [_line(["measurement", "kind", *headers, *(f"{name}_std" for name in uncertain), *labelled])]
     for identifier, measurement in measurements.items():
         start = f"{_cell(identifier)},{measurement.kind},"
         end = "".join("," + _cell(measurement.uncertainty.get(name)) for name in uncertain)
+        end += "," + _cell(getattr(measurement, "label", None)) if labelled else ""
         for columns in _blocks(measurement, system.space):
             cells = (_cells(columns.get(name), _length(columns)) for name in names)
             lines += (start + ",".join(row) + end for row in zip(*cells, strict=True))

@@ -4,7 +4,7 @@ import math
 import operator
 from typing import Any
 
-import sympy  # type: ignore[import-untyped, unused-ignore]
+import sympy
 
 from blade.core.export.terms import parsed_terms
 from blade.core.model.expressions.tree import Call, Constant, Expression, Negation, Operation, Variable

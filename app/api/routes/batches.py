@@ -67,11 +67,12 @@ def get_suggestion(request: Request, campaign_id: str, suggestion_id: str) -> Su
     return suggestions.get_suggestion(service_of(request).database, campaign_id, suggestion_id)
 
 
+@router.post("/suggestions/{suggestion_id}", openapi_extra=INSTRUMENT, name="post_report_on_suggestion")
 @router.patch("/suggestions/{suggestion_id}", openapi_extra=INSTRUMENT)
 def report_on_suggestion(
     request: Request, campaign_id: str, suggestion_id: str, report: SuggestionReport
 ) -> Suggestion:
-    """Gives a point back, or renews its lease."""
+    """Gives a point back, or renews its lease. POST does the same as PATCH, which LabVIEW lacks."""
     service = service_of(request)
     suggestion = suggestions.report(service.database, campaign_id, suggestion_id, report.status)
     service.notify()

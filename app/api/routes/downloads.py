@@ -1,5 +1,6 @@
-"""A campaign's measurements and model as files to keep."""
+"""A campaign's measurements, model and forecasts as files to keep."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
@@ -8,13 +9,22 @@ from blade.app.api.routes.parameters import CAMPAIGN, LARGEST_NUMBER
 from blade.app.api.routing import api_router
 from blade.app.api.service import service_of
 from blade.core import export
-from blade.store import campaigns, measurements, models
+from blade.core.base.errors import InputError
+from blade.core.measurements import Measurement
+from blade.store import campaigns, forecasts, measurements, models
 from blade.store.documents.model import Model
-from blade.store.errors import Conflict
+from blade.store.errors import Conflict, NotFound
+from blade.store.paging import Paging
 
 router = api_router(prefix=CAMPAIGN, tags=["downloads"])
 
-_MEDIA_TYPES = {"csv": "text/csv", "tex": "text/x-tex", "py": "text/x-python"}
+_MEDIA_TYPES = {
+    "csv": "text/csv",
+    "tex": "text/x-tex",
+    "py": "text/x-python",
+    "sbml": "application/sbml+xml",
+    "html": "text/html",
+}
 
 Version = Annotated[
     int | None, Query(ge=1, le=LARGEST_NUMBER, description="By default, the last model that was ready.")
@@ -40,6 +50,12 @@ def _ready_model(request: Request, campaign_id: str, version: int | None) -> Mod
         cure = model.message or "wait until it is ready"
         raise Conflict(f"model: its status is {model.status}, so there are no equations; {cure}")
     return model
+
+
+def _measurements_behind(request: Request, campaign_id: str, model: Model) -> Iterator[Measurement]:
+    database = service_of(request).database
+    for measurement_id in models.get_inputs(database, campaign_id, model.version).measurement_ids:
+        yield measurements.get_measurement(database, campaign_id, measurement_id)
 
 
 @router.get("/measurements.csv", **_serves("csv"))
@@ -73,3 +89,59 @@ def download_python(request: Request, campaign_id: str, version: Version = None)
     model = _ready_model(request, campaign_id, version)
     settings = models.get_model_settings(service_of(request).database, campaign_id, model.version)
     return _attachment(export.model_python(settings, model), f"model_{model.version}", "py")
+
+
+@router.get("/model.sbml", **_serves("sbml"))
+def download_sbml(request: Request, campaign_id: str, version: Version = None) -> Response:
+    """An ODE as SBML Level 3 Version 2. It starts as the first measurement does."""
+    model = _ready_model(request, campaign_id, version)
+    settings = models.get_model_settings(service_of(request).database, campaign_id, model.version)
+    start = export.first_values(settings, _measurements_behind(request, campaign_id, model))
+    try:
+        return _attachment(export.model_sbml(settings, model, start), f"model_{model.version}", "sbml")
+    except InputError as error:
+        raise Conflict(str(error)) from None
+
+
+@router.get("/report.html", **_serves("html"))
+def download_report(request: Request, campaign_id: str, version: Version = None) -> Response:
+    """The equations, data, posterior and diagnostics as one page that opens offline."""
+    from blade.app.dashboard.report import REPORT_DRAWS, render_results
+
+    database, model = service_of(request).database, _ready_model(request, campaign_id, version)
+    used = set(models.get_inputs(database, campaign_id, model.version).measurement_ids)
+    try:
+        draws = models.get_draws(database, campaign_id, model.version, REPORT_DRAWS).draws
+        comparisons = models.get_fit(database, campaign_id, model.version).comparisons
+    except NotFound:
+        # Old and imported versions keep only their equations.
+        draws, comparisons = {}, []
+    page = render_results(
+        models.get_model_settings(database, campaign_id, model.version),
+        [own for own in measurements.all_measurements(database, campaign_id) if own.id in used],
+        model,
+        draws,
+        comparisons,
+        title=campaigns.get_outline(database, campaign_id).name or "Untitled campaign",
+    )
+    return _attachment(page, f"report_{model.version}", "html")
+
+
+@router.get("/forecast.csv", **_serves("csv"))
+def download_forecast(
+    request: Request,
+    campaign_id: str,
+    forecast_id: Annotated[str | None, Query(description="By default, the latest model's newest.")] = None,
+) -> Response:
+    """A row for each time, or each time and position, with the mean and band of each state."""
+    database = service_of(request).database
+    if forecast_id is None:
+        newest = forecasts.list_forecasts(database, campaign_id, Paging(1000, None, True)).items
+        if not (ready := [own for own in newest if own.status == "ready"]):
+            raise Conflict("there is no forecast yet; make one first")
+        forecast_id = max(ready, key=lambda own: own.model_version).id
+    forecast = forecasts.poll_forecast(database, campaign_id, forecast_id).answer
+    if forecast.result is None:
+        raise Conflict(f"forecast: its status is {forecast.status}; {forecast.message or 'wait for it'}")
+    settings = models.get_model_settings(database, campaign_id, forecast.model_version)
+    return _attachment(export.forecast_csv(settings, forecast.result), "forecast", "csv")

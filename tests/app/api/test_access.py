@@ -24,6 +24,10 @@ INSTRUMENT_WRITES = {
     ("PATCH", f"{CAMPAIGN}/suggestions/{{suggestion_id}}"),
     ("POST", f"{CAMPAIGN}/measurements"),
     ("DELETE", f"{CAMPAIGN}/measurements/{{measurement_id}}"),
+    ("POST", f"{CAMPAIGN}/suggestions/{{suggestion_id}}"),
+    ("POST", f"{CAMPAIGN}/measurements/{{measurement_id}}/retract"),
+    ("POST", f"{CAMPAIGN}/measurements/{{measurement_id}}/correct"),
+    ("POST", f"{CAMPAIGN}/measurements/{{measurement_id}}/restore"),
     ("POST", f"{CAMPAIGN}/files"),
     ("POST", f"{CAMPAIGN}/forecasts"),
 }

@@ -49,7 +49,7 @@ def test_python_module_keeps_the_meaning_of_each_term():
 
 
 def test_python_module_takes_time_where_a_term_has_it():
-    module = module_of(campaign(["x"]), {"cos(t)": 1.0})
+    module = module_of(campaign(["x"]), {"cos(t)*sign(max(min(x,-1),2))": 1.0})
     assert solved(module, [0], 1.0) == pytest.approx([np.sin(1)])
     assert module["equations"](5, 0) == 1
 
@@ -116,6 +116,19 @@ GRID = [[float(row * column) for column in range(7)] for row in range(3)]
 )
 def test_exported_measurements_read_back(settings, measurements):
     text = measurements_csv(settings, {f"id{number}": own for number, own in enumerate(measurements)})
-    assert [own.model_dump() for own in read(text, settings).measurements] == [
-        m.model_dump() for m in measurements
+    # The reader labels a run by its id.
+    assert [own.model_dump(exclude={"label"}) for own in read(text, settings).measurements] == [
+        own.model_dump(exclude={"label"}) for own in measurements
     ]
+
+
+def test_labels_are_exported_as_text_and_still_read_back():
+    settings = campaign(["x", "y"], inputs=["k"])
+    runs = {
+        "a": RUN.model_copy(update={"label": "=A1"}),
+        "b": RUN.model_copy(update={"label": "7"}),
+        "c": RUN,
+    }
+    text = measurements_csv(settings, runs)
+    assert [row["label"] for row in csv.DictReader(io.StringIO(text))][::3] == ["'=A1", "7", ""]
+    assert [own.values for own in read(text, settings).measurements] == [RUN.values] * 3

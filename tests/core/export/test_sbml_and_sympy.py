@@ -18,6 +18,7 @@ EVERY_FUNCTION = {
     "-sin(pi*x)*cos(t)": 0.3,
     "log(2+tanh(y))-exp(-x^2)": 1e-1,
     "sqrt(abs(y-3e-7))*1e20": 1e-21,
+    "sign(z-3)*min(x,0.2)+max(y,0)": 0.4,
 }
 
 

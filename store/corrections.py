@@ -1,0 +1,89 @@
+"""Correcting and restoring measurements.
+
+A stored measurement never changes, since old models are traced back to it. So both actions store a new
+version and retract the one in the fit. A version's id is that of the one before, with its first eight digits
+counted up by one. That links them, also in an export, and makes a repeated request harmless.
+"""
+
+import contextlib
+
+from sqlalchemy import Connection, update
+
+from blade.core.base.errors import InputError
+from blade.core.measurements import Field, Measurement, Point, Trajectory
+from blade.store.database import Database
+from blade.store.documents.measurement import StoredMeasurement
+from blade.store.errors import Conflict, NotFound
+from blade.store.measurements import find_within, retract_within
+from blade.store.posting import post_within
+from blade.store.state import CampaignState, changing
+from blade.store.tables import measurements
+
+_KINDS: dict[str, type[Point | Trajectory | Field]] = {
+    "point": Point,
+    "trajectory": Trajectory,
+    "field": Field,
+}
+
+
+def correct(database: Database, campaign_id: str, measurement_id: str, corrected: Measurement) -> str:
+    """Returns the id of the version that is now in the fit."""
+    with changing(database, campaign_id) as (connection, state):
+        named = find_within(connection, state, measurement_id)
+        latest = _latest_version(connection, state, named)
+        if corrected.suggestion_id is None:
+            corrected = corrected.model_copy(update={"suggestion_id": named.suggestion_id})
+        if latest is not named and not _is_in_fit(latest, corrected):
+            raise Conflict(f"measurement_id: it has a newer version; correct measurement {latest.id} instead")
+        return _replace(connection, state, latest, corrected)
+
+
+def restore(database: Database, campaign_id: str, measurement_id: str) -> str:
+    """Returns the id of the version that is now in the fit."""
+    with changing(database, campaign_id) as (connection, state):
+        named = find_within(connection, state, measurement_id)
+        try:
+            return _replace(connection, state, _latest_version(connection, state, named), _as_sent(named))
+        except InputError as error:
+            raise Conflict(f"measurement_id: it no longer fits the campaign's settings ({error})") from None
+
+
+def _latest_version(
+    connection: Connection, state: CampaignState, version: StoredMeasurement
+) -> StoredMeasurement:
+    with contextlib.suppress(NotFound):
+        while version.retracted:
+            version = find_within(connection, state, _next_id(version.id))
+    return version
+
+
+def _next_id(measurement_id: str) -> str:
+    return f"{(int(measurement_id[:8], 16) + 1) % 16**8:08x}{measurement_id[8:]}"
+
+
+def _as_sent(stored: StoredMeasurement) -> Measurement:
+    kind = _KINDS[stored.kind]
+    return kind.model_construct(**{name: getattr(stored, name) for name in kind.model_fields})
+
+
+def _is_in_fit(version: StoredMeasurement, measurement: Measurement) -> bool:
+    return not version.retracted and dict(_as_sent(version)) == dict(measurement)
+
+
+def _replace(
+    connection: Connection, state: CampaignState, latest: StoredMeasurement, new: Measurement
+) -> str:
+    if _is_in_fit(latest, new):
+        return latest.id
+    retract_within(connection, state, latest.id)
+    position = state.last_measurement
+    try:
+        stored = post_within(connection, state, new)
+    except InputError as error:
+        raise InputError(error.field.removeprefix("measurements.0").lstrip("."), error.reason) from None
+    if state.last_measurement == position:
+        # The instrument has meanwhile sent this very answer again.
+        return stored
+    row = measurements.c.campaign_id == state.id, measurements.c.id == stored
+    connection.execute(update(measurements).where(*row).values(id=_next_id(latest.id)))
+    return _next_id(latest.id)
