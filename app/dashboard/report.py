@@ -20,7 +20,9 @@ from blade.core.results.documents import FitComparison, ModelDocument
 from blade.core.settings import CampaignSettings
 
 REPORT_DRAWS = 2000
-_RUNS, _RUN_SAMPLES, _FIELD_SAMPLES = 20, 2000, 200
+_RUNS, _FIELD_SAMPLES = 20, 200
+# Shared among the runs, since a long one that is thinned too far shows false beats.
+_RUN_SAMPLES = 40_000
 _STYLE_SHEETS = ("base.css", "results.css")
 _IMPORT = re.compile(r'(?<=from ")\.[^"]+')
 _START = 'import "report.js";'
@@ -52,15 +54,23 @@ def render_results(
     notes: Sequence[str] = (),
 ) -> str:
     """The same, from the documents that the service stores."""
-    runs = [measurement for measurement in measurements if isinstance(measurement, Trajectory | Field)]
+    # Outside a campaign, the model names a measurement by its position.
+    runs = {
+        getattr(run, "id", str(position)): run
+        for position, run in enumerate(measurements)
+        if isinstance(run, Trajectory | Field)
+    }
+    shown = list(runs.items())[:_RUNS]
     results = {
         "system": settings.system.model_dump(),
         "model": model.model_dump(mode="json"),
         "math": typeset(model),
         "draws": draws,
         "comparisons": [comparison.model_dump(mode="json") for comparison in comparisons],
-        "runs": [_thinned(run) for run in runs[:_RUNS]],
-        "run_count": len(runs),
+        "runs": [{"id": id_, **_thinned(run, _RUN_SAMPLES // len(shown))} for id_, run in shown],
+        "outlines": [
+            {"id": id_, "kind": run.kind, "label": getattr(run, "label", None)} for id_, run in runs.items()
+        ],
     }
     import_map = htmlsafe_json_dumps({"imports": _modules("report.js", {})})
     styles = "".join((ASSETS / "styles" / name).read_text(encoding="utf-8") for name in _STYLE_SHEETS)
@@ -107,14 +117,13 @@ def _draws(posterior: Posterior) -> dict[str, dict[str, list[float]]]:
     }
 
 
-def _thinned(run: Trajectory | Field) -> dict[str, Any]:
+def _thinned(run: Trajectory | Field, samples: int) -> dict[str, Any]:
     def thin(values: Any, most: int) -> Any:
         if not isinstance(values, list):
             return values
         return [thin(item, most) for item in values[:: -(-len(values) // most)]]
 
-    most = _FIELD_SAMPLES if isinstance(run, Field) else _RUN_SAMPLES
+    most = _FIELD_SAMPLES if isinstance(run, Field) else samples
     axes = {"t": run.t, "x": run.x} if isinstance(run, Field) else {"t": run.t}
     values = {name: thin(series, most) for name, series in run.values.items()}
-    described = {"kind": run.kind, "label": getattr(run, "label", None), "values": values}
-    return described | {name: thin(axis, most) for name, axis in axes.items()}
+    return {"kind": run.kind, "values": values} | {name: thin(axis, most) for name, axis in axes.items()}

@@ -2,6 +2,8 @@
 
 import gzip
 import hashlib
+import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path as FilePath
@@ -15,13 +17,24 @@ from blade.app.api.routing import PUBLIC, api_router
 from blade.app.api.service import service_of
 from blade.app.dashboard.resources import ASSETS, content_policy, plotly_script
 from blade.core.base.errors import quoted
+from blade.core.settings import CampaignSettings
 from blade.store.models import get_model
 
 router = api_router(include_in_schema=False)
 
-_PLOTLY = "plotly.js"
+# Files that are made, not kept in the folder of assets.
+_GENERATED: dict[str, Callable[[], str]] = {
+    "plotly.js": plotly_script,
+    "settings-schema.json": lambda: json.dumps(CampaignSettings.model_json_schema()),
+}
 # Not from the mimetypes module, which on Windows may call a script plain text.
-_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".json": "application/json",
+}
 _HEADERS = {
     "Content-Security-Policy": content_policy(
         "connect-src 'self'", "frame-ancestors 'none'", scripts="'self'", styles="'self'"
@@ -64,12 +77,12 @@ class _Asset:
 @cache
 def _names() -> frozenset[str]:
     files = [path for path in ASSETS.rglob("*") if path.suffix in _MEDIA_TYPES]
-    return frozenset({_PLOTLY, *(path.relative_to(ASSETS).as_posix() for path in files)})
+    return frozenset({*_GENERATED, *(path.relative_to(ASSETS).as_posix() for path in files)})
 
 
 @cache
 def _load(name: str) -> _Asset:
-    content = plotly_script().encode() if name == _PLOTLY else (ASSETS / name).read_bytes()
+    content = _GENERATED[name]().encode() if name in _GENERATED else (ASSETS / name).read_bytes()
     return _Asset(content, gzip.compress(content, 3), f'W/"{hashlib.sha256(content).hexdigest()[:20]}"')
 
 

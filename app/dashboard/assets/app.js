@@ -76,8 +76,10 @@ addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files
 addEventListener("drop", (event) => {
   if (!event.dataTransfer.files.length) return;
   event.preventDefault();
-  const zone = (document.querySelector("dialog[open]") ?? main).querySelector(".drop-zone");
-  zone?.dispatchEvent(new DragEvent("drop", { dataTransfer: event.dataTransfer }));
+  const zone = [main, ...document.querySelectorAll("dialog[open]")].at(-1).querySelector(".drop-zone");
+  // A zone that is out of sight, as for candidates in a form that takes bounds, takes nothing.
+  if (zone?.checkVisibility())
+    zone.dispatchEvent(new DragEvent("drop", { dataTransfer: event.dataTransfer }));
 });
 addEventListener("hashchange", () => show().then(() => scrollTo(0, 0)));
 show({ focus: false });

@@ -12,57 +12,20 @@ import pytest
 from playwright.sync_api import expect
 
 from blade.core.simulation import ODE_SYSTEMS, add_noise, recording
+from tests.app.dashboard.steps import (
+    address,
+    card,
+    click,
+    drop,
+    export,
+    open_campaign,
+    shown_coefficients,
+    traces,
+)
 from tests.support.processes import serve
 
 TABLET = {"viewport": {"width": 768, "height": 1024}, "has_touch": True, "is_mobile": True}
 DECAY = {"system": {"states": ["x"]}, "design": {"bounds": {"x": [1, 5]}}, "seed": 0}
-DROP = """([name, text]) => {
-  const dataTransfer = new DataTransfer();
-  dataTransfer.items.add(new File([text], name));
-  document.querySelector("h1").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
-}"""
-
-
-def card(page, title):
-    return page.get_by_role("region", name=title, exact=True)
-
-
-def click(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
-def drop(page, name, text):
-    expect(page.locator(".drop-zone")).to_be_visible()
-    page.evaluate(DROP, [name, text])
-
-
-def traces(page, title):
-    plot = card(page, title).locator(".js-plotly-plot").first
-    return plot.evaluate("(plot) => plot.data.map(({ name, type, x, y, z }) => ({ name, type, x, y, z }))")
-
-
-def shown_coefficients(page):
-    rows = card(page, "Equations").locator("table").first.locator("tbody tr")
-    cells = [row.locator("td").all_text_contents() for row in rows.all()]
-    return {(target, term): float(value.replace("−", "-")) for target, term, value, *_ in cells}
-
-
-def export(page, label):
-    page.locator("summary", has_text="Export").click()
-    with page.expect_download() as download:
-        click(page, label)
-    return download.value.path().read_text(encoding="utf-8-sig")
-
-
-def address(page):
-    return "/v1/" + page.url.partition("#/")[2]
-
-
-def open_campaign(open_page, service, settings, measurements=(), **options):
-    path = f"campaigns/{service.post('/v1/campaigns', json=settings).raise_for_status().json()['id']}"
-    if measurements:
-        service.post(f"/v1/{path}/measurements", json={"measurements": measurements}).raise_for_status()
-    return open_page(str(service.base_url.join(f"/#/{path}")), **options)
 
 
 def test_from_a_dropped_file_to_equations_and_a_forecast(open_page, service, live_url):
@@ -95,7 +58,7 @@ def test_from_a_dropped_file_to_equations_and_a_forecast(open_page, service, liv
     expect(card(page, "Data against the fit")).to_contain_text("prey_t (k/d)")
     expect(card(page, "Sampler diagnostics")).to_contain_text("reSGLD")
 
-    click(page, "Forecast")
+    click(card(page, "Forecast"), "Forecast")
     lower, upper, mean, *_ = traces(page, "Forecast")
     assert lower["y"][-1] < mean["y"][-1] < upper["y"][-1]
     assert np.interp(t, mean["x"], mean["y"]) == pytest.approx(counts["x"], abs=3)
@@ -177,8 +140,8 @@ def test_a_campaign_from_the_form_and_a_batch_by_keyboard(open_page, service, li
     click(page, "Take a batch")
     expect(card(page, "Measure by hand")).to_contain_text("The campaign is paused")
 
-    page.locator("summary", has_text="Manage").click()
     click(page, "Settings")
+    page.get_by_text("When to stop").click()
     page.get_by_label("Budget", exact=True).fill("25")
     page.get_by_text("Required and excluded terms").click()
     page.get_by_label("Terms required in x_t").fill("x^2")
@@ -235,7 +198,7 @@ def test_a_pde_on_a_tablet(open_page, service):
     field = burgers.measurement(seed=0).model_dump()
     page = open_campaign(open_page, service, burgers.system.campaign(seed=0), [field], **TABLET)
     page.get_by_label("Duration").fill("1")
-    page.get_by_role("button", name="Forecast").tap()
+    card(page, "Forecast").get_by_role("button", name="Forecast").tap()
     [recorded], [forecast] = traces(page, "Recorded data"), traces(page, "Forecast")
     assert recorded["type"] == forecast["type"] == "heatmap"
     assert forecast["z"][-1] == pytest.approx(burgers.clean["u"][np.abs(burgers.t - 1).argmin()], abs=0.02)
@@ -273,7 +236,7 @@ def test_keys_and_an_outage(open_page):
             page.get_by_label("Access key").fill(attempt)
             page.keyboard.press("Enter")
             expect(page.locator("main")).to_contain_text(answer)
-        assert page.locator("main").get_by_role("button").all_text_contents() == []
+        assert page.locator("main").get_by_role("button").all_text_contents() == ["Equations", "Measurements"]
         assert json.loads(export(page, "Whole campaign (JSON)"))["format"] == "blade-campaign"
 
         page.context.set_offline(True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 CALL = """async ([module, name, values]) => {
-  const functions = await import(`/dashboard/assets/lib/${module}.js`);
+  const functions = await import(`/dashboard/assets/${module.includes('/') ? '' : 'lib/'}${module}.js`);
   try { return functions[name](...values); } catch (error) { return error.message; }
 }"""
 
@@ -49,3 +49,36 @@ def test_a_starting_velocity_is_that_of_the_least_squares_parabola(call):
     slope = call("series", "initialSlope", np.column_stack([1900 + t, x]).tolist())
     assert slope == pytest.approx([coefficients[1], np.sqrt(covariance[1, 1])])
     assert call("typed", "parseUncertain", "-2e-3 +- 0,5") == {"value": -0.002, "error": 0.5}
+
+
+def test_expressions_may_be_typed_as_the_page_prints_them(call):
+    variables = ["theta", "theta_t", "Omega", "μ", "φ", "phi"]
+    typed = {
+        "sin(θ)·θ_t² − 1e3×Ω": "sin(theta)*theta_t^2 - 1e3*Omega",
+        "mu*π ≤ φ+phi": "μ*pi <= φ+phi",
+        "ω+a_θ": "ω+a_θ",
+    }
+    assert {text: call("typed", "respell", text, variables) for text in typed} == typed
+    assert call("typed", "parseList", "min(x, 1), y;z") == ["min(x, 1)", "y", "z"]
+
+
+def test_messages_name_controls_and_patches_can_be_undone(call):
+    message = "Raise library.degree, or set sensors.θ.range and design.bounds.x.0."
+    named = "Raise “Polynomial degree”, or set “Range of θ” and “Bounds of x”."
+    assert call("settings", "nameControls", message) == named
+    before, after = {"a": {"b": 1, "c": [2]}, "d": 3}, {"a": {"c": [2], "e": {"f": 4}}, "d": 3}
+    patch = call("settings", "difference", before, after)
+    assert patch == {"a": {"b": None, "e": {"f": 4}}}
+    assert call("settings", "inverse", patch, before) == {"a": {"b": 1, "e": None}}
+
+
+def test_samples_a_whole_period_apart_do_not_pass_for_a_smooth_forecast(call):
+    t = np.array(call("panels/forecast-times", "forecastTimes", 0, 600))
+
+    def finer(values):
+        band = {"x": values.tolist()}
+        result = {"t": t.tolist(), "mean": band, "lower": band, "upper": band}
+        return call("panels/forecast-times", "finerCount", result)
+
+    assert finer(np.cos(2 * np.pi * t))["count"] > 4000
+    assert finer(np.cos(t / 10)) is finer(np.sign(t - 300.5)) is finer(0 * t) is None

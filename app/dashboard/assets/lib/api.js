@@ -1,16 +1,17 @@
 // The HTTP API, with the visitor's key. Addresses are relative, so a proxy may serve us under a prefix.
 
 import { h } from "./dom.js";
+import { nameControls } from "./settings.js";
 
 const KEY = "blade.key";
 const ANSWER_MILLISECONDS = 75_000;
 
 class ApiError extends Error {
-  /** `status` is 0 if there was no answer. `fields` are the paths that the service found at fault. */
+  /** `status` is 0 if there was no answer. `faults` hold each `field` at fault, with the `reason`. */
   constructor(status, problem) {
-    super(problem.detail);
+    super(nameControls(problem.detail));
     this.status = status;
-    this.fields = (problem.errors ?? []).map((error) => error.field);
+    this.faults = problem.errors ?? [];
   }
 }
 

@@ -1,11 +1,32 @@
 // All that a campaign's page shows, fetched again only where it has changed.
 
 import { campaignPath, get, getItems } from "./api.js";
+import { runNames } from "./runs.js";
 
 const DRAWS = 2000;
 const MOST_POINTS = 1000;
 // The list needs only each run's start; a run that is plotted is fetched on its own.
 const OUTLINE_SAMPLES = 2;
+
+async function loadResults(id, version) {
+  const path = `${campaignPath(id)}/models/${version}`;
+  // Old and imported versions keep their equations but not their draws.
+  const optional = (error) => ([404, 409, 410].includes(error.status) ? {} : Promise.reject(error));
+  const [math, { draws = {} }, { comparisons = [] }] = await Promise.all([
+    get(`dashboard/campaigns/${encodeURIComponent(id)}/models/${version}/mathml`).catch(optional),
+    get(`${path}/draws`, { limit: DRAWS }).catch(optional),
+    get(`${path}/fit`).catch(optional),
+  ]);
+  return { math, draws, comparisons };
+}
+
+export async function loadVersion(id, version) {
+  const [model, results] = await Promise.all([
+    get(`${campaignPath(id)}/models/${version}`),
+    loadResults(id, version),
+  ]);
+  return { model, ...results };
+}
 
 export function campaignState(id) {
   const path = campaignPath(id);
@@ -17,10 +38,12 @@ export function campaignState(id) {
     const changed = (...names) =>
       names.some((name) => JSON.stringify(campaign[name]) !== JSON.stringify(state.campaign?.[name]));
     if (!changed(...Object.keys(campaign))) return null;
+    if (!changed(...Object.keys(campaign).filter((name) => name !== "job")))
+      return { ...(state = { ...state, campaign }), onlyProgress: true };
     const parts = await Promise.all([
       changed("model_version", "up_to_date", "measurement_count") && modelState(),
       changed("model_version") && historyState(),
-      changed("model_version", "up_to_date", "measurement_count") && measurementState(campaign),
+      changed("model_version", "up_to_date", "measurement_count", "updated_at") && measurementState(campaign),
       campaign.design ? designState() : { ranking: null, pending: [] },
     ]);
     state = Object.assign({}, state, ...parts, { campaign, system: campaign.system });
@@ -32,14 +55,7 @@ export function campaignState(id) {
     if (model.version === state.model?.version) return { model };
     if (!model.equations.length) return { model, math: {}, draws: {}, comparisons: [] };
     const version = model.status === "ready" ? model.version : model.last_ready_version;
-    // Old and imported versions keep their equations but not their draws.
-    const optional = (error) => ([404, 409, 410].includes(error.status) ? {} : Promise.reject(error));
-    const [math, { draws = {} }, { comparisons = [] }] = await Promise.all([
-      get(`dashboard/campaigns/${encodeURIComponent(id)}/models/${version}/mathml`).catch(optional),
-      get(`${path}/models/${version}/draws`, { limit: DRAWS }).catch(optional),
-      get(`${path}/models/${version}/fit`).catch(optional),
-    ]);
-    return { model, math, draws, comparisons };
+    return { model, ...(await loadResults(id, version)) };
   }
 
   async function historyState() {
@@ -78,7 +94,8 @@ export function campaignState(id) {
     const wanted = { status: "measured", order: "newest", limit: MOST_POINTS };
     const { items = [] } =
       design?.burst && system.order === 2 ? await get(`${path}/suggestions`, wanted) : {};
-    return { measurements, answered: new Map(items.map(({ id, point }) => [id, point])) };
+    const names = runNames(measurements.toReversed());
+    return { measurements, names, answered: new Map(items.map(({ id, point }) => [id, point])) };
   }
 
   async function designState() {

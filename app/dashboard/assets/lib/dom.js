@@ -40,10 +40,14 @@ export function card({ title, size = "", tools = null }, ...content) {
   return h("section", { class: `card ${size}`, "aria-labelledby": heading.id }, head, content);
 }
 
-/** A column is a heading, or `{ title, numeric, hidden }`. A row is a list of cells. */
-export function table(columns, rows) {
+/**
+ * A column is a heading, or `{ title, numeric, hidden }`. A row is a list of cells.
+ * On a phone, a `stacked` table shows each row as a block, with the headings inside it.
+ */
+export function table(columns, rows, { stacked = false } = {}) {
   const described = columns.map((column) => (typeof column === "string" ? { title: column } : column));
   const align = (index) => (described[index].numeric ? "numeric" : null);
+  const title = (index) => stacked && !described[index].hidden && described[index].title;
   const headings = described.map(({ title, hidden }, index) =>
     h("th", { scope: "col", class: align(index) }, hidden ? h("span", { class: "unseen" }, title) : title),
   );
@@ -51,12 +55,12 @@ export function table(columns, rows) {
     h(
       "tr",
       {},
-      cells.map((cell, index) => h("td", { class: align(index) }, cell)),
+      cells.map((cell, index) => h("td", { class: align(index), "data-title": title(index) }, cell)),
     ),
   );
   return h(
     "div",
-    { class: "scroller" },
+    { class: stacked ? "scroller stacked" : "scroller" },
     h("table", {}, h("thead", {}, h("tr", {}, headings)), h("tbody", {}, body)),
   );
 }
@@ -96,6 +100,9 @@ export function chooser(label, onchange) {
     element,
     get value() {
       return select.value;
+    },
+    set value(chosen) {
+      select.value = chosen;
     },
     /** Options are `[value, text]` pairs. */
     offer(options, preferred = options[0]?.[0]) {

@@ -1,6 +1,8 @@
 // Inputs, and what happens when they are submitted.
 
 import { fill, h, notice, uniqueId } from "./dom.js";
+import { nameControls } from "./settings.js";
+import { labelOf } from "./typed.js";
 
 export const textInput = (attributes = {}) =>
   h("input", {
@@ -57,11 +59,10 @@ export function feedback() {
       try {
         await action();
       } catch (error) {
-        say("error", error.message);
-        const input = error.input ?? inputFor(error.fields ?? [], scope);
+        const { input = error.input, message = error.message } = blame(error, scope);
+        say("error", message);
         input?.setAttribute("aria-invalid", "true");
-        input?.closest("details")?.setAttribute("open", "");
-        input?.focus();
+        reveal(input);
       } finally {
         busy = false;
         scope.removeAttribute("aria-busy");
@@ -70,10 +71,19 @@ export function feedback() {
   };
 }
 
-/** Inputs are named after the API's fields, such as `system.states`. */
-function inputFor(paths, scope) {
-  const inputs = [...scope.querySelectorAll("[name]")];
-  return inputs.find(({ name }) => paths.some((path) => path === name || path.startsWith(`${name}.`)));
+/** The input that the service finds at fault, and the reason under its label. Inputs have the API's names. */
+export function blame({ faults = [] }, scope) {
+  const inputs = [...scope.querySelectorAll("[name]")].filter((input) => !input.closest("[hidden]"));
+  for (const { field: path, reason } of faults) {
+    const input = inputs.find(({ name }) => `${path}.`.startsWith(`${name}.`));
+    if (input) return { input, message: `${labelOf(input)}: ${nameControls(reason)}` };
+  }
+  return {};
+}
+
+export function reveal(input) {
+  input?.closest("details")?.setAttribute("open", "");
+  input?.focus();
 }
 
 export function form(outcome, submit, ...content) {
@@ -97,21 +107,27 @@ export function openDialog({ title, confirm, submit, danger = false }, ...conten
     button("Cancel", () => dialog.close(), { autofocus: danger }),
   );
   dialog.append(
-    form(outcome, () => submit().then(() => dialog.close()), heading, content, outcome.element, buttons),
+    form(
+      outcome,
+      () => submit().then(() => dialog.close()),
+      heading,
+      content,
+      h("footer", {}, outcome.element, buttons),
+    ),
   );
   document.querySelector("main").append(dialog);
   dialog.showModal();
   return dialog;
 }
 
-/** A target for a dropped file, which also opens the file chooser by click or key. */
-export function dropZone(title, help, onfile) {
-  const input = h("input", { type: "file", class: "unseen" });
+/** A target for dropped files, which also opens the file chooser by click or key. */
+export function dropZone(title, help, onfiles) {
+  const input = h("input", { type: "file", multiple: true, class: "unseen" });
   const zone = h("label", { class: "drop-zone" }, input, h("strong", {}, title), h("span", {}, help));
   input.addEventListener("change", () => {
-    const [file] = input.files;
+    const files = [...input.files];
     input.value = "";
-    if (file) onfile(file);
+    if (files.length) onfiles(files);
   });
   zone.addEventListener("dragover", () => zone.classList.add("over"));
   zone.addEventListener("dragleave", () => zone.classList.remove("over"));
@@ -119,7 +135,7 @@ export function dropZone(title, help, onfile) {
     event.preventDefault();
     event.stopPropagation();
     zone.classList.remove("over");
-    if (event.dataTransfer.files.length) onfile(event.dataTransfer.files[0]);
+    if (event.dataTransfer.files.length) onfiles([...event.dataTransfer.files]);
   });
   return zone;
 }

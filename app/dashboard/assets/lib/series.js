@@ -12,8 +12,13 @@ export function samples(axis, values) {
 
 /** Linear between samples, and constant beyond them. */
 export function valueAt(known, at) {
-  const next = known.findIndex(([position]) => position > at);
-  if (next <= 0) return known.at(next)?.[1];
+  let [next, end] = [0, known.length];
+  while (next < end) {
+    const middle = (next + end) >> 1;
+    if (known[middle][0] > at) end = middle;
+    else next = middle + 1;
+  }
+  if (next === 0 || next === known.length) return known.at(next ? -1 : 0)?.[1];
   const [[left, low], [right, high]] = [known[next - 1], known[next]];
   return low + ((high - low) * (at - left)) / (right - left);
 }

@@ -1,5 +1,7 @@
 // What people type, as numbers and lists. Anything that could be read two ways is refused.
 
+import { capitalized } from "./format.js";
+
 export class TypingError extends Error {
   constructor(message, input = null) {
     super(message);
@@ -23,14 +25,15 @@ export function parseNumber(text) {
   return value;
 }
 
+export const labelOf = (input) => input.getAttribute("aria-label") ?? input.labels[0].textContent;
+
 /** Parse an input's text. An error names the input, and points to it. */
 export function read(input, parse = parseNumber) {
   try {
     return parse(input.value);
   } catch (error) {
     if (!(error instanceof TypingError)) throw error;
-    const label = input.getAttribute("aria-label") ?? input.labels[0].textContent;
-    throw new TypingError(`${label}: ${error.message}.`, input);
+    throw new TypingError(`${labelOf(input)}: ${error.message}.`, input);
   }
 }
 
@@ -47,11 +50,57 @@ export function parseUncertain(text) {
   return { value: parseRequired(value), error: Math.abs(parseRequired(error)) };
 }
 
-export const parseList = (text) =>
-  text
-    .split(/[,;\n]/)
-    .map((item) => item.trim())
-    .filter(Boolean);
+/** A comma inside brackets, as in `min(x, 1)`, separates nothing. */
+export function parseList(text) {
+  const items = [""];
+  let depth = 0;
+  for (const char of text) {
+    depth += (char === "(") - (char === ")");
+    if (";\n".includes(char) || (char === "," && depth <= 0)) items.push("");
+    else items[items.length - 1] += char;
+  }
+  return items.map((item) => item.trim()).filter(Boolean);
+}
+
+export function parseJson(text) {
+  try {
+    return text.trim() ? JSON.parse(text) : null;
+  } catch (error) {
+    throw new TypingError(`it is not valid JSON (${error.message})`);
+  }
+}
+
+const LETTERS =
+  "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma sigma tau upsilon phi chi psi omega".split(
+    " ",
+  );
+const SIGNS = {
+  "−": "-",
+  "·": "*",
+  "⋅": "*",
+  "×": "*",
+  "²": "^2",
+  "³": "^3",
+  "⁴": "^4",
+  "≤": "<=",
+  "≥": ">=",
+};
+
+function spelledOut(name) {
+  const letter = name.normalize("NFKC");
+  const word = letter.length === 1 && LETTERS[letter.toLowerCase().charCodeAt(0) - "α".charCodeAt(0)];
+  return !word ? name : letter === letter.toLowerCase() ? word : capitalized(word);
+}
+
+/** An expression as the page prints it, such as `sin(θ)`, in the names that the campaign has. */
+export function respell(text, variables) {
+  const stems = [...variables.map((name) => name.split("_")[0]), "pi"];
+  return text
+    .replace(/[−·⋅×²³⁴≤≥]/g, (sign) => SIGNS[sign])
+    .replace(/(?<![\p{L}\p{N}_.])\p{L}[\p{L}\p{N}]*/gu, (stem) =>
+      stems.includes(stem) ? stem : (stems.find((known) => spelledOut(known) === spelledOut(stem)) ?? stem),
+    );
+}
 
 export function parseAssignments(text) {
   const pairs = parseList(text).map((item) => /^([^=]+?)\s*=\s*(.+)$/.exec(item)?.slice(1));

@@ -8,12 +8,15 @@ import { forecastCard } from "../panels/forecast.js";
 import { campaignHeader } from "../panels/header.js";
 import { measurementsCard } from "../panels/measurements.js";
 import { recordingsCard } from "../panels/recordings.js";
+import { revisionControls } from "../panels/revisions.js";
 import { designCard } from "../plots/design.js";
 import { fitCard } from "../plots/fit.js";
 import { posteriorCard } from "../plots/posterior.js";
 import { precisionCard, thresholdCard } from "../plots/precision.js";
+import { replayCard } from "../plots/replay.js";
 import { diagnosticsCard } from "../views/diagnostics.js";
 import { equationsCard } from "../views/equations.js";
+import { pageNavigation } from "../views/navigation.js";
 import { connectionBanner } from "../views/status.js";
 
 const REFRESH_MILLISECONDS = 1500;
@@ -24,24 +27,33 @@ export async function campaignPage(id, { may, signal, reload }) {
   const context = { id, may, signal, refresh: () => refreshNow() };
   const batch = batchCard(context);
   const header = campaignHeader(context, batch.begin);
+  let [latest, compared] = [first, null];
+  const revisions = revisionControls(context, (results) => {
+    compared = results;
+    show(latest);
+  });
   const cards = [
-    equationsCard("wide"),
+    equationsCard("wide", revisions),
     precisionCard(),
-    designCard(),
-    posteriorCard(),
-    recordingsCard(context),
+    replayCard(),
     fitCard(),
+    recordingsCard(context),
+    designCard(),
+    batch,
+    forecastCard(context),
+    measurementsCard(context),
+    posteriorCard(),
     thresholdCard(),
     diagnosticsCard(),
-    forecastCard(context),
-    batch,
-    measurementsCard(context),
   ];
+  const elements = cards.map(({ element }) => element);
 
   function show(state) {
     if (!state || signal.aborted) return;
-    const advised = { ...state, advice: advice(state.campaign, may) };
-    for (const { update } of [header, ...cards]) update(advised);
+    if (state.onlyProgress) return header.update(state);
+    latest = state;
+    const advised = { ...state, compared, advice: advice(state.campaign, may) };
+    for (const { update } of [header, revisions, ...cards]) update(advised);
   }
 
   const connection = connectionBanner(reload);
@@ -54,11 +66,8 @@ export async function campaignPage(id, { may, signal, reload }) {
   return [
     connection.element,
     header.element,
-    h(
-      "div",
-      { class: "cards" },
-      cards.map(({ element }) => element),
-    ),
+    pageNavigation(elements, signal),
+    h("div", { class: "cards" }, elements),
   ];
 }
 

@@ -1,11 +1,11 @@
 // All campaigns, and the ways to start one.
 
-import { get, poll, request } from "../lib/api.js";
+import { get, idempotencyKeys, poll, request } from "../lib/api.js";
 import { card, code, emptyState, h, refill, table } from "../lib/dom.js";
-import { moment } from "../lib/format.js";
+import { count, moment, sentence } from "../lib/format.js";
 import { actions, button, dropZone, feedback } from "../lib/forms.js";
 import { describeSystem } from "../lib/system.js";
-import { startFromFile } from "../panels/upload.js";
+import { startFromFiles } from "../panels/upload.js";
 import { connectionBanner, nameOf, pageOf, progress, statusBadge } from "../views/status.js";
 
 const PAGE_SIZE = 50;
@@ -60,7 +60,7 @@ function campaignTable(campaigns) {
     progress(campaign),
     moment(campaign.updated_at),
   ]);
-  return table(["Name", "System", "Status", "Progress", "Last change"], rows);
+  return table(["Name", "System", "Status", "Progress", "Last change"], rows, { stacked: true });
 }
 
 function noCampaigns(may) {
@@ -76,21 +76,44 @@ function noCampaigns(may) {
   );
 }
 
+/** Other JSON is data. A program that sorts an export's keys moves the mark, so the whole file is searched. */
+const isExport = async (file) =>
+  /\.json$/i.test(file.name) && /"format"\s*:\s*"blade-campaign"/.test(await file.text());
+
 function fileCard() {
   const outcome = feedback();
 
-  async function restore(file) {
-    outcome.say("", `Importing ${file.name}…`);
-    location.hash = pageOf(await request("POST", "v1/campaigns/import", { file }));
+  const keyFor = idempotencyKeys();
+
+  async function restore(files) {
+    const imported = [];
+    for (const file of files) {
+      outcome.say("", `Importing ${file.name}…`);
+      const idempotencyKey = keyFor([file.name, file.size, file.lastModified]);
+      imported.push(
+        await request("POST", "v1/campaigns/import", { file, idempotencyKey }).catch((error) => {
+          const done = imported.length
+            ? ` Only the ${count(imported.length, "file")} before it went in.`
+            : "";
+          throw new Error(`${file.name}: ${sentence(error.message)}${done}`);
+        }),
+      );
+    }
+    if (files.length > 1) outcome.say("good", `Imported ${count(files.length, "campaign")}.`);
+    else location.hash = pageOf(imported[0]);
+  }
+
+  async function take(files) {
+    const exports = (await Promise.all(files.map(isExport))).filter(Boolean).length;
+    if (exports && exports < files.length)
+      throw new Error("Nothing was stored. Drop exported campaigns and data files separately.");
+    await (exports ? restore : startFromFiles)(files);
   }
 
   const zone = dropZone(
-    "Drop a data file here, or choose one",
-    "CSV or text, Excel, LabVIEW, .npz or .mat, or an exported campaign. You see how it was read before anything is stored.",
-    (file) =>
-      outcome.attempt(async () =>
-        file.name.toLowerCase().endsWith(".json") ? restore(file) : startFromFile(file),
-      ),
+    "Drop data files here, or choose them",
+    "CSV or text, Excel, LabVIEW, MATLAB, NumPy, HDF5, NetCDF, Parquet or JSON, or an exported campaign. You see how they were read before anything is stored.",
+    (files) => outcome.attempt(() => take(files)),
   );
   return card({ title: "Start from a file" }, zone, outcome.element);
 }

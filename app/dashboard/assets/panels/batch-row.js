@@ -24,10 +24,8 @@ export function batchLayout({ system, design }, point) {
 
 /** Short enough to set by hand, unless the bounds are so narrow that rounding would move the point. */
 function setting(value, bounds) {
-  const narrowness =
-    bounds && bounds[1] > bounds[0]
-      ? Math.ceil(Math.log10(Math.abs(value) / (bounds[1] - bounds[0])))
-      : Infinity;
+  const [low, high] = Array.isArray(bounds) ? bounds : [];
+  const narrowness = high > low ? Math.ceil(Math.log10(Math.abs(value) / (high - low))) : Infinity;
   return String(Number(value.toPrecision(Math.min(15, SETTING_DIGITS + Math.max(0, narrowness)))));
 }
 
@@ -50,7 +48,11 @@ export function batchRow(entry, layout, bounds, onchange) {
   }
 
   const settings = adjustable.map((name) =>
-    bound(name, numberInput({ class: "numeric preset" }), setting(point[name], own(bounds, name))),
+    bound(
+      name,
+      numberInput({ class: "numeric preset" }),
+      name in point ? setting(point[name], own(bounds, name)) : "",
+    ),
   );
   const results = run
     ? [bound(RUN, h("textarea", { rows: 3, spellcheck: "false", class: "reading" }))]

@@ -4,6 +4,7 @@ import { campaignPath, randomId, request } from "../lib/api.js";
 import { card, h, hint, refill, table } from "../lib/dom.js";
 import { sentence, count, number } from "../lib/format.js";
 import { actions, button, feedback, form, submitButton } from "../lib/forms.js";
+import { nameControls } from "../lib/settings.js";
 import { TypingError } from "../lib/typed.js";
 import { whyChosen } from "../plots/design.js";
 import { whyStopped } from "../views/status.js";
@@ -28,7 +29,7 @@ export function batchCard({ id, may, signal, refresh }) {
   const [body, outcome] = [h("div"), feedback()];
   const sheet = form(outcome, save, body, outcome.element);
   const element = card({ title: "Measure by hand" }, sheet);
-  let [entries, rows, campaign, renewal] = [stored(), [], null, null];
+  let [entries, rows, campaign, renewal, wanted] = [stored(), [], null, null, false];
 
   const remember = () =>
     entries.length
@@ -57,7 +58,10 @@ export function batchCard({ id, may, signal, refresh }) {
       );
     const finished =
       batch.status === "finished" && `The campaign is finished: ${whyStopped(batch.stop_reason)}.`;
-    outcome.say("", finished || (batch.message ? sentence(batch.message) : NO_POINTS[batch.status]));
+    outcome.say(
+      "",
+      finished || (batch.message ? nameControls(sentence(batch.message)) : NO_POINTS[batch.status]),
+    );
   }
 
   async function save() {
@@ -116,7 +120,9 @@ export function batchCard({ id, may, signal, refresh }) {
       : "Type what you read. If you missed a setting, correct it too. Enter moves to the next reading.";
     refill(
       body,
-      table(["Point", ...layout.columns, "Why", { title: "Report", numeric: true, hidden: true }], cells),
+      table(["Point", ...layout.columns, "Why", { title: "Report", numeric: true, hidden: true }], cells, {
+        stacked: true,
+      }),
       hint(guide, " Rows left empty stay yours."),
       actions(
         submitButton("Save results"),
@@ -143,7 +149,7 @@ export function batchCard({ id, may, signal, refresh }) {
   addEventListener(
     "storage",
     ({ key }) => {
-      if (key !== storageKey || !renewal) return;
+      if (key !== storageKey || !campaign?.design) return;
       entries = stored();
       draw();
     },
@@ -152,19 +158,24 @@ export function batchCard({ id, may, signal, refresh }) {
   signal.addEventListener("abort", () => clearInterval(renewal));
 
   function update(state) {
+    const redesigned = state.campaign.settings_version !== campaign?.settings_version;
     campaign = state.campaign;
     const usable = may.measure && Boolean(campaign.design);
     element.hidden =
       !usable || (campaign.status === "finished" && !entries.length && !outcome.element.hasChildNodes());
-    if (!usable || renewal) return;
-    renewal = setInterval(
+    if (!usable) return;
+    if (redesigned) draw();
+    if (wanted) begin();
+    renewal ??= setInterval(
       renewLeases,
       1000 * Math.min(Math.max(campaign.acquisition.lease_seconds / 3, 1), 600),
     );
-    draw();
   }
 
+  /** Just after a campaign gains a design, this waits until the page has heard of it. */
   function begin() {
+    wanted = element.hidden;
+    if (wanted) return;
     element.scrollIntoView();
     if (entries.length) body.querySelector(".reading").focus();
     else outcome.attempt(take, sheet);

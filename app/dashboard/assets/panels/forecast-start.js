@@ -6,15 +6,14 @@ import { field, numberInput, select } from "../lib/forms.js";
 import { initialSlope, samples, valueAt } from "../lib/series.js";
 import { velocities } from "../lib/system.js";
 import { parseUncertain, read, readRequired, TypingError } from "../lib/typed.js";
+import { forecastTimes, spaced } from "./forecast-times.js";
 
-const [ODE_TIMES, PDE_TIMES, POSITIONS] = [401, 81, 128];
+const [PDE_TIMES, POSITIONS] = [81, 128];
 const SHAPES = {
   pulse: (share) => Math.exp(-(((share - 0.5) * 12) ** 2)),
   wave: (share) => Math.sin(2 * Math.PI * share),
 };
 
-const spaced = (start, length, points) =>
-  Array.from({ length: points }, (_, index) => start + (length * index) / (points - 1));
 const short = (value, digits = 7) =>
   Number.isFinite(value) ? String(Number(value.toPrecision(digits))) : "";
 const byName = (names, value) => Object.fromEntries(names.map((name, index) => [name, value(name, index)]));
@@ -53,8 +52,12 @@ export function odeStart(system) {
         else box.value ||= short(own(example, name));
       }
     },
-    request() {
-      const t = spaced(run ? Math.min(...run.t) : 0, positive(duration), ODE_TIMES);
+    request(_, points) {
+      const length = positive(duration);
+      // A recorded input goes in at these times, so they must be as close together as its samples.
+      const driven =
+        system.inputs.some(recorded) && Math.ceil(run.t.length * Math.min(1, length / span(run.t)));
+      const t = forecastTimes(run ? Math.min(...run.t) : 0, length, points, driven || 0);
       const input = (name) => {
         const known = recorded(name);
         return known
@@ -132,7 +135,7 @@ export function pdeStart(system) {
       const { start, x, initial } = run ? fromSnapshot() : fromShape(source);
       const inputs = byName(system.inputs, (name) => readRequired(boxes[name]));
       return {
-        t: spaced(start, positive(duration), PDE_TIMES),
+        t: spaced(start, positive(duration), Math.max(PDE_TIMES, Math.min(run?.t.length ?? 0, 256))),
         x,
         initial,
         inputs,

@@ -4,12 +4,17 @@ import { campaignPath, get, request } from "../lib/api.js";
 import { card, fill, h, hint, notice } from "../lib/dom.js";
 import { sentence, count, percent } from "../lib/format.js";
 import { feedback, field, form, submitButton } from "../lib/forms.js";
+import { nameControls } from "../lib/settings.js";
 import { isPde } from "../lib/system.js";
 import { forecastPlot } from "../plots/forecast.js";
+import { jobProgress } from "../views/status.js";
+import { warningNotices } from "../views/warnings.js";
 import { odeStart, pdeStart } from "./forecast-start.js";
-import { fetchRun, labelledRuns } from "./recordings.js";
+import { drawsFor, finerCount } from "./forecast-times.js";
+import { fetchRun, runsInFit } from "./recordings.js";
 
-const WAIT_SECONDS = 30;
+// Short, since each answer also says how far the forecast has got.
+const WAIT_SECONDS = 2;
 const OFFERED_RUNS = 50;
 // The plots make do with a thinned field, but thinning would shift a periodic boundary.
 const MOST_POSITIONS = 1024;
@@ -32,11 +37,12 @@ export function forecastCard({ id, may, signal }) {
     caption,
   );
   let [latest, start, run, shown, choosing, offered] = [null, null, null, null, null, ""];
+  let isTooLong = false;
   controls.hidden = !may.measure;
   figure.element.hidden = true;
 
   async function choose() {
-    const outline = labelledRuns(latest.measurements).find((one) => one.id === source.value);
+    const outline = [...runsInFit(latest).values()].find((one) => one.id === source.value);
     // The run's values are about to replace whatever would be typed meanwhile.
     const boxes = inputs.querySelectorAll("input");
     for (const box of boxes) box.readOnly = true;
@@ -56,28 +62,51 @@ export function forecastCard({ id, may, signal }) {
   async function submit() {
     await choosing;
     if (run?.kind === "field") start.refine(await fetchRun(id, run, MOST_POSITIONS));
-    const json = start.request(source.value);
     outcome.say("", "Integrating the posterior draws…");
-    await follow(await request("POST", path, { json }), run);
+    const json = isPde(latest.system) ? start.request(source.value) : await fineEnough();
+    const forecast = await finished(await request("POST", path, { json }));
+    show(forecast, run);
+    const version = !isPde(latest.system) && latest.compared?.model.version;
+    if (version) {
+      const earlier = await finished(
+        await request("POST", path, { json, query: { model_version: version } }),
+      );
+      show(forecast, run, earlier);
+    }
     outcome.clear();
   }
 
-  async function follow({ id: forecastId }, recorded) {
-    let forecast;
-    do forecast = await get(`${path}/${encodeURIComponent(forecastId)}`, { wait: WAIT_SECONDS });
-    while (forecast.status === "computing" && !signal.aborted);
-    if (forecast.status === "failed") throw new Error(`The forecast failed: ${forecast.message}`);
-    if (signal.aborted) return;
+  /** Trials with two draws are quick, and show how close together the times must be. */
+  async function fineEnough(points) {
+    const json = start.request(source.value, points);
+    const trial = await finished(await request("POST", path, { json: { ...json, draws: 2 } }));
+    const finer = finerCount(trial.result);
+    return finer?.possible ? fineEnough(finer.count) : { ...json, draws: drawsFor(json.t) };
+  }
+
+  async function finished(forecast) {
+    do {
+      forecast = await get(`${path}/${encodeURIComponent(forecast.id)}`, { wait: WAIT_SECONDS });
+      if (forecast.job) outcome.say("", jobProgress(forecast.job));
+      signal.throwIfAborted();
+    } while (forecast.status === "computing");
+    if (forecast.status === "failed")
+      throw new Error(`The forecast failed: ${nameControls(forecast.message)}`);
+    return forecast;
+  }
+
+  function show(forecast, recorded, earlier = null) {
     shown = forecast;
+    isTooLong = !forecast.result.x && finerCount(forecast.result) !== null;
     figure.element.hidden = false;
-    figure.draw(forecast.result, latest.system, recorded);
+    figure.draw(forecast.result, latest.system, recorded, earlier);
     describe();
   }
 
   function describe() {
     element.hidden = !shown && !(may.measure && latest.model.equations.length);
     if (!shown) return;
-    const { draws, level, picp, message } = shown.result;
+    const { draws, level, picp, message, warnings = [] } = shown.result;
     const covered = picp !== null && ` It holds ${percent(picp)} of the reference values.`;
     const outdated =
       shown.model_version < latest.model.last_ready_version && " The model has changed since this forecast.";
@@ -86,7 +115,10 @@ export function forecastCard({ id, may, signal }) {
     const band = `The ${percent(level)} band comes from ${count(draws, "posterior draw")}`;
     fill(
       caption,
-      message && notice("warning", sentence(message)),
+      message && notice("warning", nameControls(sentence(message))),
+      warningNotices(warnings, latest.names, { message: nameControls, fix: () => false }),
+      isTooLong &&
+        notice("warning", "The forecast has more swings than its samples can show. Shorten the Duration."),
       hint(
         band,
         exact,
@@ -99,14 +131,18 @@ export function forecastCard({ id, may, signal }) {
   }
 
   async function showNewest() {
-    const { items } = await get(path, { order: "newest", limit: 1 });
-    if (items[0]?.status === "ready" && !shown) await follow(items[0], null);
+    const { items } = await get(path, { order: "newest", limit: 20 });
+    // An earlier version's forecast is only an overlay.
+    const [newest] = items
+      .filter(({ status }) => status === "ready")
+      .sort((a, b) => b.model_version - a.model_version);
+    if (newest && !shown) show(await finished(newest), null);
   }
 
   function offerSources() {
-    const runs = labelledRuns(latest.measurements)
+    const runs = [...runsInFit(latest)]
       .slice(0, OFFERED_RUNS)
-      .map((one) => [one.id, one.label]);
+      .map(([key, one]) => [one.id, latest.names.get(key)]);
     const options = [...runs, ...start.sources];
     if (offered === String(options)) return;
     offered = String(options);
@@ -120,6 +156,8 @@ export function forecastCard({ id, may, signal }) {
   }
 
   function update(state) {
+    if (JSON.stringify(state.system) !== JSON.stringify(latest?.system))
+      [start, offered, source.value] = [null, "", ""];
     latest = state;
     if (!start && state.model.equations.length) {
       start = (isPde(state.system) ? pdeStart : odeStart)(state.system);

@@ -1,29 +1,38 @@
-// The measurements on record: listing, retracting and adding them.
+// The measurements on record: listing, correcting, retracting and adding them.
 
-import { campaignPath, request } from "../lib/api.js";
+import { request } from "../lib/api.js";
 import { card, code, disclosure, h, hint, numeric, refill, table } from "../lib/dom.js";
-import { count, moment, number, own, whole, withUnit } from "../lib/format.js";
-import { actions, button, dropZone, openDialog } from "../lib/forms.js";
+import { count, moment, number, own, whole, withUnit, words } from "../lib/format.js";
+import { actions, button, dropZone, feedback, openDialog } from "../lib/forms.js";
+import { leftOut, lineage } from "../lib/runs.js";
 import { settable, targets } from "../lib/system.js";
-import { addFile } from "./upload.js";
+import { corrections, measurementPath } from "./corrections.js";
+import { addFiles } from "./upload.js";
 
 const FIRST_ROWS = 8;
 const MORE_ROWS = 50;
 const MOST_COLUMNS = 12;
 
-export function measurementsCard({ id, may, refresh }) {
-  const body = h("div");
-  const zone = dropZone("Add a file of measurements", "Drop it here, or choose one.", (file) =>
-    addFile(file, latest.campaign, refresh),
+export function measurementsCard(context) {
+  const { id, may, refresh } = context;
+  const [body, outcome] = [h("div"), feedback()];
+  const correct = corrections(context, outcome);
+  const zone = dropZone("Add files of measurements", "Drop them here, or choose them.", (files) =>
+    outcome.attempt(() => addFiles(files, latest.campaign, refresh)),
   );
-  const element = card({ title: "Measurements" }, body, may.measure && [zone, connectionGuide(id)]);
-  let [latest, shown] = [null, FIRST_ROWS];
+  const element = card(
+    { title: "Measurements" },
+    outcome.element,
+    body,
+    may.measure && [zone, connectionGuide(id)],
+  );
+  let [latest, shown, onlyFlagged] = [null, FIRST_ROWS, false];
 
   function retract(measurement, description) {
-    const submit = () =>
-      request("DELETE", `${campaignPath(id)}/measurements/${encodeURIComponent(measurement.id)}`).then(
-        refresh,
-      );
+    async function submit() {
+      await request("DELETE", measurementPath(id, measurement));
+      correct.confirmChange(measurement, "Retracted.");
+    }
     const consequence = hint("It leaves the fit, and stays on record as retracted.");
     openDialog(
       { title: "Retract this measurement?", confirm: "Retract", submit, danger: true },
@@ -32,10 +41,34 @@ export function measurementsCard({ id, may, refresh }) {
     );
   }
 
+  function rowActions(measurement, description, replaced) {
+    const act = (text, action, kind = "") =>
+      may.measure &&
+      button(text, () => outcome.attempt(action), {
+        class: `quiet ${kind}`,
+        "data-key": `${text} ${measurement.id}`,
+        "aria-label": `${text} ${description}`,
+      });
+    if (measurement.retracted) {
+      const standing = h("small", { class: "muted" }, replaced ? "Replaced" : "Retracted");
+      return [standing, act("Restore", () => correct.restore(measurement))];
+    }
+    const edit = () =>
+      correct.edit(measurement, latest.system, { leftOut: leftOut(latest.comparisons, measurement.id) });
+    return [
+      measurement.kind !== "field" && act("Correct", edit),
+      act("Retract", () => retract(measurement, description), "danger"),
+    ];
+  }
+
   function draw() {
-    const { measurements, system, campaign } = latest;
+    const { measurements, system, campaign, model } = latest;
     if (!measurements.length) return refill(body, h("p", { class: "muted" }, "None yet."));
-    const visible = measurements.slice(0, shown);
+    const flags = flagsById(model.warnings);
+    const flagged = measurements.filter((one) => flags.has(one.id));
+    const listed = onlyFlagged && flagged.length ? flagged : measurements;
+    const visible = listed.slice(0, shown);
+    const newest = new Map(measurements.toReversed().map((one) => [lineage(one.id), one]));
     const declared = [...system.space, "t", ...settable(system)];
     const place = (name) =>
       declared.includes(name) ? declared.indexOf(name) : declared.length + targets(system).includes(name);
@@ -50,17 +83,13 @@ export function measurementsCard({ id, may, refresh }) {
       const values = names.map((name) =>
         measurement.kind === "point" ? number(own(measurement.values, name), 6) : "",
       );
-      const description = describe(measurement);
-      const action = button("Retract", () => retract(measurement, description), {
-        class: "quiet danger",
-        "data-key": measurement.id,
-        "aria-label": `Retract ${description}`,
-      });
+      const description = describe(measurement, latest.names);
+      const flag = (text) => h("small", { class: "flag" }, text);
       return [
-        moment(measurement.created_at),
+        [moment(measurement.created_at), flags.get(measurement.id)?.map(flag)],
         ...(hasRuns ? [struck(measurement.kind === "point" ? "Point" : description)] : []),
         ...values.map(struck),
-        measurement.retracted ? h("small", { class: "muted" }, "Retracted") : may.measure && action,
+        rowActions(measurement, description, newest.get(lineage(measurement.id)) !== measurement),
       ];
     });
     const columns = [
@@ -68,36 +97,58 @@ export function measurementsCard({ id, may, refresh }) {
       ...(hasRuns ? ["What"] : []),
       ...names.map((name) => numeric(withUnit(name, system))),
     ];
-    const more = () => {
-      shown += MORE_ROWS;
-      draw();
-    };
+    const view = (text, key, change) =>
+      button(
+        text,
+        () => {
+          change();
+          draw();
+        },
+        { class: "quiet", "data-key": key },
+      );
+    const filter = listed === flagged ? "Show all" : `Show only the ${whole(flagged.length)} with a warning`;
+    const views = [
+      listed.length > shown && view("Show older", "older", () => (shown += MORE_ROWS)),
+      flagged.length > 0 &&
+        measurements.length > FIRST_ROWS &&
+        view(filter, "filter", () => (onlyFlagged = !onlyFlagged)),
+    ];
     const beyond =
       campaign.measurement_count > measurements.length &&
-      hint(`These are the newest ${whole(measurements.length)}. The export has them all.`);
+      listed.length <= shown &&
+      hint(`This list ends with the newest ${whole(measurements.length)}. The export has them all.`);
     refill(
       body,
-      table([...columns, { title: "Retraction", numeric: true, hidden: true }], rows),
-      measurements.length > shown
-        ? actions(button("Show older", more, { class: "quiet", "data-key": "older" }))
-        : beyond,
+      table([...columns, { title: "Actions", numeric: true, hidden: true }], rows, { stacked: true }),
+      views.some(Boolean) && actions(views),
+      beyond,
     );
   }
 
   function update(state) {
-    const changed = state.measurements !== latest?.measurements;
+    const changed = state.measurements !== latest?.measurements || state.model !== latest.model;
     latest = state;
     if (changed) draw();
   }
   return { element, update };
 }
 
-function describe({ kind, t, values, samples }) {
+/** By measurement, what the warnings say of it. */
+function flagsById(warnings) {
+  const flags = new Map();
+  for (const { code: kind, measurements = [] } of warnings) {
+    const text = kind === "outliers" ? "values left out" : words(kind);
+    for (const id of measurements) flags.set(id, [...new Set([...(flags.get(id) ?? []), text])]);
+  }
+  return flags;
+}
+
+function describe({ id, kind, label, t, values, samples }, names) {
   if (kind === "point")
     return Object.entries(values)
       .map(([name, value]) => `${name} = ${number(value, 6)}`)
       .join(", ");
-  return `${kind === "field" ? "Field" : "Run"} of ${count(samples, "sample")} from t = ${number(t[0], 10)}`;
+  return `${label || names.get(lineage(id))}: ${count(samples, "sample")} from t = ${number(t[0], 10)}`;
 }
 
 function connectionGuide(id) {

@@ -1,10 +1,23 @@
-// A dropped file: a preview of how it was read, options to read it otherwise, and only then storing it.
+// Dropped files: a preview of how they were read, options to read them otherwise, and only then storing.
 
 import { campaignPath, idempotencyKeys, request } from "../lib/api.js";
-import { disclosure, fill, h, hint, notice } from "../lib/dom.js";
-import { actions, button, field, fields, numberInput, openDialog, select, textInput } from "../lib/forms.js";
-import { parseList, read } from "../lib/typed.js";
-import { readingReport, withCode } from "../views/reading.js";
+import { code, disclosure, fill, h, hint, notice } from "../lib/dom.js";
+import { sentence } from "../lib/format.js";
+import {
+  actions,
+  blame,
+  button,
+  field,
+  fields,
+  numberInput,
+  openDialog,
+  select,
+  textInput,
+} from "../lib/forms.js";
+import { settable } from "../lib/system.js";
+import { parseList, read, respell } from "../lib/typed.js";
+import { asOneFile } from "../lib/zip.js";
+import { readingReport } from "../views/reading.js";
 import { pageOf } from "../views/status.js";
 
 // The reader's options: name, label, and an example or the choices.
@@ -14,11 +27,14 @@ const OPTIONS = [
   ["time", "Time column", "a header, or #1"],
   ["order", "Order", ["1", "2"]],
   ["run", "Run column", "trial"],
+  ["start", "From time", "0"],
+  ["end", "To time", "60"],
+  ["label", "Keep only the runs", "Drop 1; #3"],
   ["step", "Time step", "0.01"],
   ["space", "Position column, for a PDE", "x"],
   ["columns", "Name columns", "x=Position; v=#3"],
   ["select", "Keep only rows with", "Ball=Golf"],
-  ["sheet", "Sheet", "a name"],
+  ["sheet", "Sheet or file", "a name"],
   ["header", "Header line", "1"],
   ["missing", "Marks of a missing value", "-999"],
   ["encoding", "Encoding", "cp1252"],
@@ -28,20 +44,33 @@ const OPTIONS = [
   ["groups", "Repeated columns are", ["runs", "variables"]],
   ["axes", "Axes of a field", ["tx", "xt"]],
 ];
-const REPEATED = ["columns", "select", "sheet", "missing"];
+const REPEATED = ["columns", "select", "sheet", "missing", "label"];
 
-export function startFromFile(file) {
+/** The reader writes an option as `name=value`. Here it is called by its input's label. */
+function worded(text) {
+  return text.split("`").map((part, index) => {
+    if (index % 2 === 0) return part;
+    const [, name, value] = /^(\w+)(?:=(.*))?$/s.exec(part) ?? [];
+    const label = OPTIONS.find(([option]) => option === name)?.[1];
+    if (!label) return code(part);
+    return !value || /^[A-Z_,.=]+$/.test(value) ? `“${label}”` : [`“${label}” set to `, code(value)];
+  });
+}
+
+export async function startFromFiles(files) {
+  const file = await asOneFile(files);
+  let [variables, detectedOrder] = [[], null];
   const name = textInput({ name: "name", value: file.name.replace(/\.[^.]*$/, "") });
-  const degree = numberInput({ name: "library.degree", value: 2 });
+  const degree = numberInput({ name: "degree", placeholder: 2 });
   const terms = textInput({ name: "library.terms", placeholder: "sin(x), x/(1+x)" });
-  const highest = numberInput({ name: "library.spatial_order" });
+  const highest = numberInput({ name: "spatial_order" });
   const spatialOrder = field("Highest derivative in space", highest);
   spatialOrder.hidden = true;
   const keyFor = idempotencyKeys();
 
   async function store(query) {
-    const library = { degree: read(degree), term: parseList(terms.value) };
-    if (!spatialOrder.hidden) library.spatial_order = read(highest);
+    const library = { degree: read(degree), term: parseList(respell(terms.value, variables)) };
+    if (!spatialOrder.hidden && read(highest) !== detectedOrder) library.spatial_order = read(highest);
     const all = { ...query, ...library, name: name.value };
     const { campaign } = await request("POST", "v1/campaigns/from-file", {
       file,
@@ -54,7 +83,8 @@ export function startFromFile(file) {
   async function preview(query) {
     const reading = await request("POST", "v1/files/preview", { file, query });
     spatialOrder.hidden = !reading.system.space.length;
-    highest.value = reading.library.spatial_order;
+    highest.value = detectedOrder = reading.library.spatial_order;
+    variables = settable(reading.system);
     return reading;
   }
 
@@ -67,7 +97,8 @@ export function startFromFile(file) {
   fileDialog(file, { confirm: "Find the equations", preview, store }, settings);
 }
 
-export function addFile(file, campaign, onstored) {
+export async function addFiles(files, campaign, onstored) {
+  const file = await asOneFile(files);
   const path = `${campaignPath(campaign.id)}/files`;
   const keyFor = idempotencyKeys();
   fileDialog(file, {
@@ -77,7 +108,8 @@ export function addFile(file, campaign, onstored) {
   });
 }
 
-export function readPool(file, onread) {
+export async function readPool(files, onread) {
+  const file = await asOneFile(files);
   const preview = (query) => request("POST", "v1/files/pool", { file, query });
   fileDialog(file, {
     confirm: "Use these candidates",
@@ -116,13 +148,13 @@ function fileDialog(file, { confirm, preview, store }, settings = null) {
     try {
       const answer = await preview(query());
       if (asked !== reading) return;
-      fill(report, readingReport(answer.report));
+      fill(report, readingReport(answer.report, worded));
       [previewed, accept.disabled] = [reading, false];
       if (!options.open && options.contains(document.activeElement)) accept.focus({ preventScroll: true });
     } catch (error) {
       if (asked !== reading) return;
-      fill(report, notice("error", h("strong", {}, "Nothing was stored. "), withCode(error.message)));
-      const cure = inputs.find(({ name }) => error.fields?.includes(name));
+      const { input: cure, message = error.message.replace(/^file: /, "") } = blame(error, options);
+      fill(report, notice("error", h("strong", {}, "Nothing was stored. "), worded(sentence(message))));
       options.open ||= Boolean(cure) || error.status !== 422;
       cure?.setAttribute("aria-invalid", "true");
       cure?.focus();

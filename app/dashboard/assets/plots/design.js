@@ -2,6 +2,7 @@
 
 import { card, chooser, fill, hint } from "../lib/dom.js";
 import { capitalized, number, own, sentence, withUnit } from "../lib/format.js";
+import { nameControls } from "../lib/settings.js";
 import { isPde, settable } from "../lib/system.js";
 import { landscapeTrace } from "./landscape.js";
 import { axis, colour, plain, plot } from "./plot.js";
@@ -97,7 +98,7 @@ export function designCard() {
     across.element.hidden = up.element.hidden = names.length <= 2;
     fill(
       caption,
-      (ranking.message && sentence(ranking.message)) ??
+      (ranking.message && nameControls(sentence(ranking.message))) ??
         "Stronger colour marks where one more measurement is worth most. Pending points are out with instruments.",
     );
     redraw();

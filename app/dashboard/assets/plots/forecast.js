@@ -2,17 +2,19 @@
 
 import { h } from "../lib/dom.js";
 import { own, percent, withUnit } from "../lib/format.js";
-import { axis, colour, pager, plot, smallMultiples, translucent } from "./plot.js";
+import { axis, colour, earlierLine, pager, plot, smallMultiples, translucent } from "./plot.js";
 import { heatMap } from "./recording.js";
+
+const MOST_MARKERS = 3000;
 
 export function forecastPlot() {
   const [main, spread] = [plot("The forecast"), plot("The width of the forecast's band")];
   let latest;
   const pages = pager(String, () => draw(...latest));
 
-  /** `run` is the recording that it started from, if any, to draw over the bands. */
-  function draw(result, system, run) {
-    latest = [result, system, run];
+  /** `run` is the recording that it started from, if any, and `earlier` an earlier version's forecast. */
+  function draw(result, system, run, earlier) {
+    latest = [result, system, run, earlier];
     const { t, x, mean, lower, upper, level } = result;
     spread.element.hidden = !x;
     if (x) {
@@ -26,7 +28,7 @@ export function forecastPlot() {
       );
     } else {
       const panels = () =>
-        pages.visible(Object.keys(mean), 4).map((name) => bands(result, name, system, run));
+        pages.visible(Object.keys(mean), 4).map((name) => bands(result, name, system, run, earlier));
       main.draw((width) =>
         smallMultiples(panels(), {
           columns: width < 800 ? 1 : Math.min(2, panels().length),
@@ -44,7 +46,7 @@ export function forecastPlot() {
   };
 }
 
-function bands({ t, mean, lower, upper, level }, name, system, run) {
+function bands({ t, mean, lower, upper, level }, name, system, run, earlier) {
   const edge = { x: t, name: `${percent(level)} band`, mode: "lines", line: { width: 0 }, hoverinfo: "x+y" };
   const traces = [
     { ...edge, y: lower[name], showlegend: false },
@@ -58,10 +60,16 @@ function bands({ t, mean, lower, upper, level }, name, system, run) {
       hoverinfo: "x+y",
     },
   ];
+  const before = own(earlier?.result.mean, name);
+  if (before) traces.push({ ...earlierLine(earlier.model_version), x: earlier.result.t, y: before });
   const recorded = own(run?.values, name);
   if (recorded) {
     const marker = { color: translucent("accent", 0.8), size: run.t.length > 200 ? 2.5 : 6 };
-    traces.push({ x: run.t, y: recorded, name: "Recorded", mode: "markers", marker, hoverinfo: "x+y" });
+    const look =
+      run.t.length > MOST_MARKERS
+        ? { mode: "lines", line: { color: marker.color, width: 1 } }
+        : { mode: "markers", marker };
+    traces.push({ x: run.t, y: recorded, name: "Recorded", hoverinfo: "x+y", ...look });
   }
   return {
     traces,

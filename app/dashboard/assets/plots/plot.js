@@ -37,6 +37,27 @@ export function axis(title, more = {}) {
   };
 }
 
+export const dots = (rows) => ({
+  color: translucent("accent", rows > 300 ? 0.45 : 0.75),
+  size: rows > 300 ? 4 : 6,
+});
+
+/** The style of an earlier version's curve, drawn under the present one's. */
+export const earlierLine = (version) => ({
+  name: `Version ${version}`,
+  mode: "lines",
+  line: { color: colour("muted"), width: 1.2, dash: "dash" },
+});
+
+export const leftOutMarks = (samples) => ({
+  name: "Left out",
+  x: samples.map(([time]) => time),
+  y: samples.map(([, value]) => value),
+  mode: "markers",
+  marker: { symbol: "x-thin", size: 8, line: { color: colour("error"), width: 1.6 } },
+  hoverinfo: "x+y+name",
+});
+
 /** One figure from panels of `{ traces, x, y }`, in rows of `columns`. */
 export function smallMultiples(panels, { columns, rowHeight, legend = false, xgap = 0.2 }) {
   const rows = Math.ceil(panels.length / columns);
@@ -47,8 +68,10 @@ export function smallMultiples(panels, { columns, rowHeight, legend = false, xga
     const suffix = index ? index + 1 : "";
     Object.assign(layout, { [`xaxis${suffix}`]: panel.x, [`yaxis${suffix}`]: panel.y });
     const placed = { xaxis: `x${suffix}`, yaxis: `y${suffix}` };
+    const isNew = ({ name }) =>
+      !panels.slice(0, index).some(({ traces }) => traces.some((other) => other.name === name));
     return panel.traces.map((trace) => ({
-      showlegend: index === 0,
+      showlegend: isNew(trace),
       legendgroup: trace.name,
       ...trace,
       ...placed,
@@ -111,10 +134,13 @@ function themed(layout) {
   };
 }
 
-/** A place for a figure. `draw` takes a function of the width, which runs again when that changes. */
-export function plot(description) {
+/**
+ * A place for a figure. `draw` takes a function of the width, which runs again when that changes.
+ * `events` are handlers of Plotly's events, by name.
+ */
+export function plot(description, events = {}) {
   const element = h("div", { class: "plot", role: "figure", "aria-label": description });
-  let [build, drawnWidth] = [null, 0];
+  let [build, drawnWidth, listening] = [null, 0, false];
 
   async function render() {
     const Plotly = await library().catch(() => {
@@ -125,6 +151,8 @@ export function plot(description) {
     if (!Plotly || !drawnWidth) return;
     const { traces, layout } = build(drawnWidth);
     await Plotly.react(element, traces, themed({ ...layout, width: drawnWidth }), CONFIGURATION);
+    if (!listening) for (const [name, handler] of Object.entries(events)) element.on(name, handler);
+    listening = true;
   }
 
   new ResizeObserver(() => build && element.clientWidth !== drawnWidth && render()).observe(element);

@@ -1,8 +1,8 @@
 // Each coefficient's posterior, with its 95% interval picked out.
 
-import { card, hint } from "../lib/dom.js";
+import { card, fill, hint } from "../lib/dom.js";
 import { estimate, own } from "../lib/format.js";
-import { axis, colour, pager, plot, smallMultiples, translucent } from "./plot.js";
+import { axis, colour, earlierLine, pager, plot, smallMultiples, translucent } from "./plot.js";
 
 const BINS = 28;
 
@@ -12,11 +12,8 @@ export function posteriorCard() {
     ({ label }) => label,
     () => redraw(),
   );
-  const element = card(
-    { title: "Posterior", size: "half", tools: pages.element },
-    figure.element,
-    hint("Draws of each coefficient. The ticks mark its 95% interval."),
-  );
+  const caption = hint();
+  const element = card({ title: "Posterior", size: "half", tools: pages.element }, figure.element, caption);
   let coefficients = [];
 
   function redraw() {
@@ -28,13 +25,20 @@ export function posteriorCard() {
     });
   }
 
-  function update({ model, draws }) {
+  function update({ model, draws, compared }) {
+    fill(
+      caption,
+      "Draws of each coefficient. The ticks mark its 95% interval.",
+      compared && ` Dashed lines are version ${compared.model.version}'s, where it had the term.`,
+    );
     coefficients = model.equations
       .flatMap(({ target, terms }) =>
         terms.map(({ name, interval }) => ({
           label: `${name} in ${target}`,
           interval,
           values: own(own(draws, target), name),
+          earlier: own(own(compared?.draws, target), name),
+          version: compared?.model.version,
         })),
       )
       .filter(({ values }) => values?.length);
@@ -44,7 +48,7 @@ export function posteriorCard() {
   return { element, update };
 }
 
-function histogram({ label, interval: [low, high], values }) {
+function binned(values, low, high) {
   // Bins follow the interval, since a heavy tail would otherwise squeeze all the draws into one.
   const span = high - low || Math.abs(low) * 1e-9 || 1;
   const [start, width] = [low - span / 2, (2 * span) / BINS];
@@ -53,7 +57,26 @@ function histogram({ label, interval: [low, high], values }) {
     const bin = Math.floor((value - start) / width);
     if (bin >= 0 && bin < BINS) counts[bin] += 1;
   }
-  const x = counts.map((_, bin) => start + (bin + 0.5) * width);
+  return { x: counts.map((_, bin) => start + (bin + 0.5) * width), counts, width, span };
+}
+
+/** Scaled to the same height, so that a much wider posterior still shows. */
+function outline(values, height, version) {
+  const sorted = values.toSorted((a, b) => a - b);
+  const { x, counts } = binned(
+    values,
+    ...[0.025, 0.975].map((level) => sorted[Math.floor(level * sorted.length)]),
+  );
+  const y = counts.map((count) => (count * height) / Math.max(...counts));
+  return { ...earlierLine(version), x, y, hoverinfo: "x+name" };
+}
+
+function histogram({ label, interval: [low, high], values, earlier, version }) {
+  const { x, counts, width, span } = binned(values, low, high);
+  const overlay = earlier?.length ? [outline(earlier, Math.max(...counts), version)] : [];
+  const shown = [x, ...overlay.map((trace) => trace.x)].flat();
+  // Beside a much wider or distant posterior, the two ticks would run into each other.
+  const ticks = span > (Math.max(...shown) - Math.min(...shown)) / 3 ? [low, high] : [(low + high) / 2];
   const color = x.map((centre) =>
     centre > low && centre < high ? colour("accent") : translucent("accent", 0.3),
   );
@@ -67,11 +90,12 @@ function histogram({ label, interval: [low, high], values }) {
         marker: { color, line: { width: 0 } },
         hoverinfo: "x",
       },
+      ...overlay,
     ],
     x: axis(label, {
       showgrid: false,
-      tickvals: [low, high],
-      ticktext: [low, high].map((end) => estimate(end, span / 4)),
+      tickvals: ticks,
+      ticktext: ticks.map((end) => estimate(end, span / 4)),
       tickangle: 0,
       ticks: "outside",
       tickcolor: colour("line"),

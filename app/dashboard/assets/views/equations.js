@@ -1,41 +1,54 @@
 // The equations, with their intervals, inclusion, runners-up and warnings.
 
-import { card, code, disclosure, emptyState, h, notice, numeric, refill, table } from "../lib/dom.js";
-import { capitalized, count, estimate, own, percent, sentence, words } from "../lib/format.js";
+import { card, code, disclosure, emptyState, h, hint, notice, numeric, refill, table } from "../lib/dom.js";
+import { count, estimate, number, own, percent, sentence } from "../lib/format.js";
+import { warningNotices } from "./warnings.js";
 
 const MATHML = "http://www.w3.org/1998/Math/MathML";
 const NOTABLE_INCLUSION = 0.01;
 
-export function equationsCard(size) {
+/** `controls` are the dashboard's ways to revise the model. The report has none. */
+export function equationsCard(size, controls = null) {
   const state = h("span", { class: "muted" });
   const body = h("div");
-  const element = card({ title: "Equations", size, tools: state }, body);
+  const element = card(
+    { title: "Equations", size, tools: [state, controls?.tools] },
+    controls?.outcome,
+    body,
+  );
   let shown = "";
 
-  function update({ model, math, advice = null }) {
+  function update({ model, math, names, compared = null, advice = null }) {
     const source = model.equations.length ? `From ${count(model.measurement_count, "measurement")}` : "";
     state.textContent = model.up_to_date ? source : [source, "updating…"].filter(Boolean).join(" · ");
-    const content = JSON.stringify([{ ...model, up_to_date: null }, math, advice]);
+    const content = JSON.stringify([{ ...model, up_to_date: null }, math, advice, compared?.model.version]);
     if (content === shown) return;
     shown = content;
+    const formulas = (from) =>
+      from.model.equations.map((equation) => formula(equation, own(from.math, equation.target)));
     refill(
       body,
-      standing(model, advice),
-      model.equations.map((equation) => formula(equation, own(math, equation.target))),
-      model.warnings.map(({ code, message }) =>
-        notice("warning", h("strong", {}, `${capitalized(words(code))}. `), message),
-      ),
-      model.equations.some(({ terms }) => terms.length) && termTable(model.equations),
-      runnersUp(model.equations),
+      standing(model, advice, controls?.message ?? String),
+      formulas({ model, math }),
+      compared &&
+        h(
+          "div",
+          { class: "earlier" },
+          h("p", {}, `Version ${compared.model.version} `, controls.goBack(compared)),
+          formulas(compared),
+        ),
+      warningNotices(model.warnings, names, controls),
+      model.equations.some(({ terms }) => terms.length) && termTable(model.equations, compared?.model),
+      runnersUp(model.equations, controls),
     );
   }
   return { element, update };
 }
 
-function standing({ status, message, equations, measurement_count: measured }, advice) {
+function standing({ status, message, equations, measurement_count: measured }, advice, worded) {
   if (status === "failed") {
     const earlier = equations.length > 0 && " The equations below are from the last fit that worked.";
-    return notice("error", h("strong", {}, "The fit failed. "), sentence(message), earlier);
+    return notice("error", h("strong", {}, "The fit failed. "), worded(sentence(message)), earlier);
   }
   if (equations.length) return null;
   if (status === "computing" && measured)
@@ -44,7 +57,7 @@ function standing({ status, message, equations, measurement_count: measured }, a
       "The first fit after installing also compiles the sampler, which takes a while.",
     );
   if (!measured) return emptyState("No measurements yet", advice);
-  return emptyState("Not enough data yet", message && sentence(message), advice);
+  return emptyState("Not enough data yet", message && worded(sentence(message)), advice);
 }
 
 function formula(equation, tree) {
@@ -85,28 +98,47 @@ function inclusion(share) {
   );
 }
 
-function termTable(equations) {
+function termTable(equations, earlier) {
+  const all = equations.flatMap(({ terms }) => terms);
+  const varies = all.some(({ spread }) => spread);
+  const before = (target, name) => {
+    const term = earlier.equations
+      .find((one) => one.target === target)
+      ?.terms.find((one) => one.name === name);
+    return term ? estimate(term.coefficient, term.std) : "absent";
+  };
   const rows = equations.flatMap(({ target, terms }) =>
     terms.map((term, index) => [
-      h("code", { class: index ? "unseen" : null }, target),
-      code(term.name),
+      h("code", { class: index ? "repeated" : null }, target),
+      h("code", { class: term.minor ? "minor" : null }, term.name),
       estimate(term.coefficient, term.std),
       term.interval.map((end) => estimate(end, term.std)).join(" to "),
+      ...(varies ? [number(term.spread, 2)] : []),
+      ...(earlier ? [before(target, term.name)] : []),
       inclusion(term.inclusion),
     ]),
   );
-  return table(
-    ["Equation", "Term", numeric("Coefficient"), numeric("95% interval"), numeric("Inclusion")],
-    rows,
-  );
+  const figures = [
+    "Coefficient",
+    "95% interval",
+    varies && "Spread between runs",
+    earlier && `Version ${earlier.version}`,
+    "Inclusion",
+  ];
+  return [
+    table(["Equation", "Term", ...figures.filter(Boolean).map(numeric)], rows, { stacked: true }),
+    all.some(({ minor }) => minor) &&
+      hint("The replay would look much the same without a term marked minor."),
+  ];
 }
 
-function runnersUp(equations) {
+function runnersUp(equations, controls) {
+  const row = (text, probability, action) => [text, percent(probability), action];
   const candidates = equations.flatMap((equation) => [
-    ...(equation.probability === null
-      ? []
-      : [[[code(equation.text), " (chosen)"], percent(equation.probability)]]),
-    ...equation.alternatives.map(({ text, probability }) => [code(text), percent(probability)]),
+    ...(equation.probability === null ? [] : [row([code(equation.text), " (chosen)"], equation.probability)]),
+    ...equation.alternatives.map((rival) =>
+      row(code(rival.text), rival.probability, controls?.adopt(equation, rival)),
+    ),
   ]);
   const leftOut = equations.flatMap(({ target, terms, inclusion: shares }) =>
     Object.entries(shares)
@@ -118,7 +150,11 @@ function runnersUp(equations) {
   return disclosure(
     "runners-up",
     "Runners-up and terms left out",
-    candidates.length > 0 && table(["Equation", numeric("Probability")], candidates),
+    candidates.length > 0 &&
+      table(
+        ["Equation", numeric("Probability"), { title: "Action", numeric: true, hidden: true }],
+        candidates,
+      ),
     leftOut.length > 0 && table(["Equation", "Term left out", numeric("Inclusion")], leftOut),
   );
 }

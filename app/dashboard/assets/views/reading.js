@@ -6,7 +6,8 @@ import { capitalized, count, number, whole } from "../lib/format.js";
 const SHOWN_COLUMNS = 10;
 const NOUNS = { point: "point", trajectory: "run", field: "field" };
 
-export function readingReport(report) {
+/** `worded` puts a note of the reader in the words of the page. */
+export function readingReport(report, worded) {
   const decimals = report.decimal === "comma" && "decimal commas";
   const format = [
     report.format,
@@ -23,35 +24,34 @@ export function readingReport(report) {
       h("strong", {}, `${count(report.rows, "row")}, read as ${result}`),
       h("span", { class: "muted" }, ` · ${format.filter(Boolean).join(", ")}`),
     ),
-    columnTable(report.columns),
+    columnTable(report.columns, worded),
     remarks.length > 0 &&
       h(
         "ul",
         { class: "remarks" },
-        remarks.map((remark) => h("li", {}, withCode(remark))),
+        remarks.map((remark) => h("li", {}, worded(remark))),
       ),
     report.runs.length > 1 && disclosure("runs", "The runs", runTable(report.runs)),
     preview(report.preview),
   ];
 }
 
-/** The reader writes options as `name=value`. */
-export const withCode = (text) => text.split("`").map((part, index) => (index % 2 ? code(part) : part));
-
 function describeSkipped({ reason, count: rows, lines, sheet }) {
   const where = lines.length ? ` (line ${lines.join(", ")}${rows > lines.length ? ", …" : ""})` : "";
   return `Skipped ${count(rows, "row")}${sheet ? ` of ${sheet}` : ""}: ${reason}${where}.`;
 }
 
-function columnTable(columns) {
+function columnTable(columns, worded) {
   const rows = columns.map(({ header, name, role, unit, missing, note }) => [
     h("span", { class: "wraps" }, header),
     name && code(name),
-    [capitalized(role), note && h("span", { class: "muted" }, ": ", withCode(note))],
+    [capitalized(role), note && h("span", { class: "muted" }, ": ", worded(note))],
     unit,
     whole(missing),
   ]);
-  return table(["Column in the file", "Name", "Used as", "Unit", numeric("Missing")], rows);
+  return table(["Column in the file", "Name", "Used as", "Unit", numeric("Missing")], rows, {
+    stacked: true,
+  });
 }
 
 function runTable(runs) {

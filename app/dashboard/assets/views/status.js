@@ -29,6 +29,18 @@ export function progress({ measurement_count: measured, stopping, spent }) {
     : counted;
 }
 
+/** What a queued or running job is doing. */
+export function jobProgress(job) {
+  if (!job) return null;
+  const waiting = job.queue === "long" ? "Waiting for a worker for long fits" : "Waiting for a worker";
+  return h(
+    "span",
+    { class: "job" },
+    job.status === "running" && h("progress", { value: job.progress, max: 1, "aria-label": "Progress" }),
+    [job.status === "queued" ? waiting : (job.stage ?? "Working"), job.message].filter(Boolean).join(": "),
+  );
+}
+
 /** Wraps a page's refresh. A passing fault shows a banner; one that won't pass reloads the page to explain it. */
 export function connectionBanner(reload) {
   const element = h("div", { class: "connection", role: "status" });
