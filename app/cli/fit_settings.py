@@ -5,7 +5,7 @@ import json
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_origin
+from typing import Any
 
 from blade.app.cli.errors import CommandError
 from blade.core.base.errors import nearest_hint, quoted
@@ -47,9 +47,11 @@ def settings_sections(given: Mapping[str, Any]) -> dict[str, Any]:
     sections = {name: value for name, value in sections.items() if value is not None}
     for name, value in sections.items():
         field = CampaignSettings.model_fields.get(name)
-        is_list = field is not None and get_origin(field.annotation) is list
-        if name not in ("name", "seed") and not isinstance(value, list if is_list else dict):
-            raise CommandError(f"{name}: it must be a {'list' if is_list else 'section of names and values'}")
+        takes_list = field is not None and isinstance(field.default, list | None)
+        if name not in ("name", "seed") and not isinstance(value, dict | list if takes_list else dict):
+            raise CommandError(
+                f"{name}: it must be a {'list' if takes_list else 'section of names and values'}"
+            )
     return sections
 
 

@@ -18,7 +18,8 @@ from blade.core.files.notation.names import tidy
 from blade.core.files.options import ReadOptions, pairs
 from blade.core.files.reading import PoolReading, Reading
 from blade.core.files.report import ReadingLog
-from blade.core.files.tables.channels import merge_channels, name_from_settings
+from blade.core.files.tables.channel_names import name_from_settings
+from blade.core.files.tables.channels import merge_channels
 from blade.core.files.tables.joining import join_tables
 from blade.core.files.tables.named_arrays import tables_from_tree
 from blade.core.files.tables.side_by_side import separate

@@ -117,11 +117,9 @@ def _table(plate: _Plate, sheet: str, options: ReadOptions, log: ReadingLog) -> 
     if not rows:
         raise InputError("file", f"plate {quoted(sheet)} holds no readings")
     grid = Grid.from_rows(list(rows.values()), sheet)
-    # The mark can't group thousands here, and without a word on it 1.342 would be in doubt.
-    grid.lines, grid.decimal = (
-        np.array(lines),
-        "comma" if "," in str(grid.columns[3:]).replace(", ", "") else "point",
-    )
+    # Thousands are never grouped here, so 1.342 is in no doubt.
+    has_commas = any("," in str(cell) for column in grid.columns[3:] for cell in column)
+    grid.lines, grid.decimal = np.array(lines), "comma" if has_commas else "point"
     cells, everything = classify(grid, options, log), np.arange(len(rows))
     headers = ["time (s)", "temperature (°C)", "well", *variables]
     columns = [build_column(cells, at, everything, name, None, options) for at, name in enumerate(headers)]

@@ -36,7 +36,8 @@ def drop_unplaced_rows(
             raise InputError(
                 "groups",
                 "each time is followed by rows that have values but no time, as on "
-                f"{table.place(int(continued.argmax()))}; if they are replicates, set `groups=runs`",
+                f"{table.place(int(continued.argmax()))}; if they are replicates, set `groups=runs`, or "
+                "if they are later samples, `step=NUMBER`",
             )
         clock.values = np.where(continued, filled_down(clock.values), clock.values)
         log.note("Rows with no time were given the time above them.")

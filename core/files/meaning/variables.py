@@ -1,5 +1,6 @@
 """Which columns are the states, the inputs and their derivatives."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -197,7 +198,7 @@ def _not_a_state(column: Column, runs: Sequence[Indices], clocks: list[Column]) 
         return f"it has no name; `columns=NAME=#{column.position}` gives it one"
     if is_run_name(column.label) and (values == np.round(values)).all():
         return "a label"
-    if time_rank(column.label, column.unit) > 1 and (np.diff(values) >= 0).sum() > 0.8 * (len(values) - 1):
+    if _is_clock(column, clocks):
         return "another clock"
     if not column.header and any(np.array_equal(column.values, clock.values) for clock in clocks):
         return "the same as time"
@@ -208,6 +209,16 @@ def _not_a_state(column: Column, runs: Sequence[Indices], clocks: list[Column]) 
     if sum(not column.present[rows].any() for rows in runs[:200]) > min(len(runs), 200) / 3:
         return "many runs lack it"
     return None
+
+
+def _is_clock(column: Column, clocks: list[Column]) -> bool:
+    values = column.values[column.present]
+    if time_rank(column.label, column.unit) < 2 or (np.diff(values) >= 0).sum() <= 0.8 * (len(values) - 1):
+        return False
+    if not (clocks and re.fullmatch(r"t ?\d+", column.label) and column.unit is None):
+        return True
+    # `t1` is as often a rising temperature, which doesn't keep step with time.
+    return bool(np.corrcoef(values, clocks[0].values[column.present])[0, 1] > 0.9999)
 
 
 def _numbers_rows(column: Column, runs: Sequence[Indices], clocks: list[Column]) -> bool:

@@ -23,12 +23,12 @@ def series_tables(arrays: Arrays, time: str | None, options: ReadOptions, log: R
     lists = [name for name in texts if matrices and _COLUMN_NAMES.fullmatch(folded(name))]
     length = shapes[time][0] if time else _length(shapes, lists, options, log)
     fitting = [name for name, shape in shapes.items() if length in shape and len(shape) <= 3]
-    blocks = {
-        name: _as_runs_rows_columns(arrays[name].values, length) for name in fitting if name not in lists
-    }
+    blocks = {name: _as_runs_rows_columns(arrays[name].values, length) for name in fitting}
     matrices = [name for name in matrices if name in blocks]
     widths = [(blocks[name].shape[2],) for name in matrices]
-    listed = next((name for name in texts if name not in blocks and [shapes[name]] == widths), None)
+    listed = next((n for n in texts if (n in lists or n not in blocks) and [shapes[n]] == widths), None)
+    if listed is not None:
+        blocks.pop(listed, None)
     odd = [name for name in arrays if name not in blocks and name != listed]
     if odd and log.format == IN_MEMORY:
         reference = quoted(time or next(iter(blocks), ""))

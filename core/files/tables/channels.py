@@ -1,7 +1,5 @@
 """Files, groups or sheets that each hold other channels of the same run."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,31 +7,25 @@ import numpy as np
 
 from blade.core.base.arrays import Floats
 from blade.core.base.errors import quoted
-from blade.core.files.notation.names import folded, is_index_name, is_run_label, is_run_name, shared_length
+from blade.core.files.notation.names import is_run_name, shared_length
 from blade.core.files.notation.timestamps import DAY
 from blade.core.files.notation.units import seconds_in
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import ReadingLog
+from blade.core.files.tables.channel_names import (
+    CHANNEL_TAG,
+    distinct_parts,
+    key_of,
+    name_alike,
+    name_apart,
+    title_of,
+    value_columns,
+)
 from blade.core.files.tables.joining import clock_of, join_channels, main_table, stack
-from blade.core.files.tables.progressions import is_counter, rises
-from blade.core.files.tables.stated_settings import setting, stated_step
+from blade.core.files.tables.stated_settings import stated_step
 from blade.core.files.tables.table import Column, Part, Table
 
-_CHANNEL_TAG = re.compile(r"(?<![a-z])(?:ch|chan|channel|kanal|ai)[ _-]?\d+", re.IGNORECASE)
-
-
-def name_from_settings(table: Table) -> None:
-    """An oscilloscope saves one channel with no header, and gives its name and unit among the settings."""
-    # Settings beside the table fill only its first rows.
-    columns = [c for c in table.columns if c.kind == "number" and c.present.mean() > 0.25]
-    if any(c.header or c.label for c in table.columns) or not 1 <= len(columns) <= 2:
-        return
-    if len(columns) == 2 and not rises(columns[0].values):
-        return
-    columns[-1].unit = setting(table.settings, re.compile(r"(vertical|y) units?"))[1] or None
-    columns[-1].label = setting(table.settings, re.compile(r"source|channel"))[1]
-    if columns[-1].label:
-        _name_clock(table)
+_MOST_COMPARED = 50
 
 
 def merge_channels(
@@ -44,10 +36,10 @@ def merge_channels(
     if len(tables) < 2 or any(table.header_numbers is not None for table in tables):
         return tables
     if options.groups == "runs":
-        _name_alike(tables, log)
+        name_alike(tables, log)
         return tables
     if len(_families(tables)) == 1:
-        _name_apart(tables, names, options, log)
+        name_apart(tables, names, options, log)
     main = main_table(tables, names)
     own, *others = sorted(_families(tables), key=lambda family: not any(table is main for table in family))
     lacking = [name for name in names if not main.matching(name)]
@@ -69,96 +61,18 @@ def merge_channels(
     return [*(_one_run(label, channels, log) for label, channels in runs.items()), *rest]
 
 
-def _values(table: Table) -> list[Column]:
-    clock = clock_of(table)
-    return [
-        column
-        for column in table.columns
-        if column.kind == "number" and column is not clock and column.present.any() and not column.auxiliary
-        if not (column.labels_runs or is_run_name(column.label))
-        if not (column.header and is_index_name(column.label) and is_counter(column.values))
-        if not (table.is_field and column is table.columns[1])
-    ]
-
-
-def _key(column: Column) -> str:
-    return column.label.casefold() or f"#{column.position}"
-
-
 def _families(tables: list[Table]) -> list[list[Table]]:
     """Tables that share a variable, and so are runs or stretches of one another."""
     families: list[list[Table]] = []
     homes: dict[str, list[Table]] = {}
     for table in tables:
-        keys = [_key(column) for column in _values(table)]
+        keys = [key_of(column) for column in value_columns(table)]
         family = next((homes[key] for key in keys if key in homes), None)
         if family is None:
             families.append(family := [])
         family.append(table)
-        homes = dict.fromkeys(keys, family) | homes
+        homes |= {key: family for key in keys if key not in homes}
     return families
-
-
-def _title(table: Table) -> str:
-    return table.source or f"{table.parts[0].sheet} {table.parts[0].label}".strip()
-
-
-def _distinct_parts(titles: list[str]) -> list[str]:
-    """Each without the words that all start or end with: `hare` of `counts_hare.csv`."""
-    words = [re.findall(r"[^\W_]+", title) for title in titles]
-    start = shared_length(words)
-    end = shared_length([own[start:][::-1] for own in words])
-    return [" ".join(own[start : len(own) - end]) for own in words]
-
-
-def _name_clock(table: Table) -> None:
-    first = next(column for column in table.columns if column.kind != "text")
-    is_unnamed = clock_of(table) is None and not first.header and len(_values(table)) > 1
-    if is_unnamed and rises(first.values) and not is_counter(first.values):
-        first.label = "time"
-        first.unit = setting(table.settings, re.compile(r"(horizontal|x|time) units?"))[1] or None
-
-
-def _name_alike(tables: list[Table], log: ReadingLog) -> None:
-    """Tables of one column each are runs of one variable, whatever they call it."""
-    columns = [_values(table) for table in tables]
-    if all(len(own) == 1 for own in columns):
-        for (column,) in columns:
-            column.label = columns[0][0].label
-    log.use("groups")
-
-
-def _name_apart(tables: list[Table], names: Sequence[str], options: ReadOptions, log: ReadingLog) -> None:
-    """Tables with the same columns are runs, unless their titles or the options make them channels."""
-    titles = [_title(table) for table in tables]
-    parts, tags = _distinct_parts(titles), [_CHANNEL_TAG.findall(title) for title in titles]
-    is_single = all(len(_values(table)) <= 2 - (clock_of(table) is not None) for table in tables)
-    is_distinct = all(parts) and len(set(parts)) == len(parts)
-    asked = {folded(name) for name in names if not tables[0].matching(name)}
-    if is_single and all(tags) and len({own[-1] for own in tags}) > 1:
-        parts = [own[-1] for own in tags]
-    elif not is_distinct or any(map(_has_repeated_times, tables)):
-        return
-    elif not (options.groups and log.is_unused("groups")) and not (asked and asked <= {*map(folded, parts)}):
-        if tables[0].source and not all(map(is_run_label, parts)):
-            log.note(
-                f"{quoted(titles[0])} and {quoted(titles[1])} were read as runs; "
-                "if they hold different variables, set `groups=variables`."
-            )
-        return
-    for table in tables:
-        _name_clock(table)
-    uses = Counter(_key(column) for table in tables for column in _values(table))
-    for table, part in zip(tables, parts, strict=True):
-        columns = _values(table)
-        for column in columns:
-            if uses[_key(column)] > 1:
-                column.label = part if len(columns) == 1 else f"{part} {column.label or column.position}"
-
-
-def _has_repeated_times(table: Table) -> bool:
-    clock = clock_of(table)
-    return clock is not None and not table.is_field and len(np.unique(clock.values)) < len(table) * 0.6
 
 
 def _times(table: Table) -> Floats | None:
@@ -184,7 +98,7 @@ def _overlap(first: Table, second: Table) -> bool:
 def _belongs(family: list[Table], own: list[Table], lacking: list[str], options: ReadOptions) -> bool:
     table = family[0]
     is_asked = any(table.matching(name) for name in lacking)
-    if not _values(table):
+    if not value_columns(table):
         return False
     if options.groups == "variables" and _times(table) is not None and _times(own[0]) is not None:
         return is_asked or bool(table.source) or len(table) > len(own[0]) / 5
@@ -193,7 +107,7 @@ def _belongs(family: list[Table], own: list[Table], lacking: list[str], options:
     # Columns with no header take the names that are asked for only later.
     may_be_asked = not lacking or not any(column.header for column in table.columns)
     is_meant = is_asked or options.groups == "variables" or (is_apart and may_be_asked)
-    return is_meant and any(_overlap(table, other) for other in own)
+    return is_meant and any(_overlap(table, other) for other in own[:_MOST_COMPARED])
 
 
 def _paired(families: list[list[Table]]) -> dict[str, list[Table]] | None:
@@ -202,7 +116,7 @@ def _paired(families: list[list[Table]]) -> dict[str, list[Table]] | None:
         return {"": [family[0] for family in families]}
     keyed = []
     for family in families:
-        titles = [_title(table) for table in family]
+        titles = [title_of(table) for table in family]
         start = shared_length(titles)
         end = shared_length([title[start:][::-1] for title in titles])
         keyed.append({title[start : len(title) - end]: t for title, t in zip(titles, family, strict=True)})
@@ -211,17 +125,17 @@ def _paired(families: list[list[Table]]) -> dict[str, list[Table]] | None:
         for own, family in zip(keyed, families, strict=True)
     ):
         return None
-    labels = _distinct_parts([_CHANNEL_TAG.sub("", _title(table)) for table in families[0]])
+    labels = distinct_parts([CHANNEL_TAG.sub("", title_of(table)) for table in families[0]])
     labels = labels if len(set(labels)) == len(labels) else list(keyed[0])
     return {label: [own[key] for own in keyed] for label, key in zip(labels, keyed[0], strict=True)}
 
 
 def _one_run(label: str, channels: list[Table], log: ReadingLog) -> Table:
-    first, titles = channels[0], [_title(table) for table in channels]
+    first, titles = channels[0], [title_of(table) for table in channels]
     if all(_has_same_rows(first, table) for table in channels[1:]):
         columns = list(first.columns)
         for table in channels[1:]:
-            values = _values(table)
+            values = value_columns(table)
             columns += [
                 c for c in table.columns if c in values or not any(_is_same(c, own) for own in first.columns)
             ]
@@ -246,7 +160,7 @@ def _has_same_rows(first: Table, second: Table) -> bool:
     """Whether the rows have the same times, and the same positions and run labels if there are any."""
 
     def axes(table: Table) -> list[Column]:
-        values, clock = _values(table), clock_of(table)
+        values, clock = value_columns(table), clock_of(table)
         return [
             c
             for c in table.columns

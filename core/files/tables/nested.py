@@ -1,6 +1,7 @@
 """Nested dicts and lists, as JSON, HDF5 and MATLAB hold them, as groups of named arrays."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -9,9 +10,9 @@ import numpy as np
 from blade.core.base.errors import InputError
 from blade.core.files.limits import MAX_COLUMNS, FileTooLarge, SizeBudget
 from blade.core.files.notation.names import folded, is_run_label, is_run_name, split_header, tidy, time_rank
-from blade.core.files.notation.numbers import parse_number
+from blade.core.files.notation.numbers import MISSING, parse_number
 from blade.core.files.notation.timestamps import is_timestamp
-from blade.core.files.tables.array_columns import NamedArray
+from blade.core.files.tables.array_columns import Array, NamedArray
 from blade.core.files.tables.grid import cell_text
 from blade.core.files.tables.stated_settings import stated_step
 
@@ -19,6 +20,7 @@ Path: TypeAlias = tuple[str, ...]
 Groups: TypeAlias = dict[Path, dict[str, NamedArray]]
 
 _DEEPEST = 32
+_MOST_DIMENSIONS = 8
 
 
 def groups_in(tree: Any, budget: SizeBudget) -> Groups:
@@ -68,8 +70,7 @@ class _Walk:
 
     def _from_list(self, items: list[Any], name: str) -> Any:
         if not any(isinstance(item, list | Mapping | NamedArray) for item in items):
-            is_numeric = all(type(item) is float or item is None for item in items)
-            return NamedArray(np.array(items, dtype=np.float64 if is_numeric else object))
+            return _array(np.array(items, dtype=object))
         if all(item is None or isinstance(item, Mapping) for item in items):
             records = [item or {} for item in items]
             return self._columns(records) if _are_rows(records) else _labelled(records, name)
@@ -91,10 +92,13 @@ class _Walk:
             cells = np.array(rows, dtype=object)
         except ValueError:
             return None
-        kinds = set(map(type, cells.flat))
-        if kinds <= {float, type(None)}:
-            return NamedArray(cells.astype(np.float64))
-        return NamedArray(cells) if kinds <= {float, type(None), str, bool} else None
+        is_plain = cells.ndim <= _MOST_DIMENSIONS and {*map(type, cells.flat)} <= {
+            float,
+            type(None),
+            str,
+            bool,
+        }
+        return _array(cells) if is_plain else None
 
     def _columns(self, records: list[Mapping[str, Any]]) -> dict[str, list[Any]]:
         names = {name: None for record in records for name in record}
@@ -117,6 +121,18 @@ class _Walk:
 
 class _Siblings(dict[str, Any]):
     """The items of a list, which stand beside one another and form no group of their own."""
+
+
+def _array(cells: Array) -> NamedArray:
+    """Of numbers where it can be, though some are quoted or marked as missing."""
+    kinds = {*map(type, cells.flat)}
+    if kinds <= {float, type(None)}:
+        return NamedArray(cells.astype(np.float64))
+    if bool not in kinds and not any(isinstance(cell, str) and "_" in cell for cell in cells.flat):
+        with suppress(ValueError):
+            numbers = [np.nan if str(cell).casefold() in MISSING else float(cell) for cell in cells.flat]
+            return NamedArray(np.reshape(numbers, cells.shape))
+    return NamedArray(cells)
 
 
 def _is_value(text: str) -> bool:

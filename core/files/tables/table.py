@@ -183,7 +183,9 @@ class Table:
                 option,
                 f"{quoted(name)} may mean {listed}; choose one with `columns={name}=#{found[0].position}`",
             )
-        hint = nearest_hint(name, [column.title for column in self.columns])
+        hint = nearest_hint(
+            name, [c.header or (not c.is_numbered and c.label) or c.title for c in self.columns]
+        )
         raise InputError(
             option, f"no column is named {quoted(name)} (`columns={name}=COLUMN` gives one that name); {hint}"
         )

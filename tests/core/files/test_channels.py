@@ -51,6 +51,11 @@ def test_files_with_the_same_column_stay_runs():
     )
 
 
+def test_asking_for_the_shared_column_keeps_runs_whatever_the_files_are_called():
+    files = {"channel1.csv": column("n", A), "channel2.csv": column("n", B)}
+    assert runs_of(together(files, states=["n"])) == [{"t": T, "n": A}, {"t": T, "n": B}]
+
+
 def test_channels_of_several_runs_are_paired_by_their_titles():
     files = {"F1CH1.csv": scope("CH1", A), "F2CH2.csv": scope("CH2", A)}
     files |= {"F2CH1.csv": scope("CH1", B), "F1CH2.csv": scope("CH2", B)}

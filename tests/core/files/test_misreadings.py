@@ -104,6 +104,16 @@ def test_row_numbers_are_no_state(header):
     assert read(text).system.states == ["x"]
 
 
+def test_rising_temperature_named_like_a_clock_is_a_state():
+    text = "time,t1,t2,x\n" + "".join(f"{t},{20 + t**0.5},{1000 * t},{t % 3}\n" for t in range(9))
+    assert read(text).system.states == ["t1", "x"]
+
+
+def test_labels_beside_a_matrix_label_its_rows():
+    data = {"t": [0, 1, 2] * 2, "labels": list("aaabbb"), "data": np.sqrt(np.arange(12)).reshape(6, 2)}
+    assert [run.label for run in read_data(data).measurements] == ["a", "b"]
+
+
 def test_step_of_an_input_logged_twice_starts_no_run():
     text = "t,T,Q\n0,20,0\n0,20,50\n" + "".join(f"{t},{20 + t * t},50\n" for t in range(1, 9))
     assert runs_of(read(text, inputs=["Q"]))[0]["Q"] == [0] + [50] * 9

@@ -85,6 +85,12 @@ def test_each_run_keeps_its_own_step_and_parameter():
     assert refusal(json.dumps(tree)).field == "step"
 
 
+def test_json_field_with_quoted_numbers():
+    frames = [{"t": str(t), "u": [*map(str, row)]} for t, row in zip(T, U.tolist(), strict=True)]
+    [field] = read(json.dumps({"x": [*map(str, X)], "frames": frames})).measurements
+    assert (field.t, field.x, field.values) == (T, X, {"u": U.tolist()})
+
+
 def test_json_lines_with_gaps_and_a_last_line_cut_short():
     reading = read('{"t":0,"x":1,"y":2}\n{"t":1,"x":null,"y":5}\n{"t":2,"x":3}\n{"t":3,"x"')
     assert runs_of(reading) == [{"t": [0, 1, 2], "x": [1, None, 3], "y": [2, 5, None]}]
@@ -100,9 +106,10 @@ def test_json_lines_with_gaps_and_a_last_line_cut_short():
         ('{"t":[0,1],"x":[1,2],"x":[3,4]}', "'x' twice"),
         ("[" * 100_000, "nested"),
         ('{"a":' * 100 + "[1,2]" + "}" * 100, "nested"),
+        ("[" * 60 + "1,2" + "]" * 60, "nested"),
         ('{"rate": 5}', "no arrays"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_bad_json_names_the_cause(text, cause):
     assert cause in refusal(text).reason
