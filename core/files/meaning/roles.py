@@ -112,10 +112,12 @@ def _name_anonymous_columns(
     if table.is_field and len(values) == 1 and unmatched == declared.names and len(unmatched) == 1:
         values[0].label = unmatched[0]
     if is_headerless and unmatched and len(unmatched) == len(anonymous):
+        taken = []
         for name, column in zip(unmatched, anonymous, strict=True):
+            taken.append(f"{name} ({column.label})" if column.label else name)
             column.label = name
         if log.format != IN_MEMORY:
-            log.note(f"The columns have no names, and were taken in order as {', '.join(unmatched)}.")
+            log.note(f"The columns have no names, and were taken in order as {', '.join(taken)}.")
     elif is_headerless and not declared.names:
         for column in anonymous:
             column.label = column.label or f"c{column.position}"

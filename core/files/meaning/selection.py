@@ -41,9 +41,8 @@ def select_runs(
     """The runs that `label` chooses, each cut to the window from `start` to `end`."""
     if options.label:
         chosen = {index for text in options.label for index in _labelled(runs, text)}
-        left_out = [run.rows for index, run in enumerate(runs) if index not in chosen]
-        if left_out:
-            table.report_skipped(np.concatenate(left_out), "in a run that was not chosen", log)
+        if len(chosen) < len(runs):
+            log.note(f"The chosen labels leave out {len(runs) - len(chosen):,} of the {len(runs):,} runs.")
             log.use("label")
         runs = [runs[index] for index in sorted(chosen)]
     if options.start is None and options.end is None:

@@ -41,6 +41,11 @@ def test_files_are_channels_of_one_run(files, options, names):
     assert runs_of(together(files, **options)) == runs_of(read(zipped(files), **options)) == expected
 
 
+def test_report_says_which_channel_took_which_name():
+    reading = together({"b.csv": scope("CH2", B), "a.csv": scope("CH1", A)}, states=["V"], inputs=["U"])
+    assert "V (CH2), U (CH1)" in account(reading) and reading.measurements[0].values == {"V": B, "U": A}
+
+
 def test_files_with_the_same_column_stay_runs():
     reading = together({"cold.csv": column("n", A), "warm.csv": column("n", B)})
     assert [run.label for run in reading.measurements] == ["cold.csv", "warm.csv"]

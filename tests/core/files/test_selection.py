@@ -31,7 +31,7 @@ def test_runs_are_chosen_by_label(label, chosen):
     reading = read(DROPS, label=label)
     assert [run.label for run in reading.measurements] == [LABELS[at] for at in chosen]
     assert runs_of(reading) == [runs_of(read(DROPS))[at] for at in chosen]
-    assert reading.report.skipped[0].reason == "in a run that was not chosen"
+    assert f"leave out {3 - len(chosen)} of the 3 runs" in account(reading)
 
 
 @pytest.mark.parametrize("label", ["glof", "golf, Drop 9", "#4"])
