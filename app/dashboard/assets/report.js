@@ -18,7 +18,7 @@ function recordingCard() {
     results.outlines.length > results.runs.length &&
     hint(`The first ${results.runs.length} of ${results.outlines.length} runs.`);
   const element = card(
-    { title: "Recorded data", size: "half", tools: [choice.element, figure.tools] },
+    { title: "Recorded data", tools: [choice.element, figure.tools] },
     figure.element,
     partial,
   );
@@ -35,7 +35,7 @@ function recordingCard() {
 const results = JSON.parse(document.getElementById("data").textContent);
 results.names = runNames(results.outlines);
 const cards = [
-  equationsCard(""),
+  equationsCard(),
   replayCard(),
   fitCard(),
   recordingCard(),

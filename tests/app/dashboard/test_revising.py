@@ -65,6 +65,7 @@ def test_several_files_become_labelled_runs_and_gain_bounds_and_a_batch(open_pag
     click(page, "Suggest points")
     expect(card(page, "Measure by hand").locator("textarea")).to_have_count(2)
     assert service.get(address(page)).json()["design"]["bounds"]["theta"][1] == 3
+    expect(card(page, "Measure by hand")).to_contain_text("uncertainty")
 
 
 def test_data_in_json_is_not_taken_for_an_export(open_page, live_url):
@@ -155,19 +156,20 @@ def test_a_window_is_selected_a_sample_corrected_and_each_undone(open_page, serv
     start, end = (float(page.get_by_label(label).input_value()) for label in ("From time", "To time"))
     assert (start, end) == pytest.approx((3, 7), abs=0.3)
     click(recorded, "Fit only this window")
+    expect(card(page, "Measurements").get_by_text("Replaced")).to_have_count(1)
     expect(page.get_by_label("To time")).to_have_value("")
     [run] = in_fit(service, page)
     assert run["t"] == [time for time in TIMES if start <= time <= end] and run["label"] == "<b>A1</b>"
 
-    page.get_by_label("From time").fill("5")
-    click(recorded, "Correct values")
+    # The spike is the highest point, in the middle of the window.
+    box = area.bounding_box()
+    page.mouse.click(box["x"] + box["width"] * (5 - run["t"][0]) / np.ptp(run["t"]), box["y"] + 8)
     expect(page.get_by_label("x at t = 5", exact=True)).to_be_focused()
     page.keyboard.press("Control+a")
     page.keyboard.type("-0,3\n")
     expect(recorded).to_contain_text("Corrected 1 value")
     [corrected] = in_fit(service, page)
     assert corrected["values"]["x"] == [-0.3 if value == 5 else value for value in run["values"]["x"]]
-    expect(page.get_by_label("From time")).to_have_value("")
     click(recorded, "Undo")
     expect(card(page, "Measurements").get_by_text("Replaced")).to_have_count(3)
     assert [one["values"] for one in in_fit(service, page)] == [run["values"]]

@@ -82,7 +82,7 @@ export function blame({ faults = [] }, scope) {
 }
 
 export function reveal(input) {
-  input?.closest("details")?.setAttribute("open", "");
+  for (let part = input?.closest("details"); part; part = part.parentElement.closest("details")) part.open = true;
   input?.focus();
 }
 

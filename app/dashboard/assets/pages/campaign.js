@@ -33,12 +33,12 @@ export async function campaignPage(id, { may, signal, reload }) {
     show(latest);
   });
   const cards = [
-    equationsCard("wide", revisions),
-    precisionCard(),
+    equationsCard(revisions),
     replayCard(),
     fitCard(),
     recordingsCard(context),
     designCard(),
+    precisionCard(),
     batch,
     forecastCard(context),
     measurementsCard(context),

@@ -68,7 +68,7 @@ export async function createPage() {
       "Which terms may explain it",
       fields(settings.at("library.degree"), settings.at("library.terms"), spatialOrder),
     ),
-    design.element,
+    group("Where to measure", design.element),
     outcome.element,
     actions(submitButton("Create campaign"), h("a", { class: "button", href: "#/" }, "Cancel")),
   );

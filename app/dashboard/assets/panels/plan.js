@@ -14,12 +14,11 @@ import { loadSchema, settingFields } from "./setting-fields.js";
 const [MOST_RUNS, RUN_SAMPLES, MOST_BURST_SAMPLES] = [20, 2000, 1000];
 const SHOWN = [
   "acquisition.batch_size",
-  "acquisition.initial_points",
   "acquisition.strategy",
   "stopping.budget",
 ];
 
-export async function planMeasurements({ campaign, measurements }, onplanned) {
+export async function planMeasurements({ campaign, measurements, model }, onplanned) {
   const inFit = measurements.filter(({ retracted }) => !retracted);
   const outlines = inFit.filter(({ kind }) => kind === "trajectory").slice(0, MOST_RUNS);
   const [schema, ...runs] = await Promise.all([
@@ -32,8 +31,11 @@ export async function planMeasurements({ campaign, measurements }, onplanned) {
   );
   const proposed = { ...campaign, design: { bounds, burst: runs.length ? burstLike(runs[0]) : null } };
   const settings = settingFields(schema, proposed);
-  const extra = SHOWN.map((path) => settings.at(path));
+  const [initialPoints] = settings.at("acquisition.initial_points");
+  const extra = [SHOWN.map((path) => settings.at(path)), initialPoints];
   const before = { ...settings.values(), design: undefined };
+  // With a model in hand, it can choose from the start.
+  if (model.equations.length) initialPoints.querySelector("input").value = 0;
   const design = designFields(settings, () => campaign.system, proposed, extra);
   design.follow();
 

@@ -48,7 +48,7 @@ export function recordingsCard(context) {
       actions(act("Fit only this window", cut(true)), act("Leave this window out", cut(false)), editButton),
   );
   const element = card(
-    { title: "Recorded data", size: "half", tools: [choice.element, figure.tools] },
+    { title: "Recorded data", tools: [choice.element, figure.tools] },
     figure.element,
     controls,
     outcome.element,

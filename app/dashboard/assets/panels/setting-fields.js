@@ -6,17 +6,12 @@ import { h } from "../lib/dom.js";
 import { capitalized, own, words } from "../lib/format.js";
 import { field, numberInput, select, textInput } from "../lib/forms.js";
 import { control, isObject, settingAt } from "../lib/settings.js";
-import { targets, velocities } from "../lib/system.js";
+import { targets } from "../lib/system.js";
 import { parseAssignments, parseJson, parseList, parseNumber, read, respell } from "../lib/typed.js";
 
 const EXPRESSIONS = /^(library\.(terms|require|exclude)|design\.(constraints|cost))\b/;
 const CHOICES = { resgld: "reSGLD", sgld: "SGLD", mala: "MALA", true: "Yes", false: "No" };
-// The names that key each of these settings.
-const KEYS = {
-  "library.require": targets,
-  "library.exclude": targets,
-  sensors: (system) => [...system.states, ...velocities(system), ...system.inputs, ...targets(system)],
-};
+const BY_TARGET = /^library\.(require|exclude)/;
 
 export const loadSchema = () => get("dashboard/assets/settings-schema.json");
 
@@ -71,12 +66,12 @@ export function settingFields(schema, current) {
   function at(path, except = []) {
     if (except.includes(path) || [...parsers.keys()].some(({ name }) => name === path)) return [];
     const node = nodeAt(path);
-    const inner = node.properties ? Object.keys(node.properties) : own(KEYS, path)?.(current.system);
+    const inner = node.properties ? Object.keys(node.properties) : node.additionalProperties && BY_TARGET.test(path) && targets(current.system);
     if (inner) return inner.flatMap((name) => at(`${path}.${name}`, except));
     const [input, parse] = inputFor(path, node, settingAt(current, path));
     parsers.set(input, parse);
     const { label, help = node.description?.replaceAll("`", "").replace(/\.$/, "") } = control(path);
-    return [field(label, input, /^library\.(require|exclude)/.test(path) ? null : help)];
+    return [field(label, input, help)];
   }
 
   /** What the visible inputs hold, nested as the API has it. Empty ones are left out. */

@@ -5,7 +5,7 @@ import { disclosure, h, hint } from "../lib/dom.js";
 import { capitalized, words } from "../lib/format.js";
 import { fields, openDialog, reveal } from "../lib/forms.js";
 import { difference } from "../lib/settings.js";
-import { isPde, settable } from "../lib/system.js";
+import { isPde, settable, targets } from "../lib/system.js";
 import { designFields } from "./design-fields.js";
 import { loadSchema, settingFields } from "./setting-fields.js";
 
@@ -26,13 +26,15 @@ export async function editSettings(campaign, onchanged, path = null) {
   const design = designFields(settings, () => campaign.system, campaign);
   const others = settings.sections
     .filter((name) => name in campaign && !["name", "library", "design", "seed"].includes(name))
-    .map((name) => {
-      const inputs = [
-        settings.at(name, unusedSensorFields(campaign)),
-        name === "inference" && settings.at("seed"),
-      ];
-      return disclosure(name, TITLES[name] ?? capitalized(words(name)), fields(inputs));
-    });
+    .map((name) =>
+      disclosure(
+        name,
+        TITLES[name] ?? capitalized(words(name)),
+        name === "sensors"
+          ? sensorFields(settings, campaign.system)
+          : fields(settings.at(name), name === "inference" && settings.at("seed")),
+      ),
+    );
   const content = h(
     "div",
     { class: "settings", oninput: design.follow },
@@ -64,8 +66,9 @@ export async function editSettings(campaign, onchanged, path = null) {
   reveal(inputs.find(({ name }) => `${name}.`.startsWith(`${path}.`)));
 }
 
-/** Only an input can be held. */
-function unusedSensorFields({ system }) {
-  const measured = system.states.flatMap((state) => [state, `${state}_t`, `${state}_tt`]);
-  return measured.map((name) => `sensors.${name}.hold`);
+function sensorFields(settings, system) {
+  return [...settable(system), ...targets(system)].map((name) => {
+    const unused = system.inputs.includes(name) ? [] : [`sensors.${name}.hold`];
+    return disclosure(`sensor ${name}`, name, fields(settings.at(`sensors.${name}`, unused)));
+  });
 }

@@ -48,12 +48,13 @@ const REPEATED = ["columns", "select", "sheet", "missing", "label"];
 
 /** The reader writes an option as `name=value`. Here it is called by its input's label. */
 function worded(text) {
-  return text.split("`").map((part, index) => {
+  return text.split("`").map((part, index, parts) => {
     if (index % 2 === 0) return part;
     const [, name, value] = /^(\w+)(?:=(.*))?$/s.exec(part) ?? [];
     const label = OPTIONS.find(([option]) => option === name)?.[1];
     if (!label) return code(part);
-    return !value || /^[A-Z_,.=]+$/.test(value) ? `“${label}”` : [`“${label}” set to `, code(value)];
+    const link = /\bset $/i.test(parts[index - 1]) ? "to" : "set to";
+    return !value || /^[A-Z_,.=]+$/.test(value) ? `“${label}”` : [`“${label}” ${link} `, code(value)];
   });
 }
 

@@ -23,7 +23,7 @@ export function designCard() {
   const [across, up] = ["Across", "Up"].map((label) => chooser(label, () => redraw()));
   const caption = hint();
   const element = card(
-    { title: "Where to measure", size: "half", tools: [across.element, up.element] },
+    { title: "Where to measure", size: "wide", tools: [across.element, up.element] },
     figure.element,
     caption,
   );

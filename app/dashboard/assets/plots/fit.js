@@ -17,7 +17,7 @@ export function fitCard() {
   );
   const [score, caption] = [h("div"), hint()];
   const element = card(
-    { title: "Data against the fit", size: "half", tools: pages.element },
+    { title: "Data against the fit", tools: pages.element },
     score,
     figure.element,
     caption,

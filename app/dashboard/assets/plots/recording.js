@@ -4,6 +4,8 @@ import { own, withUnit } from "../lib/format.js";
 import { velocities } from "../lib/system.js";
 import { axis, colour, colourBar, leftOutMarks, pager, plot, scale, smallMultiples } from "./plot.js";
 
+const DOUBLE_CLICK_MILLISECONDS = 350;
+
 /** `onwindow` gets the times that were dragged across, or null on going back. `onsample` gets a time. */
 export function recordingPlot({ onwindow = () => {}, onsample = () => {} } = {}) {
   const figure = plot("The recorded values over time", {
@@ -13,10 +15,15 @@ export function recordingPlot({ onwindow = () => {}, onsample = () => {} } = {})
       if (changed("range[0]")) onwindow([change[changed("range[0]")], change[changed("range[1]")]]);
       else if (changed("autorange") || changed("range")) onwindow(null);
     },
-    plotly_click: ({ points }) => latest.run.kind === "field" || onsample(points[0].x),
+    // The first click of a double click, which zooms out, must not count.
+    plotly_click({ points }) {
+      clearTimeout(clicked);
+      if (latest.run.kind !== "field") clicked = setTimeout(onsample, DOUBLE_CLICK_MILLISECONDS, points[0].x);
+    },
+    plotly_doubleclick: () => clearTimeout(clicked),
   });
   const pages = pager(String, () => redraw());
-  let latest;
+  let latest, clicked;
 
   function redraw() {
     const { run, system, window, leftOut } = latest;

@@ -8,11 +8,11 @@ const MATHML = "http://www.w3.org/1998/Math/MathML";
 const NOTABLE_INCLUSION = 0.01;
 
 /** `controls` are the dashboard's ways to revise the model. The report has none. */
-export function equationsCard(size, controls = null) {
+export function equationsCard(controls = null) {
   const state = h("span", { class: "muted" });
-  const body = h("div");
+  const body = h("div", { class: "equations" });
   const element = card(
-    { title: "Equations", size, tools: [state, controls?.tools] },
+    { title: "Equations", tools: [state, controls?.tools] },
     controls?.outcome,
     body,
   );

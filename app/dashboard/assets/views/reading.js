@@ -49,7 +49,7 @@ function columnTable(columns, worded) {
     unit,
     whole(missing),
   ]);
-  return table(["Column in the file", "Name", "Used as", "Unit", numeric("Missing")], rows, {
+  return table(["Column", "Name", "Used as", "Unit", numeric("Missing")], rows, {
     stacked: true,
   });
 }
