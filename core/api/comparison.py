@@ -15,7 +15,7 @@ from blade.core.base.errors import InputError
 from blade.core.files import Reading
 from blade.core.measurements import Field, Measurement, Point, Trajectory
 from blade.core.measurements.admission import admit
-from blade.core.settings import CampaignSettings
+from blade.core.settings import CampaignSettings, SensorSettings
 
 # A run's start is fitted to this many samples first, since a long record has false optima.
 _EARLY_SAMPLES = 20
@@ -113,11 +113,12 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
         return np.broadcast_to(np.array(run.values.get(name), dtype=np.float64), times.shape)[order]
 
     recorded = {name: series(name) for name in dynamics.settings.system.inputs}
-    holds = {name: sensor.hold for name, sensor in dynamics.settings.sensors.items()}
+    sensors = dynamics.settings.sensors
+    holds = {name: sensor.hold for name, sensor in sensors.items()}
     inputs = {name: _recorded_signal(name, times, own, holds.get(name)) for name, own in recorded.items()}
     varies = any(np.nanmin(values) < np.nanmax(values) for values in recorded.values())
     step = float(np.median(np.diff(np.unique(times)))) if varies and np.ptp(times) else 0.0
-    measured = np.column_stack([series(name) for name in dynamics.moving])
+    measured = np.column_stack([_as_sensed(series(name), sensors.get(name)) for name in dynamics.moving])
     modelled = np.concatenate(
         [_replay(dynamics, times[rows], measured[rows], inputs, step) for rows in _windows(times, horizon)]
     )
@@ -126,6 +127,18 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
         {name: table[:, column] for name, column in names.items()} for table in (measured, modelled)
     )
     return Comparison(run.kind, label, measured_by_name, modelled_by_name, {"t": times})
+
+
+def _as_sensed(readings: Floats, sensor: SensorSettings | None) -> Floats:
+    """Without the readings at a sensor's limits, and without the jumps of one that wraps."""
+    values = readings.copy()
+    low, high = (sensor and sensor.range) or (None, None)
+    values[(values <= (-np.inf if low is None else low)) | (values >= (np.inf if high is None else high))] = (
+        np.nan
+    )
+    if sensor and sensor.period:
+        values[~np.isnan(values)] = np.unwrap(values[~np.isnan(values)], period=sensor.period)
+    return values
 
 
 def _recorded_signal(name: str, times: Floats, series: Floats, hold: bool | None) -> Signal:

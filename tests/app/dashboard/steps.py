@@ -2,7 +2,10 @@
 
 from playwright.sync_api import expect
 
+from tests.support.oscillator import TIMES
+
 PHONE = {"viewport": {"width": 375, "height": 740}, "has_touch": True, "is_mobile": True}
+OSCILLATOR = {"system": {"states": ["x", "y"]}, "library": {"degree": 1}, "seed": 0}
 DROP = """(files) => {
   const dataTransfer = new DataTransfer();
   for (const [name, text] of files) dataTransfer.items.add(new File([text], name));
@@ -50,3 +53,8 @@ def open_campaign(open_page, service, settings, measurements=(), **options):
     if measurements:
         service.post(f"/v1/{path}/measurements", json={"measurements": measurements}).raise_for_status()
     return open_page(str(service.base_url.join(f"/#/{path}")), **options)
+
+
+def run_of(values, **more):
+    named = {"x": values[:, 0].tolist(), "y": values[:, 1].tolist()}
+    return {"kind": "trajectory", "t": TIMES.tolist(), "values": named, **more}

@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 from blade.core.settings import CampaignSettings
 from tests.app.dashboard.steps import (
+    OSCILLATOR,
     PHONE,
     address,
     card,
@@ -17,13 +18,13 @@ from tests.app.dashboard.steps import (
     drop,
     export,
     open_campaign,
+    run_of,
     shown_coefficients,
     traces,
 )
 from tests.support.campaigns import BOUNDS, points
 from tests.support.oscillator import TIMES, as_csv, states
 
-OSCILLATOR = {"system": {"states": ["x", "y"]}, "library": {"degree": 1}, "seed": 0}
 CONTROLS_OFF_SCREEN = """() => [...document.querySelectorAll("main :is(button, input, select, summary, td)")]
   .filter((element) => element.checkVisibility() && !element.closest(".sections, .plot, .preview"))
   .filter((element) => {
@@ -32,11 +33,6 @@ CONTROLS_OFF_SCREEN = """() => [...document.querySelectorAll("main :is(button, i
     return left < 0 || right > innerWidth || isCut;
   })
   .map((element) => element.outerHTML)"""
-
-
-def run_of(values, **more):
-    named = {"x": values[:, 0].tolist(), "y": values[:, 1].tolist()}
-    return {"kind": "trajectory", "t": TIMES.tolist(), "values": named, **more}
 
 
 def in_fit(service, page):

@@ -9,6 +9,7 @@ from blade.core import InputError, fit
 from blade.core.api.comparison import compare, r_squared
 from blade.core.api.prediction import Dynamics
 from blade.core.measurements import Trajectory
+from blade.core.settings import SensorSettings
 from blade.core.simulation import ODE_SYSTEMS
 from tests.core.export.models import model_of
 from tests.support.oscillator import TIMES, states
@@ -83,6 +84,13 @@ def test_an_input_that_steps_is_held():
     x = np.concatenate([[0], np.cumsum(u)[:-1]])
     dynamics = dynamics_of(campaign(["x"], inputs=["u"]), {"u": 1.0})
     assert score_of(dynamics, np.arange(20.0), x=x, u=u) == pytest.approx(1, abs=1e-6)
+
+
+def test_the_score_allows_for_a_sensor_that_wraps_or_clips():
+    t = np.linspace(0, 10, 50)
+    for sensor, x in (({"period": 360}, 100 * t % 360), ({"range": [None, 500]}, np.minimum(100 * t, 500))):
+        settings = campaign(["x"]).model_copy(update={"sensors": {"x": SensorSettings(**sensor)}})
+        assert score_of(dynamics_of(settings, {"1": 100.0}), t, x=x) == pytest.approx(1)
 
 
 def test_score_reads_other_data_as_fit_does(result):

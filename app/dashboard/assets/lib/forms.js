@@ -82,7 +82,8 @@ export function blame({ faults = [] }, scope) {
 }
 
 export function reveal(input) {
-  for (let part = input?.closest("details"); part; part = part.parentElement.closest("details")) part.open = true;
+  for (let part = input?.closest("details"); part; part = part.parentElement.closest("details"))
+    part.open = true;
   input?.focus();
 }
 

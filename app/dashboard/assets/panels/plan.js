@@ -12,11 +12,7 @@ import { fetchRun } from "./recordings.js";
 import { loadSchema, settingFields } from "./setting-fields.js";
 
 const [MOST_RUNS, RUN_SAMPLES, MOST_BURST_SAMPLES] = [20, 2000, 1000];
-const SHOWN = [
-  "acquisition.batch_size",
-  "acquisition.strategy",
-  "stopping.budget",
-];
+const SHOWN = ["acquisition.batch_size", "acquisition.strategy", "stopping.budget"];
 
 export async function planMeasurements({ campaign, measurements, model }, onplanned) {
   const inFit = measurements.filter(({ retracted }) => !retracted);

@@ -66,7 +66,9 @@ export function settingFields(schema, current) {
   function at(path, except = []) {
     if (except.includes(path) || [...parsers.keys()].some(({ name }) => name === path)) return [];
     const node = nodeAt(path);
-    const inner = node.properties ? Object.keys(node.properties) : node.additionalProperties && BY_TARGET.test(path) && targets(current.system);
+    const inner = node.properties
+      ? Object.keys(node.properties)
+      : node.additionalProperties && BY_TARGET.test(path) && targets(current.system);
     if (inner) return inner.flatMap((name) => at(`${path}.${name}`, except));
     const [input, parse] = inputFor(path, node, settingAt(current, path));
     parsers.set(input, parse);

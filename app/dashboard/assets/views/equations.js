@@ -11,11 +11,7 @@ const NOTABLE_INCLUSION = 0.01;
 export function equationsCard(controls = null) {
   const state = h("span", { class: "muted" });
   const body = h("div", { class: "equations" });
-  const element = card(
-    { title: "Equations", tools: [state, controls?.tools] },
-    controls?.outcome,
-    body,
-  );
+  const element = card({ title: "Equations", tools: [state, controls?.tools] }, controls?.outcome, body);
   let shown = "";
 
   function update({ model, math, names, compared = null, advice = null }) {
