@@ -82,3 +82,9 @@ def test_samples_a_whole_period_apart_do_not_pass_for_a_smooth_forecast(call):
 
     assert finer(np.cos(2 * np.pi * t))["count"] > 4000
     assert finer(np.cos(t / 10)) is finer(np.sign(t - 300.5)) is finer(0 * t) is None
+
+
+def test_a_driven_forecast_keeps_the_times_of_its_run(call):
+    assert call("panels/forecast-times", "recordedTimes", [7, 5, 5.5, 5], 2) == [5, 5.5, 7]
+    longer = call("panels/forecast-times", "recordedTimes", [5, 5.5, 7], 4)
+    assert longer[:3] == [5, 5.5, 7] and longer[-1] == 9 and 0 < np.diff(longer[2:]).max() < 0.01

@@ -65,7 +65,11 @@ export function corrections({ id, refresh }, outcome) {
     const changes = new Map();
     const box = (holder, key, label) => {
       const isText = typeof own(holder, key) === "string" || key === "label";
-      const input = (isText ? textInput : numberInput)({ "aria-label": label, value: own(holder, key) });
+      const input = (isText ? textInput : numberInput)({
+        name: holder === measurement.values && `values.${key}`,
+        "aria-label": label,
+        value: own(holder, key),
+      });
       const write = () => (holder[key] = isText ? input.value.trim() || null : read(input));
       input.addEventListener("input", () => changes.set(input, write));
       return input;

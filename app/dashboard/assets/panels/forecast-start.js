@@ -6,7 +6,7 @@ import { field, numberInput, select } from "../lib/forms.js";
 import { initialSlope, samples, valueAt } from "../lib/series.js";
 import { velocities } from "../lib/system.js";
 import { parseUncertain, read, readRequired, TypingError } from "../lib/typed.js";
-import { forecastTimes, spaced } from "./forecast-times.js";
+import { forecastTimes, recordedTimes, spaced } from "./forecast-times.js";
 
 const [PDE_TIMES, POSITIONS] = [81, 128];
 const SHAPES = {
@@ -54,10 +54,10 @@ export function odeStart(system) {
     },
     request(_, points) {
       const length = positive(duration);
-      // A recorded input goes in at these times, so they must be as close together as its samples.
-      const driven =
-        system.inputs.some(recorded) && Math.ceil(run.t.length * Math.min(1, length / span(run.t)));
-      const t = forecastTimes(run ? Math.min(...run.t) : 0, length, points, driven || 0);
+      const driven = system.inputs.some((name) => recorded(name) && read(boxes[name]) === null);
+      const t = driven
+        ? recordedTimes(run.t, length)
+        : forecastTimes(run ? Math.min(...run.t) : 0, length, points);
       const input = (name) => {
         const known = recorded(name);
         return known

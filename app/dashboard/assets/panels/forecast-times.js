@@ -11,12 +11,23 @@ export const spaced = (start, length, points) =>
   Array.from({ length: points }, (_, index) => start + (length * index) / (points - 1));
 
 /** Even times, and a few between the first ones: samples a whole period apart would look smooth. */
-export function forecastTimes(start, duration, points = FIRST_COUNT, fewest = 0) {
-  const even = spaced(start, duration, Math.max(points, fewest));
+export function forecastTimes(start, duration, points = FIRST_COUNT) {
+  const even = spaced(start, duration, points);
   return even.flatMap((time, index) =>
     index < PROBES ? [time, time + 0.382 * (even[index + 1] - time)] : [time],
   );
 }
+
+/** A run's own times, so that its recorded inputs act as they did in the fit, then even ones past its end. */
+export function recordedTimes(times, duration) {
+  const end = Math.min(...times) + duration;
+  const within = [...new Set(times)].filter((time) => time <= end).sort((a, b) => a - b);
+  const [last, rest] = [within.at(-1), end - within.at(-1)];
+  const steps = Math.min(Math.round((Math.max(within.length, FIRST_COUNT) * rest) / duration), FIRST_COUNT);
+  return steps ? [...within, ...spaced(last, rest, steps + 1).slice(1)] : within;
+}
+
+export const isDriven = ({ inputs }) => Object.values(inputs).some(Array.isArray);
 
 /** Fewer for a forecast with many swings, which would otherwise take many minutes. */
 export const drawsFor = (times) => Math.round(Math.min(400, Math.max(100, 1e6 / times.length)));

@@ -10,7 +10,7 @@ import { forecastPlot } from "../plots/forecast.js";
 import { jobProgress } from "../views/status.js";
 import { warningNotices } from "../views/warnings.js";
 import { odeStart, pdeStart } from "./forecast-start.js";
-import { drawsFor, finerCount } from "./forecast-times.js";
+import { drawsFor, finerCount, isDriven } from "./forecast-times.js";
 import { fetchRun, runsInFit } from "./recordings.js";
 
 // Short, since each answer also says how far the forecast has got.
@@ -79,8 +79,9 @@ export function forecastCard({ id, may, signal }) {
   /** Trials with two draws are quick, and show how close together the times must be. */
   async function fineEnough(points) {
     const json = start.request(source.value, points);
-    const trial = await finished(await request("POST", path, { json: { ...json, draws: 2 } }));
-    const finer = finerCount(trial.result);
+    const trial =
+      !isDriven(json) && (await finished(await request("POST", path, { json: { ...json, draws: 2 } })));
+    const finer = trial ? finerCount(trial.result) : null;
     return finer?.possible ? fineEnough(finer.count) : { ...json, draws: drawsFor(json.t) };
   }
 
@@ -97,7 +98,7 @@ export function forecastCard({ id, may, signal }) {
 
   function show(forecast, recorded, earlier = null) {
     shown = forecast;
-    isTooLong = !forecast.result.x && finerCount(forecast.result) !== null;
+    isTooLong = !forecast.result.x && !isDriven(forecast.request) && finerCount(forecast.result) !== null;
     figure.element.hidden = false;
     figure.draw(forecast.result, latest.system, recorded, earlier);
     describe();
