@@ -13,6 +13,7 @@ from tests.support.campaigns import BOUNDS
 from tests.support.processes import serve, worker
 from tests.support.servers import PostgresServer, RedisServer, wait_until
 
+PAGE = "benchmarks-service.md"
 # A benchmark asks for more than any lab would.
 _ENVIRONMENT = {"BLADE_MAX_REQUESTS_PER_MINUTE": "1000000000"}
 
@@ -21,13 +22,14 @@ _ENVIRONMENT = {"BLADE_MAX_REQUESTS_PER_MINUTE": "1000000000"}
 class Deployment:
     port: int
     database_url: str
+    api_pid: int
 
 
 @contextmanager
 def embedded(workers: int = 1) -> Iterator[Deployment]:
     with serve(env={**_ENVIRONMENT, "BLADE_WORKERS": str(workers)}) as live:
         wait_until(lambda: live.log().count("ready for jobs") >= workers, "the workers")
-        yield Deployment(live.port, f"sqlite:///{live.data_dir / 'blade.db'}")
+        yield Deployment(live.port, f"sqlite:///{live.data_dir / 'blade.db'}", live.pid)
 
 
 @contextmanager
@@ -39,7 +41,7 @@ def on_celery(workers: int = 1) -> Iterator[Deployment]:
         addresses = {"BLADE_DATABASE_URL": postgres.url, "BLADE_BROKER_URL": redis.url}
         celery = worker(postgres.url, redis.url, workers) if workers else nullcontext()
         with serve(env={**_ENVIRONMENT, **addresses}) as live, celery:
-            yield Deployment(live.port, postgres.url)
+            yield Deployment(live.port, postgres.url, live.pid)
 
 
 DEPLOYMENTS: Mapping[str, Callable[[int], AbstractContextManager[Deployment]]] = {
@@ -54,9 +56,10 @@ class Caller:
     def __init__(self, port: int) -> None:
         self._connection = HTTPConnection("127.0.0.1", port, timeout=120)
 
-    def __call__(self, method: str, path: str, body: object = None) -> Any:
-        sent = None if body is None else json.dumps(body).encode()
-        self._connection.request(method, path, sent, {"Content-Type": "application/json"})
+    def __call__(self, method: str, path: str, body: object = None, key: str | None = None) -> Any:
+        sent = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
+        headers = {"Content-Type": "application/json"} | ({"Idempotency-Key": key} if key else {})
+        self._connection.request(method, path, sent, headers)
         response = self._connection.getresponse()
         content = response.read()
         if response.status >= 300:

@@ -19,6 +19,7 @@ from typing import Any
 import httpx
 
 from benchmarks import harness
+from benchmarks.deployments import PAGE
 from tests.support import samples
 from tests.support.commands import blade
 from tests.support.processes import serve, worker
@@ -158,7 +159,7 @@ def main() -> None:
             )
     header = ["Database", "Schemathesis cases", "Failures", "Mutated requests", "5xx", "Logged crashes"]
     command = "python -m benchmarks.fuzz_api"
-    harness.publish("fuzz-api", "API fuzzing", command, harness.table(header, rows), arguments.write)
+    harness.publish("fuzz-api", "API fuzzing", command, harness.table(header, rows), arguments.write, PAGE)
     if findings:
         raise SystemExit("\n".join(findings))
 

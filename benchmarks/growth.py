@@ -6,7 +6,7 @@ from statistics import median
 from time import perf_counter
 
 from benchmarks import harness
-from benchmarks.deployments import DEPLOYMENTS, Caller
+from benchmarks.deployments import DEPLOYMENTS, PAGE, Caller
 from blade.core.settings import CampaignSettings
 from blade.store.campaigns import create_campaign
 from blade.store.database import Database
@@ -85,7 +85,7 @@ def main() -> None:
         f"Requests are medians of {REPEATS}, with no worker running. The target is a ratio near 1 for "
         "requests, and at most 12 for an update.\n\n"
     ) + harness.table(header, rows)
-    harness.publish("growth", "Growth of campaigns", "python -m benchmarks.growth", body, options.write)
+    harness.publish("growth", "Growth of campaigns", "python -m benchmarks.growth", body, options.write, PAGE)
 
 
 if __name__ == "__main__":

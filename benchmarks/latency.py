@@ -5,7 +5,7 @@ from time import perf_counter
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.deployments import DEPLOYMENTS, Caller
+from benchmarks.deployments import DEPLOYMENTS, PAGE, Caller
 from tests.support.campaigns import answer, pool
 
 POOL_SIZE, ROUNDS, TARGET_MILLISECONDS = 10_000, 10, 150
@@ -49,7 +49,7 @@ def main() -> None:
         "measurement to holding a batch ranked by the model that includes it.\n\n"
     ) + harness.table([*header, f"Target: median under {TARGET_MILLISECONDS} ms"], rows)
     harness.publish(
-        "latency", "Last measurement to next batch", "python -m benchmarks.latency", body, options.write
+        "latency", "Last measurement to next batch", "python -m benchmarks.latency", body, options.write, PAGE
     )
 
 

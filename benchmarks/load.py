@@ -1,8 +1,6 @@
-"""Holds 200 instruments on 50 campaigns, on PostgreSQL and Redis, with one Celery worker and with two."""
+"""Holds 1,000 instruments on 100 campaigns, on PostgreSQL and Redis, with one Celery worker and with two."""
 
-import os
 import random
-import signal
 import threading
 import time
 from collections import defaultdict
@@ -16,19 +14,20 @@ from typing import Any
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.deployments import Caller
+from benchmarks.deployments import PAGE, Caller
+from blade.app.cli.listening import allow_many_connections
 from blade.core.simulation import ODE_SYSTEMS, SimulatedInstrument, point_instrument
 from blade.store.database import Database
 from blade.store.statistics import statistics
 from tests.support.commands import blade
 from tests.support.processes import serve, worker
-from tests.support.servers import PostgresServer, RedisServer, wait_until
+from tests.support.servers import PostgresServer, RedisServer, frozen, wait_until
 
-CAMPAIGNS, INSTRUMENTS = 50, 200
+CAMPAIGNS, INSTRUMENTS = 100, 1000
 MEASURING_SECONDS = 4.0
 BATCH_SIZE = 2
 _STARTING_POINTS = 30
-_BACKLOGS = 2
+_BACKLOGS = 1
 
 
 @dataclass
@@ -95,14 +94,11 @@ def _clear_backlogs(caller: Caller, campaigns: Sequence[str], database: Database
     """Updates a second when every campaign needs one and the workers have the machine to themselves."""
     seconds, before = 0.0, _updates(database, "done")
     for backlog in range(1, _BACKLOGS + 1):
-        try:
+        with ExitStack() as stopped:
             for pid in pids:
-                os.kill(pid, signal.SIGSTOP)
+                stopped.enter_context(frozen(pid))
             for index, campaign in enumerate(campaigns):
                 _post_anywhere(caller, campaign, 1, backlog * CAMPAIGNS + index)
-        finally:
-            for pid in pids:
-                os.kill(pid, signal.SIGCONT)
         started = time.perf_counter()
         _wait_until_idle(database)
         seconds += time.perf_counter() - started
@@ -152,9 +148,9 @@ def _report(one: Figures, two: Figures) -> str:
     ):
         rows.append([name, f"{single:.1f}", f"{double:.1f}", f"{double / single:.2f}"])
     return (
-        f"{INSTRUMENTS} instruments on {CAMPAIGNS} campaigns take {BATCH_SIZE} points at a time and post one "
-        f"about every {MEASURING_SECONDS:g} s. They share the cores with the API, the workers, PostgreSQL "
-        "and Redis. For the backlog, every campaign needs an update and no instrument is running.\n\n"
+        f"{INSTRUMENTS:,} instruments on {CAMPAIGNS} campaigns take {BATCH_SIZE} points at a time and post "
+        f"one about every {MEASURING_SECONDS:g} s. They share the cores with the API, the workers, "
+        "PostgreSQL and Redis. For the backlog, every campaign needs an update and no instrument is running.\n\n"
         + harness.table(["", "One worker", "Two workers", "Ratio (target 1.7)"], rows)
     )
 
@@ -168,9 +164,10 @@ def main() -> None:
     parser = harness.options(__doc__)
     parser.add_argument("--seconds", type=float, default=20, help="of load, for each number of workers")
     arguments = parser.parse_args()
+    allow_many_connections()
     with PostgresServer() as postgres:
         one, two = (measure(postgres, count, arguments.seconds) for count in (1, 2))
-    harness.publish("load", "Load", "python -m benchmarks.load", _report(one, two), arguments.write)
+    harness.publish("load", "Load", "python -m benchmarks.load", _report(one, two), arguments.write, PAGE)
     if errors := one.errors + two.errors:
         raise SystemExit("\n".join(errors[:20]))
 

@@ -8,7 +8,7 @@ from statistics import median
 from time import perf_counter
 
 from benchmarks import harness
-from benchmarks.deployments import DEPLOYMENTS, Caller, Deployment
+from benchmarks.deployments import DEPLOYMENTS, PAGE, Caller, Deployment
 from tests.support.campaigns import points
 from tests.support.servers import Process, free_port
 
@@ -96,7 +96,7 @@ def main() -> None:
         "logs each request, and has a worker refitting on the same cores.\n\n"
     ) + harness.table(header, rows)
     harness.publish(
-        "posting", "Posting single measurements", "python -m benchmarks.posting", body, options.write
+        "posting", "Posting single measurements", "python -m benchmarks.posting", body, options.write, PAGE
     )
 
 

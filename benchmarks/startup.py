@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import harness
+from benchmarks.deployments import PAGE
 from blade.core.simulation import ODE_SYSTEMS, add_noise
 
 SAMPLES = 200
@@ -50,7 +51,7 @@ def main() -> None:
             rows.append([f"{name}, median of {REPEATS}", f"{median:.2f} s", target])
     rows.append(["The first `blade fit`, which compiles", f"{first:.1f} s, {announced}", "announced"])
     body = harness.table(["Command", "Wall time", "Target"], rows)
-    harness.publish("startup", "Start-up", "python -m benchmarks.startup", body, arguments.write)
+    harness.publish("startup", "Start-up", "python -m benchmarks.startup", body, arguments.write, PAGE)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,9 @@ POINTS_IN_A_BLOCK = 1000
 _DIGITS = 4
 _ENDINGS = [f"{index:0{_DIGITS}x}" for index in range(POINTS_IN_A_BLOCK)]
 
+# Ids, in which a block's id and count stand for all of its points.
+CompactIds = Sequence[str | tuple[str, int]]
+
 
 class Record(NamedTuple):
     """A point of a block, as the row of `measurements` that it would otherwise be."""
@@ -40,7 +43,8 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    ids: list[str]
+    id: str
+    point_count: int
     cost: float
     size: int
     """Of the points' JSON."""
@@ -49,15 +53,13 @@ class Block:
     @classmethod
     def of(cls, bodies: Sequence[str], costs: Sequence[float], block_id: str | None = None) -> Self:
         text = "\n".join([json.dumps(costs), *bodies]).encode()
-        return cls(ids_of(block_id or new_id(), len(bodies)), sum(costs), len(text), zlib.compress(text, 1))
-
-    @property
-    def point_count(self) -> int:
-        return len(self.ids)
+        return cls(
+            block_id or block_id_of(new_id()), len(bodies), sum(costs), len(text), zlib.compress(text, 1)
+        )
 
     def row(self, position: int, created_at: float, added_revision: int) -> dict[str, Any]:
         columns = {
-            "id": self.ids[0],
+            "id": self.id,
             "point_count": self.point_count,
             "cost": self.cost,
             "packed": self.packed,
@@ -73,6 +75,10 @@ def block_id_of(measurement_id: str) -> str:
 def ids_of(block_id: str, count: int) -> list[str]:
     stem = block_id[:-_DIGITS]
     return [stem + ending for ending in _ENDINGS[:count]]
+
+
+def expanded(ids: CompactIds) -> list[str]:
+    return [one for entry in ids for one in ([entry] if isinstance(entry, str) else ids_of(*entry))]
 
 
 def records_of(block: Row[Any]) -> list[Record]:

@@ -7,6 +7,7 @@ from sqlalchemy import Column, Row, select
 
 from blade.core.results.documents import ModelDocument
 from blade.store import tables
+from blade.store.blocks import expanded
 from blade.store.database import Database
 from blade.store.documents.archive import (
     FORMAT_VERSION,
@@ -52,7 +53,11 @@ def export_campaign(database: Database, campaign_id: str) -> Archive:
                 _record(ArchivedModel, row, model=ModelDocument.model_validate_json(row.document))
                 for row in rows(tables.models.c.version)
             ],
-            receipts=[_record(ArchivedReceipt, row) for row in rows(tables.receipts.c.key) if row.scope],
+            receipts=[
+                _record(ArchivedReceipt, row, ids=expanded(row.ids))
+                for row in rows(tables.receipts.c.key)
+                if row.scope
+            ],
         )
 
 

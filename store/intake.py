@@ -17,6 +17,7 @@ from blade.store.state import CampaignState
 from blade.store.tables import suggestions
 
 _IDS_IN_A_QUERY = 10_000
+_FORMS_REMEMBERED = 1000
 _SUGGESTIONS = select(suggestions).where(
     suggestions.c.campaign_id == bindparam("campaign"), suggestions.c.id.in_(bindparam("ids", expanding=True))
 )
@@ -62,6 +63,7 @@ class PlainPoints:
     def __init__(self, connection: Connection, state: CampaignState) -> None:
         self._settings = settings = state.outline
         self._labels = list(versions.pool_of(settings))
+        self._fitting: set[tuple[object, ...]] = set()
         self._priced = None
         if settings.design and settings.design.cost:
             self._priced = versions.with_pool(settings, _pool_for_costs(connection, state))
@@ -75,11 +77,15 @@ class PlainPoints:
             return None
         if self._held and _place(measurement.values, self._names) in self._held:
             return None
-        try:
-            if admit(self._settings, measurement, None, self._labels) is not measurement:
-                return None
-        except InputError as error:
-            raise _placed(error, index) from None
+        # Only its names, and which of them hold text, decide whether a point fits.
+        values = measurement.values
+        if (form := (*values, *map(type, values.values()), *measurement.uncertainty)) not in self._fitting:
+            try:
+                admit(self._settings, measurement, None, self._labels)
+            except InputError as error:
+                raise _placed(error, index) from None
+            if len(self._fitting) < _FORMS_REMEMBERED:
+                self._fitting.add(form)
         return 0.0 if self._priced is None else min(measurement_cost(self._priced, measurement), DEAREST)
 
 

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, insert, select
 from blade.core.base.errors import InputError
 from blade.core.measurements import Measurement
 from blade.store import leases
-from blade.store.blocks import POINTS_IN_A_BLOCK, Block
+from blade.store.blocks import POINTS_IN_A_BLOCK, Block, CompactIds, expanded
 from blade.store.bulk import Parts, split
 from blade.store.database import Database
 from blade.store.errors import Conflict, Unavailable
@@ -76,7 +76,7 @@ def post_measurements(
                 continue
             was_updating = state.updating
             ids = _post(connection, state, parts, idempotency_key, digest)
-        return Posted(ids, state.updating and not was_updating)
+        return Posted(expanded(ids), state.updating and not was_updating)
     raise Unavailable("the campaign's settings kept changing while the post was checked; send it again")
 
 
@@ -84,7 +84,7 @@ def post_together(database: Database, campaign_id: str, posts: Sequence[Post]) -
     """Several requests in one transaction. One that is refused leaves no trace, and the others are stored."""
     # Writing out a long trajectory takes a while, so it is done before anything is locked.
     prepared = [split(post.measurements) for post in posts]
-    outcomes: list[list[str] | Exception] = []
+    outcomes: list[CompactIds | Exception] = []
     with changing(database, campaign_id) as (connection, state):
         was_updating = state.updating
         for post, parts in zip(posts, prepared, strict=True):
@@ -93,12 +93,15 @@ def post_together(database: Database, campaign_id: str, posts: Sequence[Post]) -
             except (InputError, Conflict) as refusal:
                 outcomes.append(refusal)
     queued = state.updating and not was_updating
-    return [outcome if isinstance(outcome, Exception) else Posted(outcome, queued) for outcome in outcomes]
+    return [
+        outcome if isinstance(outcome, Exception) else Posted(expanded(outcome), queued)
+        for outcome in outcomes
+    ]
 
 
 def post_within(connection: Connection, state: CampaignState, measurement: Measurement) -> str:
     """Stores one measurement in the caller's transaction, and returns its id."""
-    return _post(connection, state, split([measurement]), None, None)[0]
+    return expanded(_post(connection, state, split([measurement]), None, None))[0]
 
 
 def digest_of_body(body: str) -> str:
@@ -107,7 +110,7 @@ def digest_of_body(body: str) -> str:
 
 def _post(
     connection: Connection, state: CampaignState, parts: Parts, key: str | None, digest: str | None
-) -> list[str]:
+) -> CompactIds:
     """Any refusal comes before the first write."""
     receipt = None if key is None else Receipt(state.id, key, digest or parts.digest)
     if receipt and (earlier := receipt.earlier_answer(connection)) is not None:
@@ -119,18 +122,20 @@ def _post(
     return ids
 
 
-def _store(connection: Connection, state: CampaignState, parts: Parts, admitted: list[Admitted]) -> list[str]:
+def _store(
+    connection: Connection, state: CampaignState, parts: Parts, admitted: list[Admitted]
+) -> CompactIds:
     answered = [
         item.suggestion.id for item in admitted if item.suggestion and item.suggestion.status == "measured"
     ]
     stored = {
         (row.suggestion_id, row.digest): row.id for row in rows_for(connection, _ANSWERS, state, answered)
     }
-    ids: list[str] = []
+    ids: list[str | tuple[str, int]] = []
     rows, blocks, now, items = [], [], time.time(), iter(admitted)
     for part in parts.parts:
         if isinstance(part, Block):
-            ids += part.ids
+            ids.append((part.id, part.point_count))
             blocks.append(
                 {"campaign_id": state.id, **part.row(state.last_measurement + 1, now, state.revision + 1)}
             )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, bindparam, insert, select
 
 from blade.core.base.errors import quoted
+from blade.store.blocks import CompactIds, expanded
 from blade.store.errors import Conflict
 from blade.store.tables import receipts
 
@@ -34,7 +35,7 @@ class Receipt:
                 f"Idempotency-Key: {quoted(self.key)} was used with another body; "
                 "use a new key for each request"
             )
-        return row.ids if row else None
+        return expanded(row.ids) if row else None
 
-    def keep(self, connection: Connection, campaign_id: str, ids: list[str]) -> None:
+    def keep(self, connection: Connection, campaign_id: str, ids: CompactIds) -> None:
         connection.execute(_INSERT, {**vars(self), "campaign_id": campaign_id, "ids": ids})

@@ -49,7 +49,7 @@ def try_broker(broker_url: str) -> None:
     """Does what a worker must: connects through Celery, reads the queues, and publishes on its channels."""
     with create_celery(broker_url, **IMPATIENT) as app, app.connection_for_write() as connection:
         queue_lengths(connection)
-        app.events.Dispatcher(connection).send("blade-check")
+        app.events.Dispatcher(connection, buffer_while_offline=False).send("blade-check")
 
 
 def is_outage(error: BaseException | None) -> bool:

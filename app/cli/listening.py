@@ -2,8 +2,10 @@
 
 import contextlib
 import errno
+import gc
 import signal
 import socket
+import sys
 from typing import Any
 
 import uvicorn
@@ -15,6 +17,7 @@ from blade.app.cli.errors import CommandError
 from blade.core.base.errors import quoted
 
 _DRAIN_SECONDS = 8
+_OPEN_FILES = 65_536
 # Longer than clients and proxies keep an idle connection, so that none is closed under a request.
 _KEEP_ALIVE_SECONDS = 75
 
@@ -43,7 +46,21 @@ def bind(family: socket.AddressFamily, address: Any) -> socket.socket:
     return listener
 
 
+def allow_many_connections() -> None:
+    """Each instrument keeps one open, and a process usually starts with room for only 1,024 files."""
+    with contextlib.suppress(ImportError, OSError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < _OPEN_FILES:
+            wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 def run(app: FastAPI, listener: socket.socket) -> None:
+    allow_many_connections()
+    # A post needs the interpreter back dozens of times, which a large upload would each delay by 5 ms.
+    sys.setswitchinterval(0.001)
     config = uvicorn.Config(
         app,
         log_config=None,
@@ -80,6 +97,8 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
+        # Or each full collection, and a large upload causes many, would go through all that was imported.
+        gc.freeze()
         print(f"BLADE is serving on {self._url}", flush=True)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -1,1 +1,1 @@
-"""Kills each part of the service while instruments post, and checks that nothing was lost."""
+"""Kills and freezes each part of the service while instruments post, and checks that nothing was lost."""

@@ -14,6 +14,8 @@ from blade.core.simulation import ODE_SYSTEMS, point_instrument
 
 SYSTEM = ODE_SYSTEMS["lotka-volterra"]
 _PATIENCE_SECONDS = 180
+# Short, so that a request is sent again while a frozen process still has the first copy.
+_TIMEOUT_SECONDS = 2
 
 
 @dataclass
@@ -30,7 +32,7 @@ def run_instrument(urls: list[str], ledger: Ledger, seed: int, stop: threading.E
     generator, instrument = random.Random(seed), point_instrument(SYSTEM, 0.05, seed)
     bounds = instrument.campaign["design"]["bounds"]
     suggestions: list[dict[str, Any]] = []
-    with httpx.Client(timeout=60, trust_env=False) as client:
+    with httpx.Client(timeout=_TIMEOUT_SECONDS, trust_env=False) as client:
 
         def post(route: str, body: object, status: int) -> Any:
             headers, deadline = {"Idempotency-Key": uuid.uuid4().hex}, time.monotonic() + _PATIENCE_SECONDS
@@ -49,7 +51,7 @@ def run_instrument(urls: list[str], ledger: Ledger, seed: int, stop: threading.E
                 time.sleep(generator.uniform(0.05, 0.4))
             raise TimeoutError(f"{route} was refused for {_PATIENCE_SECONDS} s: {ledger.unexpected}")
 
-        while not stop.wait(generator.uniform(0, 0.4)):
+        while not stop.wait(generator.uniform(0, 1.2)):
             if not suggestions:
                 suggestions = post("next-batch", {"instrument": f"rig-{seed}", "size": 3}, 200)["suggestions"]
             sent = [instrument.measure({name: generator.uniform(*span) for name, span in bounds.items()})]

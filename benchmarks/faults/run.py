@@ -1,11 +1,10 @@
 """One fault run, and the audit that follows it."""
 
 import random
-import sys
 import threading
-import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,15 +12,17 @@ import httpx
 
 from benchmarks.faults.deployments import Deployment
 from benchmarks.faults.instruments import SYSTEM, Ledger, run_instrument
+from benchmarks.faults.striking import Striker
 from tests.support.servers import is_running, wait_until
 
 _INSTRUMENTS_PER_CAMPAIGN = 2
-_ENOUGH_FOR_A_MODEL = 20
+_ENOUGH_FOR_A_MODEL = 14
 
 
 @dataclass
 class Outcome:
     kills: Counter[str] = field(default_factory=Counter)
+    freezes: Counter[str] = field(default_factory=Counter)
     acknowledged: int = 0
     retries: int = 0
     lost: int = 0
@@ -31,7 +32,9 @@ class Outcome:
     complaints: list[str] = field(default_factory=list)
 
 
-def fault_run(deployment: Deployment, kills: int, campaign_count: int, seed: int = 0) -> Outcome:
+def fault_run(
+    deployment: Deployment, kills: int, freezes: int, campaign_count: int, seed: int = 0
+) -> Outcome:
     outcome, stop = Outcome(), threading.Event()
     with httpx.Client(base_url=f"{deployment.urls[0]}/v1", timeout=90, trust_env=False) as client:
         settings = (SYSTEM.campaign(design={"bounds": SYSTEM.bounds}, seed=i) for i in range(campaign_count))
@@ -44,10 +47,12 @@ def fault_run(deployment: Deployment, kills: int, campaign_count: int, seed: int
             ]
             try:
                 wait_until(
-                    lambda: all(len(ledger.acknowledged) > _ENOUGH_FOR_A_MODEL / 2 for ledger in ledgers),
+                    lambda: all(len(ledger.acknowledged) >= _ENOUGH_FOR_A_MODEL / 2 for ledger in ledgers),
                     "the instruments to get going",
                 )
-                _inflict(deployment, kills, random.Random(seed), ledgers, stop, outcome)
+                striker = Striker(ledgers, random.Random(seed))
+                striker.inflict(deployment, kills, freezes, stop)
+                outcome.kills, outcome.freezes = striker.kills, striker.freezes
             finally:
                 stop.set()
             for instrument in running:
@@ -60,40 +65,11 @@ def fault_run(deployment: Deployment, kills: int, campaign_count: int, seed: int
     return outcome
 
 
-def _inflict(
-    deployment: Deployment,
-    kills: int,
-    generator: random.Random,
-    ledgers: list[Ledger],
-    stop: threading.Event,
-    outcome: Outcome,
-) -> None:
-    def acknowledged() -> int:
-        return sum(len(ledger.acknowledged) for ledger in ledgers)
-
-    def wait_for_posts() -> None:
-        before = acknowledged()
-        wait_until(lambda: acknowledged() > before + len(ledgers), "posts to be acknowledged")
-
-    order = (list(deployment.faults) * kills)[:kills]
-    generator.shuffle(order)
-    for name in order:
-        wait_for_posts()
-        time.sleep(generator.uniform(0, 1))
-        restart = deployment.faults[name]()
-        outcome.kills[name] += 1
-        print(f"{outcome.kills.total()} of {kills}: killed {name}", file=sys.stderr)
-        if name == "Redis":
-            wait_for_posts()
-        if outcome.kills.total() == kills:
-            # No fresh post may come to the rescue of a job that the last kill left stranded.
-            stop.set()
-        time.sleep(generator.uniform(0, 1))
-        restart()
-
-
 def audit(client: httpx.Client, campaign: str, ledgers: list[Ledger], outcome: Outcome) -> None:
-    model = client.get(f"/campaigns/{campaign}/model", params={"wait": 60}).raise_for_status().json()
+    # Asking for the model would hurry its update, so the campaign must first get there by itself.
+    with suppress(TimeoutError):
+        wait_until(lambda: client.get(f"/campaigns/{campaign}").json().get("up_to_date"), "the model", 60)
+    model = client.get(f"/campaigns/{campaign}/model").raise_for_status().json()
     expected = Counter(_entry(*entry) for ledger in ledgers for entry in ledger.acknowledged)
     stored = Counter(_entry(item["id"], item["values"]) for item in _measurements(client, campaign))
     outcome.acknowledged += expected.total()

@@ -93,3 +93,21 @@ def test_without_a_home_only_a_private_temporary_folder_is_trusted(core, tmp_pat
     assert [run(core), run(core)] == ["42 needed compiled", "42 ready loaded"]
     (tmp_path / "temp" / f"blade-compiled-{os.getuid()}").chmod(0o777)
     assert run(core) == "42 needed compiled"
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:40])
+
+
+def garble(path):
+    content = path.read_bytes()
+    start = len(content) // 4
+    path.write_bytes(content[:start] + bytes(200) + content[start + 200 :])
+
+
+@pytest.mark.parametrize(("files", "damage"), [("*.nbi", truncate), ("*.nbc", truncate), ("*.nbc", garble)])
+def test_a_damaged_cache_is_compiled_again_and_mended(core, files, damage):
+    run(core)
+    for path in core.rglob(files):
+        damage(path)
+    assert [run(core), run(core)] == ["42 ready compiled", "42 ready loaded"]

@@ -12,6 +12,7 @@ import httpx
 from alembic.script import ScriptDirectory
 
 from blade.migrations.schema import alembic_config
+from blade.store.blocks import POINTS_IN_A_BLOCK
 from tests.support import samples
 from tests.support.commands import blade
 from tests.support.processes import serve
@@ -31,6 +32,14 @@ def fill(client):
     paths = [campaign + view for campaign in (fitted, pool, pde) for view in _VIEWS]
     paths += [f"{fitted}/models/{ids['version']}/{view}" for view in ("draws?limit=5", "inputs", "fit")]
     paths += [f"{fitted}/forecasts/{ids['forecast_id']}", f"{pool}/pool"]
+    rows = "".join(f"{x},{-x}\n" for x in range(POINTS_IN_A_BLOCK))
+    many = (
+        client.post("/v1/campaigns/from-file", content=f"x,x_t\n{rows}")
+        .raise_for_status()
+        .headers["Location"]
+    )
+    samples.send(client, "GET", f"{many}/model?wait=60")
+    paths.append(f"{many}/measurements?cursor=995")
     return {path: samples.send(client, "GET", path) for path in paths}
 
 

@@ -38,7 +38,7 @@ def test_every_row_survives_a_round_trip_through_either_database(full_backup, em
     assert blade("backup", copy, env=env).code == 0
     assert blade("restore", copy, "--data-dir", tmp_path / "new").code == 0
     original = rows_of(f"sqlite:///{full_backup}")
-    assert all(rows for table, rows in original.items() if table != "point_blocks")
+    assert all(original.values())
     assert rows_of(empty_database_url) == rows_of(f"sqlite:///{tmp_path}/new/blade.db") == original
     assert copy.stat().st_mode & 0o077 == 0
 

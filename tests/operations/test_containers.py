@@ -126,6 +126,36 @@ class Container(Process):
         return self.run([*map(self.moved, health_check_of(self.name))]).returncode == 0
 
 
+class Compose:
+    """Does what `docker compose` does with these words, and gives what that would print."""
+
+    def __init__(self, containers):
+        self.containers, self.started = containers, {"postgres"}
+        assert containers["postgres"].ready()
+
+    def __call__(self, verb, *words):
+        if verb == "run":
+            # The command replaces the service's own, and only what the service depends on is started.
+            name, *command = (word for word in words if word != "--rm")
+            self.start(*SERVICES[name]["depends_on"])
+            return self.finish(name, command)
+        assert verb in ("build", "up")
+        self.start(*SERVICES if verb == "up" else ())
+        return ""
+
+    def start(self, *names):
+        for name in names:
+            if name not in self.started:
+                self.started.add(name)
+                self.start(*SERVICES[name].get("depends_on", ()))
+                self.finish(name, []) if "restart" not in SERVICES[name] else self.containers[name].start()
+
+    def finish(self, name, command):
+        done = self.containers[name].run(command or self.containers[name].command())
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+
 def require_password(postgres):
     with psycopg.connect(postgres.url, autocommit=True) as connection:
         connection.execute("CREATE DATABASE blade")
@@ -134,7 +164,7 @@ def require_password(postgres):
         connection.execute("SELECT pg_reload_conf()")
 
 
-def test_the_named_commands_run_a_campaign_on_real_servers(own_postgres, redis_url):
+def test_the_first_start_of_the_docs_runs_a_campaign_on_real_servers(own_postgres, redis_url):
     require_password(own_postgres)
     port = free_port()
     replacements = {
@@ -150,14 +180,11 @@ def test_the_named_commands_run_a_campaign_on_real_servers(own_postgres, redis_u
     with ExitStack() as stack:
         for container in containers.values():
             stack.callback(container.__exit__)
-        assert containers["postgres"].ready()
-        migrate = containers["migrate"]
-        assert migrate.run(migrate.command()).returncode == 0
+        compose = Compose(containers)
         page = (ROOT / "docs" / "deployment.md").read_text()
-        create_key = re.search(r"docker compose run --rm migrate (blade keys create.*)", page)[1].split()
-        headers = {"Authorization": f"Bearer {migrate.run(create_key).stdout.strip()}"}
-        for name in ("redis", "worker", "api"):
-            containers[name].start()
+        first_start = re.search(r"```sh\n(echo [^`]*)```", page)[1]
+        printed = [compose(*line.split()[2:]) for line in re.findall("^docker compose .*", first_start, re.M)]
+        headers = {"Authorization": f"Bearer {''.join(printed).strip()}"}
         with httpx.Client(base_url=f"http://127.0.0.1:{port}", headers=headers, timeout=60) as client:
             campaign = samples.fitted_campaign(client)["campaign_id"]
             assert client.get(f"/v1/campaigns/{campaign}/model").json()["status"] == "ready"

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from tests.support.campaigns import Lab, answer, body_of, points, pool
@@ -84,3 +86,15 @@ def test_an_imported_campaign_with_no_candidates_says_so(new_lab, api):
     lab = new_lab(design={"pool": pool(5), "constraints": ["x < 0"]})
     assert lab.batch()["stop_reason"] == "pool_exhausted"
     assert "change the design" in imported(api, lab.get("/export")).batch()["message"]
+
+
+def test_a_repeated_import_makes_one_campaign(any_api):
+    archive = Lab(any_api).get("/export")
+
+    def send(document, key="move"):
+        return any_api.post("/v1/campaigns/import", json=document, headers={"Idempotency-Key": key})
+
+    with ThreadPoolExecutor(4) as threads:
+        assert len({body_of(response, 201)["id"] for response in threads.map(send, [archive] * 4)}) == 1
+    assert send({**archive, "paused": True}).status_code == 409
+    assert len(any_api.get("/v1/campaigns").json()["items"]) == 2

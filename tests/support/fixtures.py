@@ -43,6 +43,12 @@ def own_redis():
         yield server
 
 
+@pytest.fixture
+def pgbouncer(postgres):
+    with _server("PgBouncerServer", postgres=postgres) as server:
+        yield server
+
+
 def migrated(url):
     from blade.migrations import upgrade
     from blade.store.database import Database

@@ -8,8 +8,8 @@ import subprocess
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -44,6 +44,23 @@ def descendants_of(pid: int) -> list[int]:
     return [child.pid for child in psutil.Process(pid).children(recursive=True)]
 
 
+@contextmanager
+def frozen(pid: int, with_descendants: bool = True) -> Iterator[None]:
+    os.kill(pid, signal.SIGSTOP)
+    others = descendants_of(pid) if with_descendants else []
+    try:
+        send_signal(others, signal.SIGSTOP)
+        yield
+    finally:
+        send_signal([*others, pid], signal.SIGCONT)
+
+
+def send_signal(pids: Iterable[int], number: signal.Signals) -> None:
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
 class Process:
     """A program with a scratch folder and a log. As a context manager it starts, stops and tidies up."""
 
@@ -67,9 +84,11 @@ class Process:
         assert self._process is not None
         return self._process.pid
 
-    def log(self) -> str:
+    def log(self, last_bytes: int | None = None) -> str:
         """What it has written since it last started."""
-        return (self.folder / "log").read_text(errors="replace")
+        with (self.folder / "log").open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - last_bytes) if last_bytes else 0)
+            return file.read().decode(errors="replace")
 
     def start(self) -> None:
         with (self.folder / "log").open("wb") as log:
@@ -166,9 +185,7 @@ class PostgresServer(Process):
         """A crash of the whole server: the next start recovers from the write-ahead log."""
         os.kill(self.pid, signal.SIGSTOP)
         backends = children_of(self.pid)
-        for backend in backends:
-            with suppress(ProcessLookupError):
-                os.kill(backend, signal.SIGKILL)
+        send_signal(backends, signal.SIGKILL)
         wait_until(lambda: not any(map(is_running, backends)), "PostgreSQL's backends to die")
         super().kill()
 
@@ -177,6 +194,32 @@ class PostgresServer(Process):
         with psycopg.connect(self.url, autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return f"{self.url.rpartition('/')[0]}/{name}"
+
+
+class PgBouncerServer(Process):
+    """In transaction mode, with few sessions, so that its clients must share them."""
+
+    def __init__(self, postgres: PostgresServer) -> None:
+        if not (program := shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")):
+            raise ServerMissing("PgBouncer is not installed")
+        super().__init__()
+        self.program, self.postgres, self.port = program, postgres, free_port()
+        self.folder.chmod(0o755)
+        (self.folder / "users").write_text('"blade" ""\n')
+        (self.folder / "settings.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            "auth_type = trust\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 3\n"
+        )
+
+    def popen_options(self) -> Mapping[str, Any]:
+        return self.postgres.popen_options()
+
+    def command(self) -> Sequence[str]:
+        return [self.program, "settings.ini"]
+
+    def ready(self) -> bool:
+        return "process up" in self.log()
 
 
 def is_running(pid: int) -> bool:
@@ -189,7 +232,8 @@ def is_running(pid: int) -> bool:
 class RedisServer(Process):
     """It keeps nothing on disk, so a restart loses its data."""
 
-    def __init__(self) -> None:
+    def __init__(self, *options: str) -> None:
+        self.options = options
         if shutil.which("redis-server") is None:
             raise ServerMissing("Redis is not installed")
         super().__init__()
@@ -197,7 +241,7 @@ class RedisServer(Process):
         self.url = f"redis://127.0.0.1:{self.port}/0"
 
     def command(self) -> Sequence[str]:
-        return ["redis-server", "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+        return ["redis-server", "--bind", "127.0.0.1", "--port", str(self.port), "--save", "", *self.options]
 
     def ready(self) -> bool:
         try:

@@ -4,9 +4,11 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
+import psycopg
 import pytest
 from fastapi.testclient import TestClient
 
@@ -107,6 +109,34 @@ def test_postgresql_is_migrated_only_on_request(postgres, redis_url, closed_port
     assert [blade("migrate", env=env).code, blade("worker", "--check", env=env).code] == [0, 0]
     env["BLADE_BROKER_URL"] = f"redis://127.0.0.1:{closed_port}"
     assert "can't use Redis" in error_of(blade("worker", "--check", env=env))
+
+
+@pytest.mark.parametrize(
+    ("setup", "words"),
+    [
+        ("CREATE DATABASE {name}", "permission denied for schema public"),
+        (
+            "CREATE DATABASE {name} OWNER {name} ENCODING SQL_ASCII TEMPLATE template0",
+            "encoding is SQL_ASCII",
+        ),
+        ("CREATE DATABASE {name} OWNER {name} ENCODING LATIN1 TEMPLATE template0", "--encoding=UTF8"),
+    ],
+)
+def test_a_database_that_cannot_be_migrated_is_explained(postgres, setup, words):
+    name = f"lab_{uuid.uuid4().hex}"
+    with psycopg.connect(postgres.url, autocommit=True) as connection:
+        connection.execute(f"CREATE USER {name}")
+        connection.execute(setup.format(name=name))
+    env = {"BLADE_DATABASE_URL": f"postgresql://{name}@127.0.0.1:{postgres.port}/{name}"}
+    assert words in error_of(blade("migrate", env=env))
+
+
+def test_another_programs_table_is_named_and_left_alone(postgres):
+    with psycopg.connect(url := postgres.new_database(), autocommit=True) as connection:
+        connection.execute("CREATE TABLE jobs (title text)")
+        assert '"jobs" already exists' in error_of(blade("migrate", env={"BLADE_DATABASE_URL": url}))
+        tables = connection.execute("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
+        assert tables.fetchall() == [("jobs",)]
 
 
 def test_another_address_needs_a_key_that_is_not_revoked(database, database_url, monkeypatch, closed_port):
