@@ -61,7 +61,7 @@ def refuse_plane(
         if column is space or (column not in {*taken, *chosen} and may_be_coordinate(column.label))
         if column.kind == "number"
     ]
-    if len(axes) < 2:
+    if len(axes) < 2 or (options.groups == "runs" and space is not None):
         return
     stated = [column for column in stated_run_columns(table, taken, options) if column not in axes]
     rows = max((run.rows for run in labelled_runs(table, stated)), key=len)

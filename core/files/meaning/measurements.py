@@ -78,6 +78,11 @@ def _note_unused_derivatives(roles: Roles, log: ReadingLog) -> None:
             f"trajectory and the derivatives left out. For points, set `columns={absent}=COLUMN`, or "
             f"`states={','.join(given)}` with `inputs={inputs}`."
         )
+    elif given and roles.space is None:
+        log.note(
+            "The rows were read as a trajectory and the derivatives left out; "
+            f"for points, set `states={','.join(given)}`."
+        )
 
 
 def _with_values(

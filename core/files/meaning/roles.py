@@ -11,10 +11,9 @@ from blade.core.files.meaning.declared import DeclaredSystem
 from blade.core.files.meaning.fields import find_space
 from blade.core.files.meaning.reshaping import spread_long_form
 from blade.core.files.meaning.variables import Variables, derived_columns, named_variables
-from blade.core.files.notation.names import is_index_name, is_run_name, valid_name
+from blade.core.files.notation.names import valid_name
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import IN_MEMORY, ReadingLog
-from blade.core.files.tables.progressions import is_counter
 from blade.core.files.tables.table import Column, Table, in_unit
 
 
@@ -144,8 +143,7 @@ def _order_and_kind(
             for column in table.columns
             if column.kind == "number" and column not in {*derived, *variables.taken, clock, space}
             if np.fmin.reduce(column.values) < np.fmax.reduce(column.values) and column.header
-            if not (column.labels_runs or column.auxiliary or is_run_name(column.label))
-            if not (is_index_name(column.label) and is_counter(column.values))
+            if not (column.labels_runs or column.auxiliary)
         }
     order = declared.order or (2 if states and states <= having[1] & having[2] else 1)
     has_points = bool(states) and states <= having[1] & having[order] and (is_spatial or space is None)

@@ -37,7 +37,7 @@ _AXIS_WORDS = "pos|position|coord|coordinate|grid|points|[cmnuμ]?m|px"
 _AXIS_NAME = re.compile(
     rf"(?:(?:{_AXIS_WORDS}) ?)?[xyz](?: ?(?:{_AXIS_WORDS}))?|yy|zz|lat(itude)?|lon(gitude)?"
 )
-_OTHER_COORDINATE = re.compile(r"x[0-3]|theta|phi|θ|φ|radius|height|width|row|col(umn)?|[ijk]")
+_OTHER_COORDINATE = re.compile(r"x[0-3]|theta|phi|θ|φ|radius|height|width|row|col(umn)?|[ij]")
 _VARIABLE_NAME = re.compile(
     r"(variable|var|channel|signal|sensor|tag|species|quantity|parameter|metric|field|key|observable"
     r"|analyte|topic)s? ?(id|name)?"

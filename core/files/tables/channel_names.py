@@ -46,6 +46,7 @@ def name_apart(tables: list[Table], names: Sequence[str], options: ReadOptions, 
     titles = [title_of(table) for table in tables]
     parts, tags = distinct_parts(titles), [CHANNEL_TAG.findall(title) for title in titles]
     is_single = all(len(value_columns(table)) <= 2 - (clock_of(table) is not None) for table in tables)
+    is_titled = all(table.source or table.parts[0].sheet for table in tables)
     is_distinct = all(parts) and len(set(parts)) == len(parts)
     asked = {folded(name) for name in names if not tables[0].matching(name)}
     is_settled = names and not asked and not options.groups
@@ -53,7 +54,7 @@ def name_apart(tables: list[Table], names: Sequence[str], options: ReadOptions, 
         parts = [own[-1] for own in tags]
     elif not is_distinct or any(map(_has_repeated_times, tables)):
         return
-    elif not (options.groups and log.is_unused("groups")) and not (asked and asked <= {*map(folded, parts)}):
+    elif not (is_titled and log.is_unused("groups")) and not (asked and asked <= {*map(folded, parts)}):
         if tables[0].source and not all(map(is_run_label, parts)):
             log.note(
                 f"{quoted(titles[0])} and {quoted(titles[1])} were read as runs; "

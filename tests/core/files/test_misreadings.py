@@ -78,6 +78,8 @@ def test_paths_and_fields_named_y_are_no_plane():
 def test_one_derivative_of_two_is_not_dropped_in_silence():
     text = "t,x,y,dx/dt\n0,1,2,3\n1,4,3,5\n2,2,7,1\n"
     assert read(text).report.kind == "trajectory" and "none for y_t" in account(read(text))
+    runs = "run,t,x,x_t\n" + "".join(f"{run},{t},{t * t},{2 * t}\n" for run in (1, 2) for t in range(3))
+    assert read(runs).report.kind == "trajectory" and "for points, set `states=x`" in account(read(runs))
     assert read(text, states=["x"], inputs=["y"]).report.kind == "point"
     assert "no column holds y_t" in refusal("x,y,dx/dt\n1,2,3\n4,3,5\n2,7,1\n", states=["x,y"]).reason
 

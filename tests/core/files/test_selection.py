@@ -62,7 +62,10 @@ def test_window_of_a_field_and_of_points():
     field = "t,x,u\n" + "".join(f"{t},{x},{t * x}\n" for t in range(3) for x in range(5))
     assert read(field, start=1).measurements[0].t == [1, 2]
     points = "run,t,x,x_t\n" + "".join(f"{run},{t},{t + run},{t * t}\n" for run in (1, 2) for t in range(3))
-    assert [point.values["x"] for point in read(points, start=1, label=["2"]).measurements] == [3, 4]
+    assert [point.values["x"] for point in read(points, states=["x"], start=1, label=["2"]).measurements] == [
+        3,
+        4,
+    ]
     assert refusal("x,x_t\n1,2\n3,5\n", end=1).field == "end"
 
 
