@@ -1,5 +1,6 @@
 """The candidate terms of a campaign."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -42,12 +43,7 @@ class Library:
 
 def build_library(settings: CampaignSettings) -> Library:
     variables, targets = settings.variables, settings.system.targets
-    positions = range(len(variables))
-    candidates = [
-        monomial([factors.count(position) for position in positions], variables)
-        for degree in range(settings.library.degree + 1)
-        for factors in combinations_with_replacement(positions, degree)
-    ]
+    candidates = _monomials(variables, settings.library.degree)
     required = [settings.listed_terms("require", target) for target in targets]
     # Of several spellings the first names the term, unless another is required.
     terms: dict[str, Term] = {}
@@ -63,3 +59,18 @@ def build_library(settings: CampaignSettings) -> Library:
         required=tuple(tuple(sorted({index[term.key] for term in listed})) for listed in required),
         allowed=tuple(tuple(i for key, i in index.items() if key not in keys) for keys in excluded),
     )
+
+
+def quadratic_library(variables: Sequence[str]) -> Library:
+    """For no equation in particular: a basis in which to spread points out."""
+    terms = _monomials(variables, 2)
+    return Library(tuple(variables), ("",), tuple(terms), ((),), (tuple(range(len(terms))),))
+
+
+def _monomials(variables: Sequence[str], highest: int) -> list[Term]:
+    positions = range(len(variables))
+    return [
+        monomial([factors.count(position) for position in positions], variables)
+        for degree in range(highest + 1)
+        for factors in combinations_with_replacement(positions, degree)
+    ]

@@ -27,6 +27,8 @@ _ROUTINES = {
 }
 # Up to this power, multiplying is quicker than the general routine.
 _MULTIPLIED_POWERS = 16
+# A function that no user can write: its argument where that is finite, and 0 elsewhere.
+FINITE = "finite"
 _LOCK = threading.Lock()
 
 
@@ -129,6 +131,10 @@ class _Emitter:
                 value = self.value(argument)
                 rest = builder.select(builder.fcmp_ordered("<", value, _DOUBLE(0)), _DOUBLE(-1), value)
                 return builder.select(builder.fcmp_ordered(">", value, _DOUBLE(0)), _DOUBLE(1), rest)
+            case Call(function, argument) if function == FINITE:
+                value = self.value(argument)
+                is_finite = builder.fcmp_ordered("==", builder.fsub(value, value), _DOUBLE(0))
+                return builder.select(is_finite, value, _DOUBLE(0))
             case Call(function, argument):
                 return self._call(function, self.value(argument))
             case Operation("^", base, Constant(power)) if power in range(2, _MULTIPLIED_POWERS + 1):

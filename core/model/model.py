@@ -1,7 +1,7 @@
 """The one right side that fitting, ranking, forecasts and simulation share."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from blade.core.base.arrays import Columns, Floats
 from blade.core.model.expressions import Expression, differentiate, evaluate, names_in
-from blade.core.model.expressions.tree import Constant, Operation, Variable
+from blade.core.model.expressions.tree import Constant, Operation, Variable, substitute
 
 Evaluator: TypeAlias = Callable[[Expression, Columns], Floats]
 
@@ -39,6 +39,10 @@ class Model:
     """What the rates read besides the states and `t`: inputs, and a field's derivatives in space."""
     parameters: tuple[str, ...]
     summands: tuple[Summand, ...]
+    outputs: tuple[tuple[str, Expression], ...] = ()
+    """What is measured besides states, by name."""
+    initial: tuple[tuple[str, Expression], ...] = ()
+    """The states whose value at t = 0 follows from the parameters and inputs."""
 
     def rates(self, columns: Columns, parameters: Floats, value: Evaluator = evaluate) -> Floats:
         """f, of shape (states, *places)."""
@@ -87,7 +91,7 @@ class Model:
             if summand.coefficient is not None:
                 part = Operation("*", Variable(self.parameters[summand.coefficient]), part)
             parts[summand.state].append(part)
-        return tuple(map(_total, parts))
+        return tuple(map(total, parts))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -97,6 +101,38 @@ class Model:
         """The name of a state's rate: `x_t` for `x`, and `x_tt` for `x_t`."""
         name = self.states[state]
         return f"{name}t" if name.endswith("_t") else f"{name}_t"
+
+    @cached_property
+    def channels(self) -> dict[str, Expression]:
+        """All that a sensor could read, by name: the states, their rates and the outputs."""
+        rates = {self.target(state): rate for state, rate in enumerate(self.expressions)}
+        return rates | {name: Variable(name) for name in self.states} | dict(self.outputs)
+
+    def started(self, states: Sequence[str]) -> "Model":
+        """With the initial value of each of these states as one more parameter, named by `start_of`."""
+        starts = {state: Variable(start_of(state)) for state in states}
+        parameters = (*self.parameters, *map(start_of, states))
+        return replace(self, parameters=parameters, initial=tuple((dict(self.initial) | starts).items()))
+
+    def with_values(self, values: Mapping[str, float]) -> "Model":
+        """With these parameters, none of them a coefficient, replaced by numbers."""
+        numbers = {name: Constant(float(value)) for name, value in values.items()}
+        kept = tuple(name for name in self.parameters if name not in values)
+
+        def moved(summand: Summand) -> Summand:
+            place = None if summand.coefficient is None else kept.index(self.parameters[summand.coefficient])
+            return Summand(summand.state, substitute(summand.expression, numbers), place)
+
+        outputs, initial = (
+            tuple((name, substitute(expression, numbers)) for name, expression in pairs)
+            for pairs in (self.outputs, self.initial)
+        )
+        return Model(self.states, self.inputs, kept, tuple(map(moved, self.summands)), outputs, initial)
+
+    @property
+    def unknown_starts(self) -> list[str]:
+        """The states that have no initial value."""
+        return [state for state in self.states if state not in dict(self.initial)]
 
     @cached_property
     def _inner_parameters(self) -> dict[str, int]:
@@ -120,6 +156,10 @@ class Model:
                 yield summand, parameters[summand.coefficient]
 
 
+def start_of(state: str) -> str:
+    return f"{state}(0)"
+
+
 def linear_model(
     targets: Sequence[str], variables: Sequence[str], terms: Sequence[Sequence[Expression]]
 ) -> Model:
@@ -138,8 +178,8 @@ def linear_model(
     return Model(states, inputs, tuple(names), tuple(summands))
 
 
-def _total(parts: Sequence[Expression]) -> Expression:
+def total(parts: Sequence[Expression]) -> Expression:
     """A balanced sum, so that no walk of it goes deep."""
     if len(parts) < 2:
         return parts[0] if parts else Constant(0.0)
-    return Operation("+", _total(parts[: len(parts) // 2]), _total(parts[len(parts) // 2 :]))
+    return Operation("+", total(parts[: len(parts) // 2]), total(parts[len(parts) // 2 :]))

@@ -29,9 +29,14 @@ _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _SYMBOL = re.compile(r"\*\*|<=|>=|[-+*/^()<>,]")
 
 
-def parse_expression(text: str, variables: Collection[str], field: str = "") -> Expression:
-    """Parse `text`, which may use only `variables`, `pi` and the known functions."""
-    parser = _Parser(text, variables, field)
+def parse_expression(
+    text: str, variables: Collection[str], field: str = "", unknown: str = "is no variable"
+) -> Expression:
+    """Parse `text`, which may use only `variables`, `pi` and the known functions.
+
+    `unknown` is what an error says of any other name.
+    """
+    parser = _Parser(text, variables, field, unknown)
     expression = parser.sum()
     parser.finish()
     return expression
@@ -50,8 +55,10 @@ def parse_constraint(text: str, variables: Collection[str], field: str = "") -> 
 
 
 class _Parser:
-    def __init__(self, text: str, variables: Collection[str], field: str) -> None:
-        self.text, self.variables, self.field = text, variables, field
+    def __init__(
+        self, text: str, variables: Collection[str], field: str, unknown: str = "is no variable"
+    ) -> None:
+        self.text, self.variables, self.field, self.unknown = text, variables, field, unknown
         self.nesting = 0
         self.remaining = self.tokenize()[::-1]
 
@@ -145,4 +152,4 @@ class _Parser:
             return Constant(math.pi)
         if token == "t":
             raise self.error("time can't appear; record the forcing, or time itself, as an input")
-        raise self.error(f"{quoted(token)} is no variable; {nearest_hint(token, self.variables)}")
+        raise self.error(f"{quoted(token)} {self.unknown}; {nearest_hint(token, self.variables)}")

@@ -14,9 +14,9 @@ _GREEK = frozenset(
 )
 
 
-def to_text(expression: Expression) -> str:
+def to_text(expression: Expression, spaced: bool = False) -> str:
     """The spelling that names a term, such as `x^2*y` or `x/(1+x)`. It parses back to the same tree."""
-    return _infix(expression, _number, str, str, "^")
+    return _infix(expression, _number, str, str, "^", " " * spaced)
 
 
 def to_python(expression: Expression, identifiers: Mapping[str, str]) -> str:
@@ -86,6 +86,7 @@ def _infix(
     variable: Callable[[str], str],
     function: Callable[[str], str],
     power: str,
+    space: str = "",
 ) -> str:
     def write(expression: Expression, needed: int) -> str:
         binding = _binding(expression)
@@ -103,7 +104,8 @@ def _infix(
             case Operation("^", left, right):
                 text = write(left, _ATOM) + power + write(right, _SIGN)
             case Operation(operator, left, right):
-                text = write(left, binding) + operator + write(right, binding + 1)
+                sign = space + operator + space if binding == _SUM else operator
+                text = write(left, binding) + sign + write(right, binding + 1)
         return text if binding >= needed else f"({text})"
 
     return write(root, _SUM)

@@ -1,5 +1,6 @@
 """The syntax tree of an expression, and its value on columns of numbers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -86,6 +87,21 @@ def names_in(expression: Expression) -> frozenset[str]:
             return names_in(inner)
         case Operation(_, left, right):
             return names_in(left) | names_in(right)
+
+
+def substitute(expression: Expression, meanings: Mapping[str, Expression]) -> Expression:
+    """With each of these names replaced, all at once."""
+    match expression:
+        case Constant():
+            return expression
+        case Variable(name):
+            return meanings.get(name, expression)
+        case Negation(operand):
+            return Negation(substitute(operand, meanings))
+        case Call(function, argument):
+            return Call(function, substitute(argument, meanings))
+        case Operation(operator, left, right):
+            return Operation(operator, substitute(left, meanings), substitute(right, meanings))
 
 
 def evaluate(expression: Expression, columns: Columns) -> Floats:

@@ -1,0 +1,16 @@
+"""Compiled functions that count no references."""
+
+from typing import Any, cast
+
+from blade.core.base.compilation import Function
+
+
+def uncounted(function: Function) -> Function:
+    """Goes above `compiled`, on a function that creates and returns no array.
+
+    Numba otherwise counts a reference, atomically, for each array that is passed or sliced. In a short
+    function that is called millions of times, that takes longer than the arithmetic.
+    """
+    if hasattr(function, "targetoptions"):
+        cast(Any, function).targetoptions["_nrt"] = False
+    return function
