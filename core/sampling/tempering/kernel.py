@@ -5,25 +5,25 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from blade.core.base.arrays import Floats
+from blade.core.base.arrays import Floats, Mask
 from blade.core.sampling.diagnostics import diagnose
 from blade.core.sampling.driver import LADDERS
 from blade.core.sampling.exchange import Trace, exchange, swap_rates
 from blade.core.sampling.schedules import step_cycle
 from blade.core.sampling.target import Target
 from blade.core.sampling.tempering.reference import Reference, refitted
+from blade.core.sampling.tempering.spacing import spaced_betas
 from blade.core.sampling.tempering.steps import Moves, States, accept, propose
 from blade.core.settings import InferenceSettings
 
 # Roberts and Rosenthal's (1998) optimum for a Langevin step.
 _ACCEPTANCE = 0.574
-# Syed, Bouchard-Côté, Deligiannidis and Doucet (2022) find that half of the swaps should fail.
-_REJECTION = 0.5
 _FIRST_BETAS = (1.0, 0.3, 0.0)
-_MOST_RUNGS = 16
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 6
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 7
+# The reference is not refitted until the coordinates that it leaves wide have this many effective draws.
+_EXPLORED = 60
 # In multiplications: about twenty seconds, of which warm-up may take a third.
-_MOST_WORK = 3e10
+_MOST_WORK = 6e10
 
 
 class TemperedKernel:
@@ -33,9 +33,14 @@ class TemperedKernel:
     """
 
     def __init__(
-        self, target: Target, reference: Reference, inference: InferenceSettings, random: Generator
+        self,
+        target: Target,
+        reference: Reference,
+        wide: Mask,
+        inference: InferenceSettings,
+        random: Generator,
     ) -> None:
-        self.target, self.reference, self.random = target, reference, random
+        self.target, self.reference, self.wide, self.random = target, reference, wide, random
         self.size = reference.centres.shape[1]
         self.cycle, self.euler = step_cycle(inference), inference.sampler == "mala"
         temperatures = inference.temperatures if inference.sampler == "resgld" else [1.0]
@@ -70,7 +75,7 @@ class TemperedKernel:
             )
             if tuning:
                 steps = self.steps[sweep % 2]
-                steps[:] = np.minimum(steps * np.exp(3 * (rates - _ACCEPTANCE) / math.sqrt(sweep + 4)), 1.0)
+                steps[:] = np.minimum(steps * np.exp(1.5 * (rates - _ACCEPTANCE) / math.sqrt(sweep + 4)), 1.0)
             if self.exchanges:
                 exchange(self.rungs, self.betas, self.energies, corrections, for_swaps, trace.swaps[sweep])
             trace.draws[sweep, :, : self.size] = self.states.positions[self.rungs[:, 0]]
@@ -86,13 +91,17 @@ class TemperedKernel:
             pooled = draws.reshape(-1, self.size)
             # The slowest direction understates what the draws say of the others.
             effective = math.sqrt(min(diagnose(draws).bulk_ess, len(pooled)) * len(pooled))
-            self.reference = refitted(self.reference, pooled, effective)
-            self._respace(trace.swaps)
+            if not self.wide.any() or diagnose(draws[..., self.wide]).bulk_ess > _EXPLORED:
+                self.reference, self.wide = (
+                    refitted(self.reference, pooled, effective),
+                    np.zeros_like(self.wide),
+                )
+            self._respace(trace)
             next_work = 2 * len(trace.draws) * self.sweep_work
-            is_easy = len(self.betas) == 2 and effective > len(pooled) / 2
+            is_easy = len(self.betas) == 2 and effective > len(pooled) / 2 and not self.wide.any()
             if (is_easy and round_ + 1 >= _FEWEST_ROUNDS) or self.work + next_work > _MOST_WORK / 3:
                 break
-        self._respace(self.advance(sweeps, tuning=True).swaps)
+        self._respace(self.advance(sweeps, tuning=True))
         self.advance(sweeps // 2, tuning=True)
 
     def affordable_sweeps(self) -> int:
@@ -106,14 +115,11 @@ class TemperedKernel:
         spreads = np.sqrt(2 * steps if self.euler else steps * (2 - steps))
         return Moves(self.betas, steps, spreads, self.betas * (1 - sweep % 2))
 
-    def _respace(self, swaps: Floats) -> None:
-        """As few temperatures as keep each pair's rejection rate to a half, with those rates equal."""
+    def _respace(self, trace: Trace) -> None:
         old, rungs = self.betas, np.arange(len(self.betas))
         if self.adapts:
-            barrier = np.cumsum([0.0, *(1.001 - swap_rates(swaps))])
-            pairs = min(math.ceil(barrier[-1] / _REJECTION), _MOST_RUNGS - 1)
-            # The barrier is steepest near b = 0, so it is interpolated in the root of b.
-            self.betas = np.interp(np.linspace(0, barrier[-1], pairs + 1), barrier, np.sqrt(old)) ** 2
+            energies = trace.draws[len(trace.draws) // 5 :, :, self.size :].reshape(-1, len(old))
+            self.betas = spaced_betas(old, 1 - swap_rates(trace.swaps), energies)
             rungs = np.searchsorted(-old, -self.betas, side="right") - 1
         self.steps = np.array(self.steps[:, rungs], order="C")
         self._place(self.states.positions[self.rungs[:, rungs].ravel()])

@@ -14,6 +14,10 @@ from blade.core.sampling.tempering.kernel import TemperedKernel
 from blade.core.sampling.tempering.reference import mixture
 from blade.core.settings import InferenceSettings
 
+# A heuristic: the distance over which a target is taken to be nearly Gaussian, since most coordinates are
+# logarithms.
+_STRAIGHT = 1.0
+
 
 @dataclass(frozen=True)
 class TargetSamples:
@@ -28,8 +32,12 @@ class TargetSamples:
 def sample_target(target: Target, modes: Floats, inference: InferenceSettings, seed: int) -> TargetSamples:
     """`modes` (modes, size) are where the chains start, and where the first reference is centred."""
     at_modes = target(modes)
-    reference = mixture(softmax(laplace_evidence(at_modes)), modes, at_modes.metric)
-    kernel = TemperedKernel(target, reference, inference, np.random.Generator(np.random.SFC64(seed)))
+    weights, variances = softmax(laplace_evidence(at_modes)), marginal_variances(at_modes.metric)
+    # A long ridge may curve away from its tangent, so there the first reference has no correlations.
+    wide = weights @ (variances > _STRAIGHT**2) > 0.1
+    precisions = np.where(wide[:, None] | wide, np.eye(len(wide)) / variances[:, None], at_modes.metric)
+    reference = mixture(weights, modes, precisions)
+    kernel = TemperedKernel(target, reference, wide, inference, np.random.Generator(np.random.SFC64(seed)))
     run = run_replicas(kernel, inference.draws)
     positions, energies = np.split(run.draws, [kernel.size], axis=1)
     log_evidence = sum(
@@ -37,6 +45,15 @@ def sample_target(target: Target, modes: Floats, inference: InferenceSettings, s
         for cold, hot in pairwise(range(len(kernel.betas)))
     )
     return TargetSamples(Run(positions, run.convergence, run.swap_rate), log_evidence, kernel.betas)
+
+
+def marginal_variances(metrics: Floats) -> Floats:
+    """Of each coordinate, under the Gaussians with these precisions."""
+    diagonals = np.diagonal(metrics, axis1=1, axis2=2)
+    scaled = metrics / np.sqrt(diagonals[:, None] * diagonals[:, :, None]) + 1e-14 * np.eye(
+        diagonals.shape[1]
+    )
+    return np.asarray(np.abs(np.diagonal(np.linalg.inv(scaled), axis1=1, axis2=2)) / diagonals)
 
 
 def laplace_evidence(at_modes: Evaluation) -> Floats:

@@ -16,7 +16,7 @@ def banana(positions, offset=0.0, bend=1.0):
     jacobian = np.zeros((len(x), 2, 2))
     jacobian[:, 0, 0], jacobian[:, 1, 0], jacobian[:, 1, 1] = 1, -10 * bend * x, 5
     log_density = -0.5 * np.square(residuals).sum(axis=1) - np.log(2 * np.pi * 0.2)
-    return Evaluation(log_density, -np.einsum("nij,ni->nj", jacobian, residuals), jacobian.mT @ jacobian, 1e6)
+    return Evaluation(log_density, -np.einsum("nij,ni->nj", jacobian, residuals), jacobian.mT @ jacobian, 1e7)
 
 
 def two_modes(positions):
@@ -26,7 +26,7 @@ def two_modes(positions):
     near = logs[0] > logs[1]
     gradient = np.where(near[:, None], first.gradient, second.gradient)
     metric = np.where(near[:, None, None], first.metric, 9 * second.metric)
-    return Evaluation(special.logsumexp(logs, axis=0), gradient, metric, 1e6)
+    return Evaluation(special.logsumexp(logs, axis=0), gradient, metric, 1e7)
 
 
 @pytest.mark.parametrize(
