@@ -29,6 +29,7 @@ _TO_GO_ON = {
     "cost_budget": "raise stopping.cost_budget",
     "total_error_bar": "lower or remove stopping.total_error_bar",
     "tolerance": "lower or remove stopping.tolerance",
+    "probability": "raise or remove stopping.probability",
     "pool_exhausted": "add pool points or change the design",
 }
 

@@ -18,6 +18,7 @@ _WORDING = {
     "max_unpacked_bytes": ("bytes unpacked", "split the file"),
     "max_pool_points": ("candidates", "thin the pool or use design.bounds"),
     "max_library_terms": ("terms", "lower library.degree or drop variables"),
+    "max_model_size": ("sensitivities", "reduce the model"),
     "max_expression_length": ("characters", "shorten the expression"),
     "max_draws": ("draws", "ask for fewer"),
     "max_forecast_values": ("values", "ask for fewer times or positions"),
@@ -46,8 +47,10 @@ class Limits(BaseSettings):
     """Candidates in a campaign's pool."""
     max_library_terms: PositiveInt = 1000
     """Candidate terms of a campaign."""
+    max_model_size: PositiveInt = 5000
+    """A written model's equations, times its equations and parameters together."""
     max_expression_length: int = Field(default=500, ge=1, le=1000)
-    """Characters in a term, constraint or cost."""
+    """Characters in a term, equation, constraint or cost."""
     max_draws: PositiveInt = 100_000
     """Posterior draws of a model or a forecast."""
     max_forecast_values: PositiveInt = 1_000_000
@@ -74,7 +77,11 @@ class Limits(BaseSettings):
         )
 
     def check_settings(self, settings: CampaignSettings) -> None:
-        self.check("max_library_terms", settings.library_size, "library")
+        if settings.uses_library:
+            self.check("max_library_terms", settings.library_size, "library")
+        for index, model in enumerate(settings.models):
+            size = len(model.equations) * (len(model.equations) + len(model.parameters))
+            self.check("max_model_size", size, f"models.{index}")
         self.check("max_draws", settings.inference.draws or 0, "inference.draws")
         for field, text in _expressions(settings):
             self.check("max_expression_length", len(text), field)
@@ -88,6 +95,10 @@ def _expressions(settings: CampaignSettings) -> Iterator[tuple[str, str]]:
     for listing, by_target in (("require", library.require), ("exclude", library.exclude)):
         for target, texts in by_target.items():
             yield from ((f"library.{listing}.{target}", text) for text in texts)
+    for index, model in enumerate(settings.models):
+        for section in ("equations", "outputs", "initial"):
+            for name, text in getattr(model, section).items():
+                yield f"models.{index}.{section}.{name}", str(text)
     if design is not None:
         yield from (("design.constraints", text) for text in design.constraints)
         yield "design.cost", design.cost or ""

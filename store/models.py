@@ -122,15 +122,17 @@ def get_posterior(database: Database, campaign_id: str, version: int) -> Posteri
 
 
 def get_draws(database: Database, campaign_id: str, version: int, limit: int | None) -> Draws:
-    found = get_posterior(database, campaign_id, version).coefficient_draws()
-    total = max((len(values) for terms in found.values() for values in terms.values()), default=0)
+    posterior = get_posterior(database, campaign_id, version)
+    found, named = posterior.coefficient_draws(), posterior.parameter_draws()
+    total = max((len(values) for terms in (named, *found.values()) for values in terms.values()), default=0)
     count = min(total, limit or total)
     chosen = [index * total // count for index in range(count)]
     draws = {
         target: {name: values[chosen].tolist() for name, values in terms.items()}
         for target, terms in found.items()
     }
-    return Draws(version=version, count=count, draws=draws)
+    parameters = {name: values[chosen].tolist() for name, values in named.items()}
+    return Draws(version=version, count=count, draws=draws, parameters=parameters)
 
 
 def get_fit(database: Database, campaign_id: str, version: int) -> Fit:

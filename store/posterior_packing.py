@@ -27,6 +27,7 @@ def pack_posterior(posterior: Posterior) -> bytes:
             "layout": _LAYOUT,
             "models": [_model_document(weighted) for weighted in posterior.models],
             "variables": library.variables,
+            "targets": library.targets,
             "term_names": library.names,
             "required": library.required,
             "allowed": library.allowed,
@@ -79,7 +80,7 @@ def _library(
 ) -> Library:
     return Library(
         variables=tuple(variables),
-        targets=tuple(equation["target"] for equation in document["equations"]),
+        targets=tuple(document.get("targets") or (equation["target"] for equation in document["equations"])),
         terms=tuple(parse_term(name, variables) for name in document["term_names"]),
         required=tuple(map(tuple, required)),
         allowed=tuple(map(tuple, allowed)),
@@ -96,6 +97,12 @@ def _model_document(weighted: WeightedModel) -> dict[str, Any]:
         "probability": weighted.probability,
         "draws": weighted.draws,
         "spreads": weighted.spreads,
+        "outputs": [(name, to_text(expression)) for name, expression in model.outputs],
+        "initial": [(name, to_text(expression)) for name, expression in model.initial],
+        "name": weighted.name,
+        "new_runs": weighted.new_runs,
+        "starts": weighted.starts,
+        "noise": weighted.noise,
     }
 
 
@@ -106,8 +113,20 @@ def _weighted_model(document: dict[str, Any]) -> WeightedModel:
         Summand(state, parse_expression(text, names), coefficient)
         for state, text, coefficient in document["summands"]
     )
-    model = Model(states, inputs, parameters, summands)
-    return WeightedModel(model, document["probability"], document["draws"], document["spreads"])
+    outputs, initial = (
+        tuple((name, parse_expression(text, names)) for name, text in document.get(section, ()))
+        for section in ("outputs", "initial")
+    )
+    return WeightedModel(
+        model=Model(states, inputs, parameters, summands, outputs, initial),
+        probability=document["probability"],
+        draws=document["draws"],
+        spreads=document["spreads"],
+        name=document.get("name"),
+        new_runs=document.get("new_runs"),
+        starts=document.get("starts", {}),
+        noise=document.get("noise", {}),
+    )
 
 
 def _equation_document(equation: EquationPosterior) -> dict[str, Any]:

@@ -75,6 +75,10 @@ def _load(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(sections, dict):
         raise CommandError(f"--settings: {name} must hold an object with a key for each section")
+    for entry in sections["models"] if isinstance(sections.get("models"), list) else ():
+        # A path in the file counts from the file's own folder.
+        if isinstance(entry, dict) and isinstance(source := entry.get("sbml"), str) and "<" not in source:
+            entry["sbml"] = path.expanduser().parent / Path(source).expanduser()
     return sections
 
 

@@ -31,6 +31,15 @@ class CandidateDesign:
     starts_only: bool = False
     """Whether a burst is judged by its start, without integrating its run."""
 
+    @property
+    def has_model(self) -> bool:
+        return bool(self.equations)
+
+    @cached_property
+    def completion(self) -> Floats | None:
+        """How much of each candidate's run can be predicted, if that is in question."""
+        return None if self.runs is None else self.runs.completion
+
     @cached_property
     def runs(self) -> PredictedRuns | None:
         if self.starts_only or not (self.equations and self.settings.design and self.settings.design.burst):

@@ -35,7 +35,7 @@ def read_history(
     settings: CampaignSettings, measurements: Sequence[Measurement], state: DesignState
 ) -> History:
     burst = settings.design.burst if settings.design else None
-    names = settings.variables
+    names = settings.design_variables
     points = [point for point in measurements if isinstance(point, Point)]
     runs = [run for run in measurements if isinstance(run, Trajectory)]
     lengths = [(max(run.t) - min(run.t)) / burst.duration if burst else np.inf for run in runs]

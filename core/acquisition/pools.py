@@ -20,7 +20,7 @@ def listed_candidates(
     settings: CampaignSettings, library: Library, measurements: Sequence[Measurement], cache_key: str | None
 ) -> Candidates:
     assert settings.design is not None
-    needs_fields = not set(settings.variables) <= set(settings.design.pool or ())
+    needs_fields = not set(settings.design_variables) <= set(settings.design.pool or ())
     fields = [field for field in measurements if isinstance(field, Field)] if needs_fields else []
     if cache_key is None:
         return _build(settings, library, fields)
@@ -42,7 +42,7 @@ def _build(settings: CampaignSettings, library: Library, fields: Sequence[Field]
         return Candidates(settings, library, _every_position(settings, fields))
     labels = {name: column for name, column in pool.items() if isinstance(column[0], str)}
     columns = {name: np.asarray(pool[name], dtype=np.float64) for name in pool if name not in labels}
-    if not set(settings.variables) <= set(columns):
+    if not set(settings.design_variables) <= set(columns):
         columns |= _interpolated(settings, fields, columns["t"], columns[settings.system.space[0]])
     return Candidates(settings, library, columns, labels)
 

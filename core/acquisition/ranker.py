@@ -18,10 +18,11 @@ from blade.core.acquisition.pools import listed_candidates
 from blade.core.acquisition.records import DesignState, Ranking
 from blade.core.acquisition.shortlist import shortlist
 from blade.core.acquisition.strategies import Parts, at_random, hybrid, information, spread_out
+from blade.core.acquisition.written_design import WrittenDesign
 from blade.core.base.arrays import Indices
 from blade.core.inference.posterior import Posterior
 from blade.core.measurements import Measurement
-from blade.core.model.library import build_library
+from blade.core.model.library import build_library, quadratic_library
 from blade.core.settings import CampaignSettings
 
 # Candidates that the greedy search considers. Each burst has to be integrated.
@@ -51,14 +52,16 @@ def rank(
     if design is None:
         return Ranking((), exhausted=True, message="The campaign has no design; give it a pool or bounds.")
     variables, targets = tuple(settings.variables), tuple(settings.system.targets)
-    if posterior and (set(posterior.library.variables), posterior.library.targets) != (
-        set(variables),
-        targets,
-    ):
+    known = posterior and (set(posterior.library.variables), posterior.library.targets, posterior.is_written)
+    if known != (set(variables), targets, bool(settings.models)):
         # It is from before a change of the system.
         posterior = None
-    library = replace(posterior.library, variables=variables) if posterior else build_library(settings)
-    size = _BURSTS if design.burst else _WITHIN_BOUNDS if design.bounds else _FROM_A_POOL
+    written, posterior = (posterior, None) if settings.models else (None, posterior)
+    if settings.models:
+        library = quadratic_library(settings.design_variables)
+    else:
+        library = replace(posterior.library, variables=variables) if posterior else build_library(settings)
+    size = _BURSTS if design.burst or written else _WITHIN_BOUNDS if design.bounds else _FROM_A_POOL
     size = max(min(size, _TERM_VALUES // len(library.terms)), _BURSTS, 8 * count)
     if design.bounds is not None:
         suggested = sum(map(len, (state.measured, state.out, state.infeasible, state.given_up)))
@@ -94,7 +97,8 @@ def rank(
     elif search.is_open.any():
         if candidates.costs is not None:
             factors["cheapness"] = search.padded(1 / relative_costs(candidates.costs[search.rows]))
-        prospects = CandidateDesign(settings, candidates, history, equations, search.columns)
+        known_of = (settings, candidates, history, equations, search.columns)
+        prospects = WrittenDesign(*known_of, posterior=written) if written else CandidateDesign(*known_of)
         _choose(search, prospects, factors, history.count + len(state.out), count)
 
     may_return = design.repeats and bool(search.points or state.out)
@@ -110,16 +114,16 @@ def _choose(search: GreedySearch, prospects: CandidateDesign, factors: Parts, ta
     """What is left of the initial design, and then the campaign's strategy."""
     acquisition = prospects.settings.acquisition
     initial = min(acquisition.initial_points - taken, count)
-    if not prospects.equations and acquisition.strategy != "space_filling":
+    if not prospects.has_model and acquisition.strategy != "space_filling":
         initial = count
     if initial > 0:
         search.pick(spread_out(replace(prospects, starts_only=True)), factors, initial)
     if initial == count:
         return
-    if prospects.runs is not None:
-        factors = factors | {"completion": prospects.runs.completion}
+    if prospects.completion is not None:
+        factors = factors | {"completion": prospects.completion}
         # A run on its way to infinity promises more than any other, so no factor would hold it back.
-        search.preferred = prospects.runs.completion == 1
+        search.preferred = prospects.completion == 1
     if acquisition.strategy == "information":
         search.pick(information(prospects), factors, count)
         return

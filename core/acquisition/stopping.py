@@ -11,15 +11,18 @@ def precision_stop(
     stopping: StoppingSettings,
     history: Sequence[ModelDocument],
     batch_size: int = AcquisitionSettings().batch_size,
-) -> Literal["total_error_bar", "tolerance"] | None:
+) -> Literal["total_error_bar", "tolerance", "probability"] | None:
     """The rule that the newest model of `history` (oldest first) meets, if any.
 
-    Both rules look back over a whole batch of measurements. From one version to the next they would be met
-    by any refit of the same data, and by nearly any single new measurement. Neither is met while a doubt
-    stands, since the error bars of a wrong model shrink too.
+    The rules of precision look back over a whole batch of measurements. From one version to the next they
+    would be met by any refit of the same data, and by nearly any single new measurement. No rule is met while
+    a doubt stands, since the error bars of a wrong model shrink too, and the best of wrong models wins.
     """
-    recent = _last_batch(history, batch_size)
-    if not recent or any(warning.severity == "doubt" for warning in recent[-1].warnings):
+    if not history or any(warning.severity == "doubt" for warning in history[-1].warnings):
+        return None
+    if stopping.probability is not None and _probability(history[-1]) >= stopping.probability:
+        return "probability"
+    if not (recent := _last_batch(history, batch_size)):
         return None
     before, now = _total_error_bar(recent[0]), _total_error_bar(recent[-1])
     if now is None or before is None:
@@ -47,4 +50,14 @@ def _total_error_bar(model: ModelDocument) -> float | None:
 
 
 def _support(model: ModelDocument) -> set[tuple[str, str]]:
-    return {(equation.target, term.name) for equation in model.equations for term in equation.terms}
+    terms = {(equation.target, term.name) for equation in model.equations for term in equation.terms}
+    return terms | {("", rival.name) for rival in model.models[:1]}
+
+
+def _probability(model: ModelDocument) -> float:
+    """At least this much belongs to the leading model with exactly its terms, however they depend."""
+    if model.status != "ready" or not _support(model):
+        return 0.0
+    shares = [one.probability for one in model.equations if one.probability is not None]
+    leading = model.models[0].probability if model.models else float(bool(shares))
+    return leading * (1 - sum(1 - share for share in shares))

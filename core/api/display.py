@@ -3,10 +3,13 @@
 import math
 import re
 import textwrap
+from collections.abc import Callable
 from html import escape
 
 from blade.core.files import ReadingReport
-from blade.core.results.documents import Equation, ModelDocument, TermEstimate
+from blade.core.results.documents import Equation, ModelDocument, ParameterEstimate, TermEstimate
+
+Row = tuple[str, ...]
 
 _HEADER = ("term", "coefficient", "95% interval", "inclusion")
 _WIDTH = 100
@@ -17,19 +20,16 @@ _NOTABLE_ALTERNATIVE = 0.1
 def model_lines(model: ModelDocument) -> list[str]:
     if model.status != "ready":
         return textwrap.wrap(f"No model ({model.status}): {model.message}", _WIDTH)
-    rows = [_HEADER, *(_cells(term) for equation in model.equations for term in equation.terms)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-
-    def aligned(cells: tuple[str, ...]) -> str:
-        numbers = (cell.rjust(width) for cell, width in zip(cells[1:], widths[1:], strict=True))
-        return "   ".join([" ", cells[0].ljust(widths[0]), *numbers])
-
-    lines = []
+    aligned = _aligner([_HEADER, *(_cells(term) for equation in model.equations for term in equation.terms)])
+    lines = [f"{model.models[0].name}:"] if len(model.models) > 1 else []
     for equation in model.equations:
         lines.append(equation.text + (f"   [{equation.unit}]" if equation.unit else ""))
         if equation.terms:
             lines += [aligned(_HEADER), *(aligned(_cells(term)) for term in equation.terms)]
-        lines += [*(f"    {text}" for text in _alternatives(equation)), ""]
+        lines += [f"    {text}" for text in _alternatives(equation)]
+        lines += [""] if equation.written is None or equation.terms or equation is model.equations[-1] else []
+    for table in _written_tables(model):
+        lines += [*map(_aligner(table), table), ""]
     for warning in model.warnings:
         lines += [
             *textwrap.wrap(f"Warning ({warning.code}): {warning.message}", _WIDTH, subsequent_indent="  "),
@@ -45,14 +45,10 @@ def model_html(model: ModelDocument, reading: ReadingReport) -> str:
         parts.append(
             f'<p style="font: 1.3em serif; margin: 0.8em 0 0.3em">{_typeset(equation.text)}{unit}</p>'
         )
-        rows = [
-            f"<tr><td>{_typeset(name)}</td>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
-            for name, *cells in map(_cells, equation.terms)
-        ]
-        if rows:
-            header = "".join(f"<th>{title}</th>" for title in _HEADER)
-            parts.append(f"<table><thead><tr>{header}</tr></thead><tbody>{''.join(rows)}</tbody></table>")
+        if equation.terms:
+            parts.append(_html_table([_HEADER, *map(_cells, equation.terms)]))
         parts += [f"<p>{_typeset(text)}</p>" for text in _alternatives(equation)]
+    parts += map(_html_table, _written_tables(model))
     parts += [f"<p><b>Warning ({escape(w.code)}):</b> {escape(w.message)}</p>" for w in model.warnings]
     first, *details = map(escape, reading.summary())
     account = "\n".join(details)
@@ -64,18 +60,64 @@ def model_html(model: ModelDocument, reading: ReadingReport) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _cells(term: TermEstimate) -> tuple[str, str, str, str]:
-    """With enough digits that the ends of the interval differ."""
-    low, high = term.interval
-    digits = 4
-    if 0 < high - low < abs(term.coefficient):
-        digits = min(max(math.ceil(math.log10(abs(term.coefficient)) - math.log10(high - low)) + 2, 4), 12)
-    return (
-        term.name,
-        f"{term.coefficient:#.{digits}g}",
-        f"{low:#.{digits}g} to {high:#.{digits}g}",
-        f"{term.inclusion:.2f}",
+def _aligner(rows: list[Row]) -> Callable[[Row], str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+
+    def aligned(cells: Row) -> str:
+        numbers = (cell.rjust(width) for cell, width in zip(cells[1:], widths[1:], strict=True))
+        return "   ".join([" ", cells[0].ljust(widths[0]), *numbers]).rstrip()
+
+    return aligned
+
+
+def _html_table(rows: list[Row]) -> str:
+    header = "".join(f"<th>{title}</th>" for title in rows[0])
+    body = "".join(
+        f"<tr><td>{_typeset(name)}</td>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
+        for name, *cells in rows[1:]
     )
+    return f"<table><thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _written_tables(model: ModelDocument) -> list[list[Row]]:
+    """The parameters with what else was estimated, and the rivals."""
+    starts = [one for one in model.initial_values if len(one.by_run or ()) == 1]
+    rows = [_parameter_cells(one, one.name) for one in (*model.parameters, *starts)]
+    rows += [(one.expression, *_numbers(one.mean, one.interval), "") for one in model.combinations]
+    rows += [_parameter_cells(one, f"noise of {one.name}") for one in model.noise]
+    tables: list[list[Row]] = [[("parameter", "mean", "95% interval", ""), *rows]] if rows else []
+    if len(model.models) > 1:
+        rivals = [
+            (
+                one.name,
+                f"{one.probability:.3f}",
+                "none" if one.log_evidence is None else f"{one.log_evidence:.1f}",
+            )
+            for one in model.models
+        ]
+        tables.append([("model", "probability", "log evidence"), *rivals])
+    return tables
+
+
+def _parameter_cells(parameter: ParameterEstimate, name: str) -> Row:
+    name += f" [{parameter.unit}]" if parameter.unit else ""
+    if parameter.fixed:
+        return name, f"{parameter.mean:.6g}", "", "fixed"
+    remarks = [] if parameter.identified else ["not identified"]
+    remarks += [] if parameter.spread is None else [f"median of the runs, spread {parameter.spread:.2g}"]
+    return name, *_numbers(parameter.mean, parameter.interval), "; ".join(remarks)
+
+
+def _cells(term: TermEstimate) -> Row:
+    return term.name, *_numbers(term.coefficient, term.interval), f"{term.inclusion:.2f}"
+
+
+def _numbers(mean: float, interval: tuple[float, float]) -> tuple[str, str]:
+    """With enough digits that the ends of the interval differ."""
+    (low, high), digits = interval, 4
+    if 0 < high - low < abs(mean):
+        digits = min(max(math.ceil(math.log10(abs(mean)) - math.log10(high - low)) + 2, 4), 12)
+    return f"{mean:#.{digits}g}", f"{low:#.{digits}g} to {high:#.{digits}g}"
 
 
 def _alternatives(equation: Equation) -> list[str]:

@@ -1,13 +1,15 @@
 """From data to equations in one call."""
 
+import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from blade.core.api.loading import read
+from blade.core.api.loading import file_content, read
 from blade.core.api.result import Fit
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files import Reading
@@ -31,6 +33,7 @@ def fit(
     degree: int | None = None,
     terms: Sequence[str] = (),
     library: Mapping[str, Any] | None = None,
+    models: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None,
     sensors: Mapping[str, Mapping[str, Any]] | None = None,
     inference: Mapping[str, Any] | None = None,
     uncertainty: Mapping[str, float] | None = None,
@@ -41,8 +44,8 @@ def fit(
     """Find the equations behind measurements. The same data, settings and seed give the same result.
 
     `data`, `t`, `x` and `options` are as for `read`, whose result may be passed too. `degree` and `terms`
-    set the candidate terms; `library`, `sensors` and `inference` take those sections of a campaign's
-    settings. `uncertainty` gives standard deviations by name. `progress` is told each stage as it starts.
+    set the candidate terms; `library`, `models`, `sensors` and `inference` take those sections of a
+    campaign's settings. `uncertainty` gives standard deviations by name. `progress` is told each stage.
 
     Raises `InputError` for data or settings that can't be used. Too little data is no error: the
     result's `status` is then `insufficient_data`.
@@ -56,11 +59,12 @@ def fit(
     candidates = dict(library or {}) | {name: value for name, value in shortcuts.items() if value is not None}
     settings = data.settings(
         library=candidates,
+        models=_with_files_read(models),
         sensors=sensors and dict(sensors),
         inference=inference and dict(inference),
         seed=seed,
     )
-    if settings.library_size > _MOST_TERMS:
+    if settings.uses_library and settings.library_size > _MOST_TERMS:
         raise InputError(
             "library",
             f"it would have {settings.library_size:,} terms, and the limit is {_MOST_TERMS:,}; "
@@ -78,6 +82,19 @@ def fit(
         (progress or _announce)(COMPILING)
         compile_all()
     return Fit(settings, measurements, discover(settings, measurements, progress), data.report)
+
+
+def _with_files_read(models: Any) -> Any:
+    """Here, unlike over HTTP, a model's `sbml` may be a path."""
+
+    def read_in(entry: Any) -> Any:
+        source = entry.get("sbml") if isinstance(entry, Mapping) else None
+        if isinstance(source, os.PathLike) or (isinstance(source, str) and "<" not in source):
+            return {**entry, "sbml": file_content(Path(source))}
+        return entry
+
+    models = [models] if isinstance(models, Mapping) else models
+    return list(map(read_in, models)) if isinstance(models, list | tuple) else models
 
 
 def _announce(stage: str) -> None:

@@ -28,7 +28,7 @@ def summarise(
     for name, values in request.reference.items():
         reference = np.array(values, dtype=np.float64).reshape(len(paths), -1)[1:]
         known = ~np.isnan(reference)
-        if known.any():
+        if known.any() and name in names:
             low, high = (edge[1:, names.index(name)][known] for edge in (lower, upper))
             slack = _ROUNDING * np.nanmax(np.abs(mean[:, names.index(name)]))
             inside[name] = (low - slack <= reference[known]) & (reference[known] <= high + slack)
@@ -38,7 +38,7 @@ def summarise(
         overall = _score(np.concatenate([*inside.values()]), np.concatenate([*widths.values()]))
 
     def by_name(values: Floats) -> Values:
-        plain = np.where(np.isnan(values), np.array(None), values)
+        plain = np.where(np.isfinite(values), values, np.array(None))
         return {name: (plain[:, i] if request.x else plain[:, i, 0]).tolist() for i, name in enumerate(names)}
 
     return ForecastResult(

@@ -11,7 +11,8 @@ _MOST_HELD_VALUES = 100_000_000
 
 
 def forecast_variables(settings: CampaignSettings) -> list[str]:
-    return [*settings.system.states, *settings.system.velocities]
+    hidden = (state for model in settings.written_models().values() for state in model.states)
+    return list(dict.fromkeys([*settings.system.states, *settings.system.velocities, *hidden]))
 
 
 def forecast_values(settings: CampaignSettings, request: ForecastRequest) -> int:
@@ -25,10 +26,13 @@ def check_forecast(settings: CampaignSettings, request: ForecastRequest) -> None
         raise InputError("x", "a PDE's forecast needs the positions of its initial values")
     if not system.space and (request.x is not None or request.boundary != "periodic"):
         raise InputError("boundary" if request.x is None else "x", "it applies to a PDE; leave it out")
-    _check_names("initial", request.initial, variables, required=True)
+    if settings.models:
+        _check_written_start(settings, request)
+    else:
+        _check_names("initial", request.initial, variables, required=True)
     _check_names("inputs", request.inputs, system.inputs, required=True)
     _check_names("hold", request.hold, system.inputs, required=False)
-    _check_names("initial_uncertainty", request.initial_uncertainty, variables, required=False)
+    _check_names("initial_uncertainty", request.initial_uncertainty, list(request.initial), required=False)
     _check_names("reference", request.reference, variables, required=False)
 
     times, space = (len(request.times),), () if request.x is None else (len(request.x),)
@@ -45,6 +49,20 @@ def check_forecast(settings: CampaignSettings, request: ForecastRequest) -> None
             "draws",
             f"{request.draw_count:,} draws of this forecast are {held:,} values, above the limit of "
             f"{_MOST_HELD_VALUES:,}; ask for fewer draws, times or positions",
+        )
+
+
+def _check_written_start(settings: CampaignSettings, request: ForecastRequest) -> None:
+    models, given, first = settings.written_models().values(), request.initial, request.times[0]
+    states = list(dict.fromkeys(state for model in models for state in model.states))
+    _check_names("initial", given, states, required=False)
+    needed = [state for model in models for state in model.unknown_starts if state in settings.variables]
+    _check_names("initial", given.keys() & needed, needed, required=True)
+    own = [state for model in models for state, _ in model.initial if state not in given]
+    if own and (first < 0 or (first > 0 and given)):
+        raise InputError(
+            f"initial.{own[0]}",
+            f"the model gives its value at t = 0, but the forecast starts at {first:g}; give it too",
         )
 
 

@@ -26,8 +26,9 @@ class ForecastRequest(Schema):
 
     initial: dict[
         Text, Annotated[Bounded | Numbers, explained("a number within 1e100, or one for each position")]
-    ]
-    """Each state at the first time; at order 2 each velocity too. For a PDE, a value for each of `x`."""
+    ] = {}
+    """Each state at the first time; at order 2 each velocity too. For a PDE, a value for each of `x`.
+    A written model needs none for a hidden state, nor for one that has an initial value."""
     duration: Length | None = None
     """Forecast from 0 to this time, in 200 equal steps. Give either this or `t`."""
     t: Annotated[Numbers, Field(min_length=2)] | None = None

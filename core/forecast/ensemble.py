@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blade.core.base.arrays import Floats
+from blade.core.base.arrays import Floats, Mask
 from blade.core.forecast.bands import summarise
 from blade.core.forecast.checks import forecast_variables
 from blade.core.forecast.documents import ForecastRequest, ForecastResult
@@ -30,12 +30,35 @@ def forecast(
     settings: CampaignSettings, posterior: Posterior, request: ForecastRequest, seconds: float
 ) -> ForecastResult:
     deadline = time.monotonic() + seconds
-    names, times = forecast_variables(settings), np.array(request.times, dtype=np.float64)
-    models = prepare_equations(settings, posterior, request.draw_count)
-    starts, inputs = _initial_states(request, names, settings.seed), _inputs(request, settings.system.inputs)
+    times, inputs = np.array(request.times, dtype=np.float64), _inputs(request, settings.system.inputs)
     stated = {name: sensor.hold for name, sensor in settings.sensors.items() if sensor.hold is not None}
     hold = dict.fromkeys(posterior.held_inputs, True) | stated | request.hold
     held = np.array([hold.get(name, False) for name in settings.system.inputs], dtype=bool)
+    if posterior.is_written:
+        from blade.core.forecast.written import written_paths
+
+        names, paths, failures = written_paths(settings, posterior, request, inputs[:, :, 0], held, deadline)
+        reached = np.maximum(np.logical_and.accumulate(np.isfinite(paths).all(axis=2)).sum(axis=0), 1)
+        result = summarise(request, names, paths[..., None], reached, failures, None)
+    else:
+        result = _on_a_grid(settings, posterior, request, inputs, held, seconds)
+    values = {name: np.array(own, dtype=float).reshape(len(times), -1) for name, own in result.mean.items()}
+    values |= {name: inputs[:, index] for index, name in enumerate(settings.system.inputs)}
+    return result.model_copy(update={"warnings": extrapolation_warnings(posterior.ranges, times, values)})
+
+
+def _on_a_grid(
+    settings: CampaignSettings,
+    posterior: Posterior,
+    request: ForecastRequest,
+    inputs: Floats,
+    held: Mask,
+    seconds: float,
+) -> ForecastResult:
+    deadline = time.monotonic() + seconds
+    names, times = forecast_variables(settings), np.array(request.times, dtype=np.float64)
+    models = prepare_equations(settings, posterior, request.draw_count)
+    starts = _initial_states(request, names, settings.seed)
 
     def integrator_at(refinement: int, equations: Equations = models[0]) -> Integrator:
         return Integrator(equations, make_grid(request, refinement), times, inputs, held)
@@ -57,10 +80,7 @@ def forecast(
         reached[draw] = len(path.values)
         paths[: reached[draw], draw] = path.values
         failures[path.failure] += 1
-    result = summarise(request, names, paths, reached, failures, grid_error)
-    values = {name: np.array(result.mean[name], dtype=float).reshape(len(times), -1) for name in names}
-    values |= {name: inputs[:, index] for index, name in enumerate(settings.system.inputs)}
-    return result.model_copy(update={"warnings": extrapolation_warnings(posterior.ranges, times, values)})
+    return summarise(request, names, paths, reached, failures, grid_error)
 
 
 def _initial_states(request: ForecastRequest, names: list[str], seed: int) -> Floats:

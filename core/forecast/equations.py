@@ -6,7 +6,7 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
 from blade.core.forecast.checks import forecast_variables
-from blade.core.inference.posterior import Posterior
+from blade.core.inference.posterior import Posterior, WeightedModel
 from blade.core.model.expressions import names_in
 from blade.core.model.machine_code import MachineCode, compiled_rates
 from blade.core.model.model import Model
@@ -31,17 +31,24 @@ class Equations:
 def prepare_equations(settings: CampaignSettings, posterior: Posterior, draws: int) -> list[Equations]:
     """Each model has its share of the draws. Where runs differ, each draw is that of a new run."""
     random = np.random.default_rng([settings.seed, 1])
+    prepared = []
+    for weighted, rows in shared_draws(posterior, draws):
+        parameters = weighted.draws[rows]
+        if weighted.spreads is not None:
+            parameters = parameters + weighted.spreads[rows] * random.standard_normal(parameters.shape)
+        prepared.append(_equations(settings, weighted.model, parameters))
+    return prepared
+
+
+def shared_draws(posterior: Posterior, draws: int) -> list[tuple[WeightedModel, Indices]]:
+    """The models that get a share of so many draws, each with the rows of its own that it gives."""
     shares = np.cumsum([weighted.probability for weighted in posterior.models])
     counts = np.diff(np.round(draws * shares / shares[-1]).astype(int), prepend=0)
-    prepared = []
-    for weighted, count in zip(posterior.models, counts, strict=True):
-        if count:
-            rows = np.arange(count) * len(weighted.draws) // count
-            parameters = weighted.draws[rows]
-            if weighted.spreads is not None:
-                parameters = parameters + weighted.spreads[rows] * random.standard_normal(parameters.shape)
-            prepared.append(_equations(settings, weighted.model, parameters))
-    return prepared
+    return [
+        (weighted, np.arange(count) * len(weighted.draws) // count)
+        for weighted, count in zip(posterior.models, counts, strict=True)
+        if count
+    ]
 
 
 def _equations(settings: CampaignSettings, model: Model, parameters: Floats) -> Equations:

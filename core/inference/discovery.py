@@ -20,12 +20,13 @@ def discover(
     """
     names = [*settings.variables, *settings.system.targets]
     order = sorted(range(len(measurements)), key=lambda index: _content(measurements[index], names))
-    return fit_library(
-        settings,
-        [measurements[index] for index in order],
-        [ids[index] if ids else str(index) for index in order],
-        progress or (lambda stage: None),
-    )
+    ids, report = ids or [str(index) for index in range(len(order))], progress or (lambda stage: None)
+    if settings.models:
+        from blade.core.inference.written.fit import fit_models
+
+        by_id = {ids[index]: measurements[index] for index in order}
+        return fit_models(settings, by_id, {ids[index]: index for index in order}, report)
+    return fit_library(settings, [measurements[i] for i in order], [ids[i] for i in order], report)
 
 
 def _content(measurement: Measurement, names: Sequence[str]) -> tuple[object, ...]:

@@ -20,6 +20,14 @@ class WeightedModel:
     """Of the parameters, with the shape (draws, parameters)."""
     spreads: Floats | None = None
     """Where runs differ: the parameters' standard deviation between runs, shaped like `draws`."""
+    name: str | None = None
+    """Of a written model. The remaining fields are for those alone."""
+    new_runs: Floats | None = None
+    """Where parameters vary by run: draws for a new run, while `draws` has the population's medians."""
+    starts: dict[str, Floats] = field(default_factory=dict)
+    """For each state with no initial value: draws of its start in one of the fitted runs."""
+    noise: dict[str, Floats] = field(default_factory=dict)
+    """By channel: (a, b, c), such that a reading of y has the variance a + b |y| + c y^2."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,7 @@ class Posterior:
     """The reported model first, then its plausible rivals, weighted to sum to one."""
     library: Library
     equations: tuple[EquationPosterior, ...]
+    """Empty for written models, whose library has no terms either."""
     state_noise: dict[str, float] = field(default_factory=dict)
     """The standard deviation of one sample of each state, where trajectories or fields showed it."""
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -61,14 +70,24 @@ class Posterior:
     held_inputs: tuple[str, ...] = ()
     """Those that the fit held between their samples."""
 
+    @property
+    def is_written(self) -> bool:
+        return self.models[0].name is not None
+
+    def parameter_draws(self) -> dict[str, Floats]:
+        """Of the reported model's named parameters, in step with `coefficient_draws`."""
+        model, draws = self.models[0].model, self.models[0].draws
+        coefficients = {summand.coefficient for summand in model.summands}
+        return {name: draws[:, j] for j, name in enumerate(model.parameters) if j not in coefficients}
+
     def coefficient_draws(self) -> dict[str, dict[str, Floats]]:
         """Of the reported model, by target and term. Entry i of every array belongs to one joint draw."""
         model, draws = self.models[0].model, self.models[0].draws
-        found: dict[str, dict[str, Floats]] = {target: {} for target in self.library.targets}
+        found: dict[str, dict[str, Floats]] = {equation.target: {} for equation in self.equations}
         for summand in model.summands:
             if summand.coefficient is not None:
                 name = to_text(summand.expression)
-                found[model.target(summand.state)][name] = draws[:, summand.coefficient]
+                found.setdefault(model.target(summand.state), {})[name] = draws[:, summand.coefficient]
         return found
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.measurements import Field, Measurement, Point, Trajectory
 from blade.core.settings import CampaignSettings
+from blade.core.settings.model_equations import obstacle_to_points
 
 
 def admit(
@@ -40,6 +41,8 @@ def admit(
             raise InputError(f"values.{name}", "a state needs a value for each time; send a list")
     if isinstance(measurement, Field):
         _check_field_size(settings, measurement)
+    elif settings.models:
+        _check_against_models(settings, measurement)
     return measurement
 
 
@@ -67,6 +70,22 @@ def _check_names(measurement: Measurement, needed: list[str], optional: list[str
     for name in needed:
         if name not in measurement.values:
             raise InputError(f"values.{name}", "it is missing; send null for a value that was not measured")
+
+
+def _check_against_models(settings: CampaignSettings, measurement: Point | Trajectory) -> None:
+    if isinstance(measurement, Trajectory):
+        if min(measurement.t) < 0 and any(entry.initial for entry in settings.models):
+            raise InputError("t", "a model's initial values hold at t = 0, so no time can be negative")
+        for velocity in measurement.values.keys() & settings.system.velocities:
+            for name, model in settings.written_models().items():
+                if velocity not in model.channels:
+                    raise InputError(
+                        f"values.{velocity}", f"the model {name!r} has no state or output for it"
+                    )
+        return
+    for name, model in settings.written_models().items():
+        if obstacle := obstacle_to_points(model, settings.system):
+            raise InputError("kind", f"the model {name!r} can't use points, as {obstacle}; send trajectories")
 
 
 def _check_field_size(settings: CampaignSettings, field: Field) -> None:

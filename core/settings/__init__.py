@@ -3,6 +3,7 @@
 from blade.core.settings.campaign import CampaignSettings
 from blade.core.settings.design import AcquisitionSettings, Burst, DesignSettings, StoppingSettings
 from blade.core.settings.inference import InferenceSettings, PriorParameters
+from blade.core.settings.models import ModelSettings, ParameterSettings
 from blade.core.settings.sensors import SensorSettings
 from blade.core.settings.system import LibrarySettings, SystemSettings
 
@@ -13,6 +14,8 @@ __all__ = [
     "DesignSettings",
     "InferenceSettings",
     "LibrarySettings",
+    "ModelSettings",
+    "ParameterSettings",
     "PriorParameters",
     "SensorSettings",
     "StoppingSettings",

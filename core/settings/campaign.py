@@ -2,16 +2,20 @@
 
 import math
 import secrets
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.base.schema import WHOLE, Schema, Text
 from blade.core.model.expressions import names_in, parse_constraint, parse_expression
+from blade.core.model.model import Model
 from blade.core.model.terms import Term, fourier_terms, parse_term
 from blade.core.settings.design import AcquisitionSettings, DesignSettings, StoppingSettings
 from blade.core.settings.inference import InferenceSettings
+from blade.core.settings.model_equations import obstacle_to_points, written_model
+from blade.core.settings.models import ModelSettings, SbmlModel
+from blade.core.settings.sbml import entry_from_sbml
 from blade.core.settings.sensors import SensorSettings
 from blade.core.settings.system import LibrarySettings, SystemSettings
 
@@ -20,6 +24,8 @@ class CampaignSettings(Schema):
     name: Text = ""
     system: SystemSettings
     library: LibrarySettings = LibrarySettings()
+    models: Annotated[list[ModelSettings], Field(max_length=20)] = []
+    """The scientist's own equations. Several entries are rivals, and each gets a probability."""
     sensors: dict[Text, SensorSettings] = {}
     """What the lab knows about a channel, by measured name or input."""
     design: DesignSettings | None = None
@@ -45,6 +51,27 @@ class CampaignSettings(Schema):
         return [*system.states, *system.velocities, *spatial, *system.inputs]
 
     @property
+    def design_variables(self) -> list[str]:
+        """What a suggestion sets. The lab need not set an output, or a state with an initial value."""
+        design = self.design
+        if not (self.models and design and design.burst):
+            return self.variables
+        needed = {state for model in self.written_models().values() for state in model.unknown_starts}
+        needed |= {*self.system.inputs, *(design.bounds or design.pool or ())}
+        return [name for name in self.variables if name in needed]
+
+    def written_models(self) -> dict[str, Model]:
+        """The entries of `models`, by name."""
+        return {
+            entry.name or f"model {index + 1}": written_model(entry, self.system, f"models.{index}")
+            for index, entry in enumerate(self.models)
+        }
+
+    @property
+    def uses_library(self) -> bool:
+        return not self.models or any(entry.discover for entry in self.models)
+
+    @property
     def library_size(self) -> int:
         """An upper bound on the number of terms, found without building them."""
         library = self.library
@@ -63,9 +90,29 @@ class CampaignSettings(Schema):
         variables = self.variables
         return [parse_term(text, variables, f"library.{listing}.{target}") for text in texts]
 
+    @field_validator("models", mode="before", json_schema_input_type=list[ModelSettings | SbmlModel])
+    @classmethod
+    def _read_sbml(cls, entries: Any, info: ValidationInfo) -> Any:
+        """An entry with `sbml` is written out here, so that everything after sees plain equations."""
+        system = info.data.get("system")
+        if not isinstance(entries, list | tuple) or system is None:
+            return entries
+        entries = list(entries)
+        for index, entry in enumerate(entries):
+            if isinstance(entry, dict) and "sbml" in entry:
+                if not isinstance(entry["sbml"], str | bytes):
+                    raise InputError(f"{index}.sbml", "give the text of the SBML file")
+                given = {name: value for name, value in entry.items() if name != "sbml"}
+                try:
+                    entries[index] = entry_from_sbml(entry["sbml"], given, system.states, system.inputs)
+                except InputError as error:
+                    raise InputError(f"{index}.sbml", error.reason) from None
+        return entries
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_library()
+        self._check_models()
         self._check_sensors()
         if self.design is not None:
             self._check_design(self.design)
@@ -73,12 +120,46 @@ class CampaignSettings(Schema):
             raise InputError("stopping.cost_budget", "it needs design.cost")
         return self
 
+    def _check_models(self) -> None:
+        if not self.models:
+            return
+        if self.system.space:
+            raise InputError("models", "written models are ODEs; for a PDE, use library.require")
+        if self.inference.minibatch is not None:
+            raise InputError("inference.minibatch", "a written model uses exact gradients; leave it out")
+        models = self.written_models()
+        if len(models) < len(self.models):
+            raise InputError("models", "two have the same name; rename one")
+        if self.stopping.probability and len(models) == 1 and not self.models[0].discover:
+            raise InputError("stopping.probability", "a single model always has probability 1; add a rival")
+        for name, model in models.items() if self.design and not self.design.burst else ():
+            if obstacle := obstacle_to_points(model, self.system):
+                raise InputError("design.burst", f"{name!r} needs runs, as {obstacle}; describe a burst")
+        if self.design and not self.design_variables:
+            raise InputError("design", "the models leave nothing to choose; add an input, or drop an initial")
+
+    def _check_scale(self, field: str, name: str) -> None:
+        if not self.models:
+            raise InputError(
+                field, f"{quoted(name)} would be a parameter, but there are no models; give a number"
+            )
+        for index, entry in enumerate(self.models):
+            if (parameter := entry.parameters.get(name)) is None:
+                hint = nearest_hint(name, entry.parameters)
+                raise InputError(
+                    field, f"{quoted(name)} is not declared in models.{index}.parameters; {hint}"
+                )
+            if parameter.support[0] < 0 or (parameter.value is not None and parameter.value <= 0):
+                raise InputError(f"models.{index}.parameters.{name}", "a noise scale must be positive")
+
     def _check_sensors(self) -> None:
         system = self.system
         known = [*system.states, *system.velocities, *system.targets, *system.inputs]
         for name, sensor in self.sensors.items():
             if name not in known:
                 raise InputError("sensors", f"{quoted(name)} is not measured; {nearest_hint(name, known)}")
+            if isinstance(sensor.scale, str):
+                self._check_scale(f"sensors.{name}.scale", sensor.scale)
             if sensor.hold is not None and name not in system.inputs:
                 raise InputError(f"sensors.{name}.hold", "only an input can be held; leave it out")
 
@@ -121,7 +202,7 @@ class CampaignSettings(Schema):
                     hint = nearest_hint(name, variables)
                     raise InputError("design.bounds", f"{quoted(name)} is no variable; {hint}")
             self._require_all("design.bounds", list(design.bounds))
-        numeric = [*variables, *system.space, "t"] if design.snapshots else variables
+        numeric = [*variables, *system.space, "t"] if design.snapshots else self.design_variables
         if design.pool is not None:
             numeric = [name for name, column in design.pool.items() if not isinstance(column[0], str)]
             for name in design.pool:
@@ -140,6 +221,6 @@ class CampaignSettings(Schema):
             parse_expression(design.cost, numeric, "design.cost")
 
     def _require_all(self, field: str, given: list[str]) -> None:
-        missing = [name for name in self.variables if name not in given]
+        missing = [name for name in self.design_variables if name not in given]
         if missing:
             raise InputError(field, f"{', '.join(map(repr, missing))} is missing; every variable needs one")

@@ -89,3 +89,5 @@ class StoppingSettings(Schema):
     """A precision to reach, with a stable, non-empty set of terms."""
     tolerance: Positive | None = None
     """The paper's rule: stop when the Total Error Bar changes by less than this share."""
+    probability: Annotated[Number, Field(gt=0.5, lt=1)] | None = None
+    """Stop once one of the rival `models`, or one set of terms, has this probability."""

@@ -5,20 +5,24 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from blade.core.base.errors import InputError
-from blade.core.base.schema import Flag, Number, Positive, Schema
+from blade.core.base.schema import Flag, Number, Positive, Schema, Text, explained
 
 
 class SensorSettings(Schema):
     noise: Literal["auto", "normal", "lognormal", "poisson"] = "auto"
     """Anything but `auto` means independent errors of just that kind."""
-    scale: Positive | None = None
-    """The errors' standard deviation; for `lognormal`, that of the logarithm."""
+    scale: Annotated[Positive | Text, explained("a positive number, or a parameter's name")] | None = None
+    """The errors' standard deviation (of the logarithm, for `lognormal`), or a model's parameter for it."""
     range: Annotated[list[Number | None], Field(min_length=2, max_length=2)] | None = None
     """`[low, high]`, either may be null. A reading at or past a limit says only that the value was beyond."""
     period: Positive | None = None
     """The reading wraps with this period, as an angle does."""
     hold: Flag | None = None
     """For an input: true if it is held between samples, false if it moves smoothly."""
+
+    @property
+    def known_scale(self) -> float | None:
+        return None if isinstance(self.scale, str) else self.scale
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,6 +1,7 @@
 """What is measured, and which terms may explain it."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -37,7 +38,7 @@ class SystemSettings(Schema):
         seen = {"t"}
         for field, names in (("space", self.space), ("states", self.states), ("inputs", self.inputs)):
             for name in names:
-                self._check_name(field, name)
+                check_name(field, name, ["t", *self.space])
                 if name in seen:
                     cause = "is reserved for time" if name == "t" else "is declared twice"
                     raise InputError(field, f"{name!r} {cause}; choose another name")
@@ -51,16 +52,17 @@ class SystemSettings(Schema):
                 )
         return self
 
-    def _check_name(self, field: str, name: str) -> None:
-        if not (name[:1].isalpha() and name.isidentifier() and len(name) <= MAX_NAME_LENGTH):
-            raise InputError(
-                field,
-                f"{quoted(name)} is no valid name; use a letter followed by letters, digits or _, "
-                f"{MAX_NAME_LENGTH} at most",
-            )
-        axes = "|".join(re.escape(axis) for axis in ["t", *self.space])
-        if re.search(f"_(?:{axes})+$", name):
-            raise InputError(field, f"{name!r} reads as a derivative; choose a name without that suffix")
+
+def check_name(field: str, name: str, axes: Sequence[str]) -> None:
+    """It must not read as a derivative along any of `axes`."""
+    if not (name[:1].isalpha() and name.isidentifier() and len(name) <= MAX_NAME_LENGTH):
+        raise InputError(
+            field,
+            f"{quoted(name)} is no valid name; use a letter followed by letters, digits or _, "
+            f"{MAX_NAME_LENGTH} at most",
+        )
+    if axes and re.search(f"_(?:{'|'.join(map(re.escape, axes))})+$", name):
+        raise InputError(field, f"{name!r} reads as a derivative; choose a name without that suffix")
 
 
 class LibrarySettings(Schema):

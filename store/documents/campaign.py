@@ -9,6 +9,7 @@ from blade.core.settings import (
     DesignSettings,
     InferenceSettings,
     LibrarySettings,
+    ModelSettings,
     SensorSettings,
     StoppingSettings,
     SystemSettings,
@@ -19,7 +20,9 @@ from blade.store.documents.job import Job
 DEAREST = 1e290
 
 Status = Literal["active", "paused", "finished"]
-StopReason = Literal["budget", "cost_budget", "total_error_bar", "tolerance", "pool_exhausted", "requested"]
+StopReason = Literal[
+    "budget", "cost_budget", "total_error_bar", "tolerance", "probability", "pool_exhausted", "requested"
+]
 
 
 class ShownDesign(DesignSettings):
@@ -62,6 +65,7 @@ class Campaign(Document):
     library: LibrarySettings
     design: ShownDesign | None
     acquisition: AcquisitionSettings
+    models: list[ModelSettings]
     sensors: dict[str, SensorSettings]
     inference: InferenceSettings
     stopping: StoppingSettings

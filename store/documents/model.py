@@ -2,7 +2,13 @@ from datetime import datetime
 from typing import Literal
 
 from blade.core.results.documents import Document, FitComparison, Metrics, ModelDocument
-from blade.core.settings import InferenceSettings, LibrarySettings, SensorSettings, SystemSettings
+from blade.core.settings import (
+    InferenceSettings,
+    LibrarySettings,
+    ModelSettings,
+    SensorSettings,
+    SystemSettings,
+)
 
 
 class Model(ModelDocument):
@@ -29,6 +35,8 @@ class Draws(Document):
     count: int
     draws: dict[str, dict[str, list[float]]]
     """By target and term. Values at the same place in each list belong to one joint draw."""
+    parameters: dict[str, list[float]] = {}
+    """Those of the leading written model, by name, in step with `draws`."""
 
 
 class Fit(Document):
@@ -41,6 +49,7 @@ class FitSettings(Document):
 
     system: SystemSettings
     library: LibrarySettings
+    models: list[ModelSettings] = []
     sensors: dict[str, SensorSettings] = {}
     inference: InferenceSettings
     seed: int

@@ -33,6 +33,8 @@ class CampaignChange(Schema):
     library: _Section = None
     design: _Section = None
     acquisition: _Section = None
+    models: list[dict[str, JsonValue]] | None = None
+    """Replaced whole."""
     sensors: _Section = None
     inference: _Section = None
     stopping: _Section = None

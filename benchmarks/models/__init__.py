@@ -1,0 +1,1 @@
+"""Written models against reference records, exact answers and NUTS."""

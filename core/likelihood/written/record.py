@@ -1,0 +1,163 @@
+"""The measurements as one table of rows, which a written model is simulated along."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blade.core.base.arrays import Floats, Indices
+from blade.core.measurements import Measurement, Point, Trajectory
+from blade.core.model.expressions import names_in
+from blade.core.model.model import Model
+from blade.core.settings import CampaignSettings
+
+
+@dataclass(frozen=True)
+class Record:
+    """Each trajectory is a run. All the points together are one more, which is not integrated."""
+
+    t: Floats
+    inputs: Floats
+    """As in `Course`."""
+    states: Floats
+    """Shape (rows, states): NaN where a state was not measured."""
+    channels: tuple[str, ...]
+    readings: Floats
+    """Shape (rows, channels), with NaN for none."""
+    stated: Floats
+    """Each reading's `uncertainty`, or 0."""
+    runs: Indices
+    """As for `Simulator`."""
+    labels: tuple[str | None, ...]
+    """Of each run."""
+    ids: tuple[str, ...]
+    """Of each row's measurement."""
+    held_inputs: tuple[str, ...]
+    skipped: tuple[str, ...]
+    """The measurements that lack something which the model needs."""
+
+    @property
+    def run_ids(self) -> list[str]:
+        return [self.ids[first] for first in self.runs[:, 0]]
+
+    @property
+    def is_point(self) -> Indices:
+        return np.repeat(1 - self.runs[:, 2], np.diff([*self.runs[:, 0], len(self.t)])).astype(bool)
+
+    def early(self, share: float) -> "Record":
+        """With that share of each run's rows, and at least four."""
+        runs, lengths = self.runs.copy(), self.runs[:, 1] - self.runs[:, 0]
+        runs[:, 1] = runs[:, 0] + np.minimum(np.maximum(np.ceil(share * lengths), 4), lengths)
+        return replace(self, runs=runs)
+
+
+@dataclass(frozen=True)
+class _Block:
+    ids: list[str]
+    columns: dict[str, Floats]
+    stated: dict[str, Floats]
+    label: str | None = None
+    integrated: bool = True
+
+
+def build_record(
+    settings: CampaignSettings, model: Model, measurements: Mapping[str, Measurement]
+) -> Record | None:
+    """None if no measurement is of use."""
+    system = settings.system
+    used = set().union(*map(names_in, (*model.channels.values(), *dict(model.initial).values())))
+    needed = [name for name in (*system.inputs, "t") if name in used]
+    blocks = [
+        _run_block(settings, key, run, from_zero=bool(model.initial))
+        for key, run in measurements.items()
+        if isinstance(run, Trajectory)
+    ]
+    blocks = [block for block in blocks if all(np.isfinite(block.columns[name]).any() for name in needed)]
+    points = {
+        key: point
+        for key, point in measurements.items()
+        if isinstance(point, Point)
+        and all(point.values.get(name) is not None for name in (*model.states, *needed))
+    }
+    blocks += [_point_block(settings, points)] if points else []
+
+    def read_in(block: _Block) -> list[str]:
+        names = [*system.states, *system.velocities] if block.integrated else system.targets
+        return [name for name in names if np.isfinite(block.columns[name]).any()]
+
+    if not (blocks := [block for block in blocks if read_in(block)]):
+        return None
+    channels = tuple(dict.fromkeys(name for block in blocks for name in read_in(block)))
+
+    def table(names: Sequence[str], parts: Sequence[Mapping[str, Floats]], blank: float) -> Floats:
+        rows = [
+            [part.get(n, np.full(len(b.ids), blank)) for n in names]
+            for b, part in zip(blocks, parts, strict=True)
+        ]
+        return np.array(np.hstack(rows).T, order="C")
+
+    ids = tuple(key for block in blocks for key in block.ids)
+    edges = np.cumsum([0, *(len(block.ids) for block in blocks)])
+    held = _held_inputs(settings, blocks)
+    return Record(
+        t=np.nan_to_num(np.concatenate([block.columns["t"] for block in blocks])),
+        inputs=np.concatenate([_inputs(block, system.inputs, held) for block in blocks], axis=2),
+        states=table(model.states, [_unwrapped(settings, block) for block in blocks], np.nan),
+        channels=channels,
+        readings=table(channels, [{n: block.columns[n] for n in read_in(block)} for block in blocks], np.nan),
+        stated=table(channels, [block.stated for block in blocks], 0.0),
+        runs=np.column_stack([edges[:-1], edges[1:], [block.integrated for block in blocks]]).astype(np.intp),
+        labels=tuple(block.label for block in blocks),
+        ids=ids,
+        held_inputs=held,
+        skipped=tuple(sorted(measurements.keys() - set(ids))),
+    )
+
+
+def _run_block(settings: CampaignSettings, key: str, run: Trajectory, from_zero: bool) -> _Block:
+    """In the order of time. A run that starts later than the initial values gets an empty row at t = 0."""
+    order, blank = np.argsort(run.t, kind="stable"), int(from_zero and min(run.t) > 0)
+    columns = {"t": np.concatenate([np.zeros(blank), np.array(run.t)[order]])}
+    for name in settings.variables:
+        series = np.broadcast_to(np.array(run.values.get(name), dtype=np.float64), len(run.t))
+        columns[name] = np.concatenate([np.full(blank, np.nan), series[order]])
+    size = len(order) + blank
+    return _Block([key] * size, columns, {n: np.full(size, s) for n, s in run.uncertainty.items()}, run.label)
+
+
+def _point_block(settings: CampaignSettings, points: Mapping[str, Point]) -> _Block:
+    targets = settings.system.targets
+    # In an order that is unrelated to their values, so that the last ones are a fair set to hold out.
+    keys = [list(points)[index] for index in np.random.default_rng(0).permutation(len(points))]
+    columns = {
+        name: np.array([points[key].values.get(name) for key in keys], dtype=np.float64)
+        for name in (*settings.variables, *targets, "t")
+    }
+    stated = {name: np.array([points[key].uncertainty.get(name, 0.0) for key in keys]) for name in targets}
+    return _Block(keys, columns, stated, integrated=False)
+
+
+def _unwrapped(settings: CampaignSettings, block: _Block) -> dict[str, Floats]:
+    columns = {name: block.columns[name].copy() for name in settings.variables}
+    for name, series in columns.items():
+        if block.integrated and name in settings.sensors and (period := settings.sensors[name].period):
+            series[np.isfinite(series)] = np.unwrap(series[np.isfinite(series)], period=period)
+    return columns
+
+
+def _held_inputs(settings: CampaignSettings, blocks: Sequence[_Block]) -> tuple[str, ...]:
+    return tuple(name for name, sensor in settings.sensors.items() if sensor.hold)
+
+
+def _inputs(block: _Block, names: Sequence[str], held: Sequence[str]) -> Floats:
+    t = block.columns["t"]
+    values = np.zeros((3, len(names), len(t)))
+    for index, name in enumerate(names):
+        series = block.columns[name]
+        seen = np.isfinite(series)
+        if not block.integrated or not seen.any():
+            values[:, index] = np.nan_to_num(series)
+            continue
+        ends = np.append(t[1:], t[-1])
+        values[:, index] = np.interp([t, (t + ends) / 2, ends], t[seen], series[seen])
+    return values
