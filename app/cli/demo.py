@@ -10,7 +10,8 @@ def demo(
         str,
         typer.Argument(
             help="lotka-volterra, lorenz, burgers or convection-diffusion, from the paper; or van-der-pol, "
-            "duffing, rossler, brusselator, epidemic, driven-pendulum or kuramoto-sivashinsky."
+            "duffing, rossler, brusselator, epidemic, driven-pendulum or kuramoto-sivashinsky; "
+            "or enzyme, which tells two mechanisms of inhibition apart."
         ),
     ] = "lotka-volterra",
     seed: Annotated[int, typer.Option(min=0, max=2**53 - 1, help="Seeds the noise and the campaign.")] = 0,

@@ -7,17 +7,20 @@ from typing import Any, NoReturn
 
 from blade.app.cli.errors import CommandError
 from blade.app.demo.display import Display
+from blade.app.demo.rivals import RivalsDisplay
 from blade.app.demo.service import scratch_service
 from blade.client import Campaign, Client, ServiceError
 from blade.core.simulation import SimulatedInstrument, demo_instrument
+from blade.core.simulation.enzyme import ENZYME, enzyme_instrument
 
 _INSTRUMENT = "simulator"
 _INTERRUPTED = 130
 
 
 def run_demo(system: str, *, seed: int, keep_serving: bool, pace: float, port: int) -> None:
-    instrument = demo_instrument(system.lower().replace("_", "-"), seed)
-    display = Display(instrument)
+    name = system.lower().replace("_", "-")
+    instrument = enzyme_instrument(seed) if name == ENZYME else demo_instrument(name, seed)
+    display = RivalsDisplay(instrument) if name == ENZYME else Display(instrument)
     display.introduce()
     try:
         with (

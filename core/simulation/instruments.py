@@ -17,7 +17,7 @@ Setpoint: TypeAlias = Mapping[str, Any]
 
 DEMO_SYSTEMS = (*ODE_SYSTEMS, *PDE_SYSTEMS)
 # Keeps an instrument's noise apart from whatever else draws on the campaign's seed.
-_NOISE_STREAM = 1
+NOISE_STREAM = 1
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def burst_instrument(
     system: OdeSystem, noise: float, seed: int, samples: int = 50, **sections: Any
 ) -> SimulatedInstrument:
     """Starts from any state within the bounds, and records the states over a short run."""
-    random = np.random.default_rng([seed, _NOISE_STREAM])
+    random = np.random.default_rng([seed, NOISE_STREAM])
     t = np.linspace(0, system.burst_duration, samples)
     spread = _throughout_bounds(system)
     scales = {name: noise * spread[name].std() for name in system.states}
@@ -87,7 +87,8 @@ def burgers_pool() -> dict[str, Floats]:
 def demo_instrument(name: str, seed: int) -> SimulatedInstrument:
     """One of `DEMO_SYSTEMS`, with 5% noise on the derivatives and a budget that is enough to find it."""
     if name not in DEMO_SYSTEMS:
-        raise InputError("system", f"{quoted(name)} is not simulated; {nearest_hint(name, DEMO_SYSTEMS)}")
+        hint = nearest_hint(name, [*DEMO_SYSTEMS, "enzyme"])
+        raise InputError("system", f"{quoted(name)} is not simulated; {hint}")
     stopping = {"budget": 60 if name == "lotka-volterra" else 100}
     if name in ODE_SYSTEMS:
         return point_instrument(ODE_SYSTEMS[name], 0.05, seed, stopping=stopping)
@@ -101,7 +102,7 @@ def demo_instrument(name: str, seed: int) -> SimulatedInstrument:
 def _derivative_reader(
     system: KnownSystem, candidates: Columns, noise: float, seed: int
 ) -> Callable[[Setpoint], dict[str, Any]]:
-    random = np.random.default_rng([seed, _NOISE_STREAM])
+    random = np.random.default_rng([seed, NOISE_STREAM])
     scales = {target: noise * exact.std() for target, exact in system.derivatives(candidates).items()}
 
     def measure(point: Setpoint) -> dict[str, Any]:
