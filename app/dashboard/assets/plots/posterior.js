@@ -13,14 +13,14 @@ export function posteriorCard() {
     () => redraw(),
   );
   const caption = hint();
-  const element = card({ title: "Posterior", size: "half", tools: pages.element }, figure.element, caption);
+  const element = card({ title: "Posterior", size: "wide", tools: pages.element }, figure.element, caption);
   let coefficients = [];
 
   function redraw() {
     const shown = pages.visible(coefficients, 12);
     figure.draw((width) => {
       const columns = Math.min(shown.length, shown.length <= 4 || width < 480 ? 2 : 3);
-      const rowHeight = Math.max(115, 320 / Math.ceil(shown.length / columns));
+      const rowHeight = Math.max(115, 240 / Math.ceil(shown.length / columns));
       return smallMultiples(shown.map(histogram), { columns, rowHeight, xgap: 0.12 });
     });
   }

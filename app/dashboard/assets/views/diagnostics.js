@@ -7,7 +7,7 @@ const SAMPLERS = { resgld: "reSGLD", sgld: "SGLD", cyclical: "Cyclical", mala: "
 
 export function diagnosticsCard() {
   const body = h("div");
-  const element = card({ title: "Sampler diagnostics" }, body);
+  const element = card({ title: "Sampler diagnostics", size: "narrow" }, body);
 
   function update({ model: { diagnostics, metrics, warnings } }) {
     element.hidden = !diagnostics;
