@@ -66,7 +66,7 @@ services:
       retries: 20
     restart: unless-stopped
 
-  # Redis only wakes workers, so it keeps nothing.
+  # The jobs are in PostgreSQL, and lost messages are sent again, so Redis keeps nothing.
   redis:
     image: redis:7-bookworm
     command: [redis-server, --port, "6379", --save, "", --appendonly, "no"]

@@ -150,8 +150,8 @@ def _report(one: Figures, two: Figures) -> str:
     return (
         f"{INSTRUMENTS:,} instruments on {CAMPAIGNS} campaigns take {BATCH_SIZE} points at a time and post "
         f"one about every {MEASURING_SECONDS:g} s. They share the cores with the API, the workers, "
-        "PostgreSQL and Redis. For the backlog, every campaign needs an update and no instrument is running.\n\n"
-        + harness.table(["", "One worker", "Two workers", "Ratio (target 1.7)"], rows)
+        "PostgreSQL and Redis. For the backlog, every campaign needs an update and no instrument "
+        "is running.\n\n" + harness.table(["", "One worker", "Two workers", "Ratio (target 1.7)"], rows)
     )
 
 

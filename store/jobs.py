@@ -2,12 +2,14 @@
 
 import time
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from blade.store.database import Database
 from blade.store.documents.job import JobKind, Queue
+from blade.store.errors import Unavailable
 from blade.store.tables import jobs
 
 # An update that takes more processor time than this is a long one.
@@ -75,7 +77,8 @@ def hurry(database: Database, campaign_id: str) -> bool:
     with database.read() as connection:
         queued = connection.execute(_QUEUED_UPDATE, {"campaign": campaign_id}).first()
     if queued is not None and queued.due_at > time.time():
-        with database.write() as connection:
+        # The model can still be read while the disk is full.
+        with suppress(Unavailable), database.write() as connection:
             connection.execute(_CHANGE_QUEUED_UPDATE, {"campaign": campaign_id, "due_at": 0.0})
     return queued is not None
 

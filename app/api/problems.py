@@ -1,5 +1,6 @@
 """Every error as an RFC 9457 problem document whose `detail` names the field and the cure."""
 
+import errno
 import json
 import logging
 import re
@@ -90,7 +91,7 @@ def problem_response(
 
 def handle_problems(app: FastAPI) -> None:
     expected = (HTTPException, RequestValidationError, InputError, NotFound, Conflict, Unavailable)
-    for kind in (*expected, ClientDisconnect):
+    for kind in (*expected, OSError, ClientDisconnect):
         app.add_exception_handler(kind, _answer)
 
 
@@ -109,6 +110,12 @@ async def _answer(request: Request, error: Exception) -> Response:
             cause = error.__cause__ or error
             _logger.warning("database unavailable", extra={"cause": str(cause).partition("\n")[0][:300]})
             return problem_response(scope, 503, str(error), RETRY_AFTER)
+        case OSError(errno=errno.ENOSPC):
+            _logger.warning("disk full", extra={"cause": str(error)})
+            detail = "the disk for the service's temporary files is full; make room on it, and try again"
+            return problem_response(scope, 503, detail, RETRY_AFTER)
+        case OSError():
+            raise error
         case HTTPException(status_code=404 | 405) if error.detail == HTTPStatus(error.status_code).phrase:
             return _refuse_route(request, error.status_code)
         case HTTPException():

@@ -10,10 +10,13 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response, params
 from fastapi.dependencies.utils import get_flat_params
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
+from starlette.concurrency import run_in_threadpool
+from starlette.types import Scope
 
 from blade.app.api.access import Need
-from blade.app.api.bodies import read_json
+from blade.app.api.bodies import LARGE_BODY_BYTES, read_json
 from blade.app.api.problems import Problem
 from blade.core.base.errors import InputError, nearest_hint, quoted
 
@@ -62,14 +65,23 @@ class GuardedRoute(APIRoute):
                 _check_query(request, None if only_reads else options)
             if takes_json:
                 request = _JsonRequest(request)
-                if await request.body():
+                if body := await request.body():
                     await read_json(request)
+                    if len(body) > LARGE_BODY_BYTES:
+                        await run_in_threadpool(self._validate_body, scope)
             if not takes_turns:
                 return await handle(request)
             async with request.app.state.service.turns.take(request.path_params["campaign_id"]):
                 return await handle(request)
 
         return guarded
+
+    def _validate_body(self, scope: Scope) -> None:
+        """FastAPI would do this on the event loop. It passes a body that is a model already."""
+        assert self.body_field is not None
+        scope["blade.json"], faults = self.body_field.validate(scope["blade.json"], loc=("body",))
+        if faults:
+            raise RequestValidationError(faults)
 
 
 def _check_query(request: Request, options: list[str] | None) -> None:

@@ -97,8 +97,9 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
-        # Or each full collection, and a large upload causes many, would go through all that was imported.
+        # A large upload makes millions of short-lived objects, and would set off collection after collection.
         gc.freeze()
+        gc.set_threshold(20_000)
         print(f"BLADE is serving on {self._url}", flush=True)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -80,6 +80,13 @@ def test_a_full_disk_is_named_and_all_goes_on_once_there_is_room(url_on_small_di
         assert (lab.get("/model")["status"], api.get("/readyz").status_code) == ("ready", 200)
 
 
+def test_a_full_disk_for_temporary_files_is_named(api, small_disk, monkeypatch):
+    fill(small_disk)
+    monkeypatch.setattr(tempfile, "tempdir", str(small_disk))
+    refused = api.post("/v1/files/preview", files={"file": bytes(2**21)})
+    assert "temporary files is full" in body_of(refused, 503)["detail"]
+
+
 def test_a_lease_that_ran_out_in_an_outage_is_not_blamed_on_its_worker(api, monkeypatch):
     lab = Lab(api)
     claim = jobs.claim_next(api.database, "updates", lease_seconds=-1)

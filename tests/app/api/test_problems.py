@@ -127,3 +127,14 @@ def test_nesting_is_counted_exactly_whatever_the_texts_hold(document):
     assert parse_json(body, Limits.model_construct(max_json_depth=depth)) == document
     with pytest.raises(LimitError):
         parse_json(body, Limits.model_construct(max_json_depth=depth - 1))
+
+
+def test_a_large_body_is_checked_off_the_event_loop_with_the_same_outcome(api, monkeypatch):
+    def outcomes():
+        bodies = [{"system": {"states": states}, "seed": 1} for states in (["x"], [7])]
+        answers = [api.post("/v1/campaigns", json=body).json() for body in bodies]
+        return answers[0]["system"], answers[1]["errors"]
+
+    usual = outcomes()
+    monkeypatch.setattr("blade.app.api.routing.LARGE_BODY_BYTES", 1)
+    assert outcomes() == usual
