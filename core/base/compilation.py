@@ -21,8 +21,8 @@ _CORE = Path(__file__).resolve().parents[1]
 _WARM_UP_MODULES = (
     "sampling.posterior",
     "model.integration",
-    "selection.beam",
-    "likelihood.trajectories.kernels",
+    "selection.evidence",
+    "likelihood.trajectories.warm_up",
 )
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}

@@ -5,25 +5,26 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from blade.core.base.arrays import Floats, Mask
-from blade.core.likelihood.source import NOISE_FLOOR, root_mean_square
-from blade.core.likelihood.survey import Survey
+from blade.core.base.statistics import MEDIAN_TO_STD, root_mean_square
+from blade.core.checks.context import Context, listed
+from blade.core.likelihood.noise.model import NOISE_FLOOR
+from blade.core.likelihood.summary import DataSummary
 from blade.core.model.library import Library
 from blade.core.results.documents import ModelWarning
-from blade.core.selection.evidence import Contest
+from blade.core.selection.evidence import SupportScores
 
 _SERIOUS_ODDS = 0.1
 _MOST_STAND_INS = 3
 
 
-def ambiguity_warnings(
-    library: Library, survey: Survey, noise: dict[str, float], chosen: Mask, contests: Sequence[Contest]
-) -> Iterator[ModelWarning]:
-    tied = list(_tied_variables(library, survey, noise))
+def ambiguity_warnings(context: Context) -> Iterator[ModelWarning]:
+    library, summary, chosen = context.fit.library, context.summary, context.fit.support
+    tied = list(_tied_variables(library, summary, context.estimates.variable_noise, _input_noise(context)))
     constant = [group[0] for group in tied if len(group) == 1]
     if constant:
         yield _warning(
             ["1", *constant],
-            f"{_listed(constant)} never moved by more than the noise, so terms with "
+            f"{listed(constant)} never moved by more than the noise, so terms with "
             f"{'it' if len(constant) == 1 else 'them'} can't be told from terms without. "
             "Measure away from this equilibrium or set point. If what looks like noise is a quick signal, "
             "sample more often.",
@@ -33,19 +34,19 @@ def ambiguity_warnings(
         relation = "stay in proportion" if len(group) == 2 else "keep a fixed linear relation"
         yield _warning(
             group,
-            f"{_listed(variables)} {relation} throughout the data, so any one can stand in for the others, "
+            f"{listed(variables)} {relation} throughout the data, so any one can stand in for the others, "
             "and this model is the simplest of several that fit equally well. Leave one of them out, or "
-            "measure where the relation differs.",
+            "measure where the relation differs. If an input is fed back from a state, disturb it.",
         )
-    for target, contest in enumerate(contests):
-        swapped = _exchanges(contest, chosen[target])
+    for target, scores in enumerate(context.selection.marginals):
+        swapped = _exchanges(scores, chosen[target])
         if not tied:
-            swapped |= _exact_stand_ins(survey, chosen[target], library.allowed[target])
+            swapped |= _exact_stand_ins(summary, chosen[target], library.allowed[target])
         if swapped.any():
             names = [library.terms[index].name for index in np.flatnonzero(swapped)]
             yield _warning(
                 names,
-                f"In {library.targets[target]}, the data can't tell {_listed(names)} apart: other "
+                f"In {library.targets[target]}, the data can't tell {listed(names)} apart: other "
                 "combinations of them fit about as well. Measure over a wider range or from other starting "
                 "states, or settle it with library.require or library.exclude.",
             )
@@ -55,47 +56,60 @@ def _warning(terms: list[str], message: str) -> ModelWarning:
     return ModelWarning(code="ambiguous_terms", message=message, terms=terms)
 
 
-def _listed(names: Sequence[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+def _input_noise(context: Context) -> dict[str, float]:
+    """From second differences. An input that a controller works out from a reading carries its noise."""
+    found = context.fit.trajectories
+    if found is None:
+        return {}
+    levels = {}
+    for name in context.settings.system.inputs:
+        bends = np.concatenate([np.diff(segment.inputs[name].values, 2) for segment in found[0].samples])
+        levels[name] = MEDIAN_TO_STD * float(np.median(np.abs(bends))) / np.sqrt(6) if bends.size else 0.0
+    return levels
 
 
-def _tied_variables(library: Library, survey: Survey, noise: dict[str, float]) -> Iterator[list[str]]:
+def _tied_variables(
+    library: Library, summary: DataSummary, noise: dict[str, float], roughness: dict[str, float]
+) -> Iterator[list[str]]:
     """Variables that are constant, or linear in the earlier ones, to within the noise of one sample."""
     free: list[str] = []
     floors = {
         name: max(noise.get(name, 0.0), NOISE_FLOOR * float(values.std()), 1e-9 * float(np.abs(values).max()))
-        for name, values in survey.variables.items()
+        for name, values in summary.variables.items()
     }
     for name in library.variables:
-        values = survey.variables[name]
+        values = summary.variables[name]
         if values.std() <= 0.5 * floors[name]:
             yield [name]
             continue
-        others = np.array([survey.variables[other] for other in free]).reshape(len(free), len(values)).T
+        others = np.array([summary.variables[other] for other in free]).reshape(len(free), len(values)).T
         centred, scales = others - others.mean(axis=0), others.std(axis=0)
         shares = np.linalg.lstsq(centred / scales, values - values.mean())[0] / scales
         tolerance = 0.7 * np.hypot(floors[name], np.linalg.norm(shares * [floors[other] for other in free]))
+        tolerance = np.hypot(tolerance, 2 * roughness.get(name, 0.0))
         left = float(np.std(values - centred @ shares))
         if not free or left > min(tolerance, 0.1 * values.std()) or len(values) < len(free) + 4:
             free.append(name)
             continue
         members = [
-            other for other, part in zip(free, np.abs(shares) * scales, strict=True) if part > 3 * left
+            other
+            for other, part in zip(free, np.abs(shares) * scales, strict=True)
+            if part > max(3 * left, tolerance)
         ]
         offset = abs(values.mean() - others.mean(axis=0) @ shares) > 3 * tolerance
         yield [*(["1"] if offset else []), *(members or free), name]
 
 
-def _exchanges(contest: Contest, terms: Mask) -> Mask:
+def _exchanges(scores: SupportScores, terms: Mask) -> Mask:
     """The terms that differ in serious rivals which both drop a chosen term and add another."""
-    exchanging = (contest.sets & ~terms).any(axis=1) & (terms & ~contest.sets).any(axis=1)
-    serious = contest.scores < contest.score_of(terms) - 2 * np.log(_SERIOUS_ODDS)
-    return np.asarray((contest.sets[exchanging & serious][:3] != terms).any(axis=0))
+    exchanging = (scores.sets & ~terms).any(axis=1) & (terms & ~scores.sets).any(axis=1)
+    serious = scores.scores < scores.score_of(terms) - 2 * np.log(_SERIOUS_ODDS)
+    return np.asarray((scores.sets[exchanging & serious][:3] != terms).any(axis=0))
 
 
-def _exact_stand_ins(survey: Survey, terms: Mask, allowed: Sequence[int]) -> Mask:
+def _exact_stand_ins(summary: DataSummary, terms: Mask, allowed: Sequence[int]) -> Mask:
     """Chosen terms that a few others reproduce exactly, as on a circle, where x^2 + y^2 is constant."""
-    columns = survey.terms[:: max(len(survey.terms) // 300, 1)]
+    columns = summary.terms[:: max(len(summary.terms) // 300, 1)]
     columns = columns / np.maximum(root_mean_square(columns, axis=0), 1e-300)
     involved = np.zeros(len(terms), dtype=bool)
     for term in np.flatnonzero(terms) if len(columns) > 2 * _MOST_STAND_INS else ():

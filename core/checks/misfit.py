@@ -1,106 +1,117 @@
-"""Whether the library lacks something, and whether a larger one would have it."""
+"""What the residuals say: the likeliest cause of a misfit, or else its size."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
-from blade.core.base.errors import InputError
-from blade.core.likelihood.sources import build_sources
-from blade.core.likelihood.survey import Survey
-from blade.core.measurements import Measurement
-from blade.core.model.library import Library, build_library
+from blade.core.checks.context import Context, listed
+from blade.core.checks.delays import input_delays, sensor_lags
+from blade.core.checks.regimes import regime_changes
+from blade.core.checks.replay import ReplayReport
+from blade.core.checks.sensor_faults import sensor_warnings
+from blade.core.checks.structure import larger_libraries, second_order
+from blade.core.likelihood.noise.autoregression import is_white
 from blade.core.results.documents import ModelWarning
-from blade.core.selection.search import Selection, search
-from blade.core.settings import CampaignSettings
-from blade.core.settings.system import MAX_DEGREE
+from blade.core.selection.correlated_errors import CorrelatedError
 
-# Shares of a target's size: model error that prompts a look at larger libraries, and that is poor by itself.
-_NOTICEABLE, _POOR = 0.01, 0.1
-_MOST_CANDIDATES = 400
-_CONVINCING = 0.99
+# As shares of a rate or of a signal's spread: a misfit too small to cast doubt, and a failed replay.
+_SLIGHT, _POOR = 0.005, 0.1
+# Rows' worth of discrepancy, below which its whiteness can't be judged.
+_ROWS_OF_FORCING = 50
 
 
-def misfit_warnings(
-    settings: CampaignSettings,
-    measurements: Sequence[Measurement],
-    library: Library,
-    selection: Selection,
-) -> Iterator[ModelWarning]:
-    survey = selection.survey
-    shares = survey.error_shares(selection.findings)
-    # A few points can't show model error apart from noise, but they are quick to fit again.
-    only_points = (
-        not any(source.depends_on_model for source in selection.fit.sources) and survey.counts.max() < 200
-    )
-    for depth, change in enumerate(_enlargements(settings)):
-        if shares.max() < (_POOR if depth else _NOTICEABLE) and (depth or not only_points):
-            break
-        if found := _missing_terms(settings, change, measurements, library, selection):
-            (setting, value), (targets, terms) = change, found
-            yield ModelWarning(
-                code="poor_fit",
-                message=f"The library lacks something that {' and '.join(targets)} "
-                f"need{'s' if len(targets) == 1 else ''}, so these equations are only approximate. With "
-                f"{setting.replace('_', ' ')} {value}, adding {', '.join(terms)} fits much better: set "
-                f"library.{setting} to {value}. If this warning stays, look for a state or input that was "
-                "not recorded.",
-                terms=terms,
-            )
-            return
-    for target in np.flatnonzero(shares > _POOR):
+def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWarning]:
+    causes = list(sensor_warnings(context))
+    slight = 0 < context.misfit < _SLIGHT and report.excess < 2 * _SLIGHT
+    if not (causes or slight):
+        found = []
+        searches = (input_delays(context), sensor_lags(context, report.pace), larger_libraries(context))
+        for explanation in chain(*searches, second_order(context), regime_changes(context)):
+            found.append(explanation)
+            if explanation.is_complete and explanation.warning.code != "poor_fit":
+                break
+        causes = [max(found, key=lambda explanation: explanation.gain).warning] if found else []
+    yield from causes
+    if context.fit.background:
+        fit = context.fit
+        terms = [
+            fit.library.names[term]
+            for term in np.flatnonzero(((fit.coefficients != 0) & ~fit.support).any(axis=0))
+        ]
+        message = (
+            f"Traces of {listed(terms)} can be detected, all about equally small, as differencing or a "
+            "slightly bent sensor leaves them. They count as error, and the intervals allow for that. To "
+            "keep one, add it to library.require."
+        )
+        yield ModelWarning(code="small_terms_dropped", message=message, terms=terms, severity="note")
+    if not causes or (all(cause.code == "poor_fit" for cause in causes) and _is_forced(context)):
+        yield from _unexplained(context, slight)
+        yield from (_correlated(error, slight) for error in context.correlated_errors)
+    if report.excess > _POOR:
+        worst = sorted(report.replay.runs, key=lambda run: run.noise - run.error)
         yield ModelWarning(
-            code="poor_fit",
-            message=f"About {min(shares[target], 1):.0%} of {library.targets[target]} is neither noise nor "
-            "explained by the library, so don't rely on this equation. Add the terms you suspect to "
-            "library.terms, or look for a state or input that was not recorded. Random forcing or filtered "
-            "noise also does this.",
+            code="poor_replay",
+            message="Simulating these equations misses the data by "
+            f"{min(max(report.replay.error, report.excess), 1):.0%} of their spread, where the noise is "
+            f"{report.replay.noise:.1%}. Don't rely on them for forecasts of more than a short time.",
+            measurements=[run.measurement for run in worst if run.error**2 - run.noise**2 > _POOR**2],
         )
 
 
-def _enlargements(settings: CampaignSettings) -> list[tuple[str, int]]:
-    degree = settings.library.degree
-    changes = [("degree", higher) for higher in (degree + 1, degree + 2) if higher <= MAX_DEGREE]
-    if settings.system.space and settings.library.spatial_order < 4:
-        changes.insert(1, ("spatial_order", 4))
-    return changes
+def _unexplained(context: Context, slight: bool) -> Iterator[ModelWarning]:
+    fit, shares = context.fit, context.discrepancy_shares
+    targets = [t for t, s, d in zip(fit.library.targets, shares, fit.dispersions, strict=True) if s or d > 1]
+    if shares.any():
+        targets = [target for target, share in zip(fit.library.targets, shares, strict=True) if share]
+    if not targets:
+        return
+    size = f"About {shares.max():.{0 if shares.max() > _POOR else 1}%} of" if shares.any() else "Part of"
+    if slight:
+        message = (
+            f"The equations are close but not exact: under {_SLIGHT:.1%} of {listed(targets)} is neither "
+            "noise nor explained. The intervals allow for that, and minor terms may only be making up for it."
+        )
+        yield ModelWarning(code="poor_fit", message=message, severity="note")
+    elif _is_forced(context):
+        message = (
+            f"{size} {listed(targets)} is random: it is unrelated from one moment to the next, as when the "
+            "system is shaken by something that was not recorded. That hides terms, and damping most of all. "
+            "Record the disturbance as an input, or drive the system well beyond it."
+        )
+        yield ModelWarning(code="random_forcing", message=message)
+    else:
+        message = (
+            f"{size} {listed(targets)} is neither noise nor explained by the library, so the terms may be "
+            "wrong. Add the terms you suspect to library.terms, or look for a state or input that was not "
+            "recorded."
+        )
+        yield ModelWarning(code="poor_fit", message=message)
 
 
-def _missing_terms(
-    settings: CampaignSettings,
-    change: tuple[str, int],
-    measurements: Sequence[Measurement],
-    library: Library,
-    selection: Selection,
-) -> tuple[list[str], list[str]] | None:
-    """The targets that a larger library fits far better, and the new terms that they use."""
-    enlarged = settings.model_copy(update={"library": settings.library.model_copy(update=dict([change]))})
-    if enlarged.library_size * len(library.targets) > _MOST_CANDIDATES:
-        return None
-    larger = build_library(enlarged)
-    try:
-        sources = build_sources(enlarged, larger, measurements)
-        if not sources:
-            return None
-        other = search(larger, sources, Survey(larger, sources))
-    except InputError:
-        return None
-    is_new = ~np.isin(larger.names, library.names)
-    before, after, survey = selection.findings, other.findings, selection.survey
-    targets, terms = [], []
-    for target, contest in enumerate(other.contests):
-        noise = _point_error(before.noise[target], before.relative_noise[target], survey.target_sizes[target])
-        left = _point_error(after.noise[target], after.relative_noise[target], survey.target_sizes[target])
-        better = after.model_error[target] < 0.5 * before.model_error[target] or left < 0.7 * noise
-        added = other.fit.chosen[target] & is_new
-        if (
-            better
-            and added.any()
-            and contest.probabilities @ (contest.sets & is_new).any(axis=1) > _CONVINCING
-        ):
-            targets.append(library.targets[target])
-            terms += [larger.names[index] for index in np.flatnonzero(added)]
-    return (targets, list(dict.fromkeys(terms))) if targets else None
+def _is_forced(context: Context) -> bool:
+    if (found := context.fit.trajectories) is None or context.discrepancy_shares.max() < _POOR:
+        return False
+    if context.fit.dispersions.max() > 1 or context.correlated_errors:
+        return False
+    innovations = context.selection.best.linearised.parts[0].rows[0].matrix[:, -1]
+    channels = found[0].record.observations.channels
+    rows = sum(part.freedom for part in found[1].noise.discrepancies if part.is_present)
+    return rows > _ROWS_OF_FORCING and all(is_white(innovations[channel.rows]) for channel in channels)
 
 
-def _point_error(noise: float, relative_noise: float, size: float) -> float:
-    return float(np.hypot(noise, relative_noise * size))
+def _correlated(error: CorrelatedError, slight: bool) -> ModelWarning:
+    drifts = error.slower > 0.5
+    kind = "drifts slowly" if drifts else "is correlated from sample to sample"
+    advice = (
+        "It varies on the time scale of the motion, so it may instead be a term or a state that the model "
+        "lacks. If you know that the errors are independent, say so in sensors."
+        if error.is_like_the_motion
+        else "The fit and its intervals allow for that."
+    )
+    return ModelWarning(
+        code="drift" if drifts else "correlated_noise",
+        message=f"The error of {error.name}, {error.size:.1%} of its spread, {kind}. {advice}",
+        terms=[error.name],
+        severity="doubt" if error.is_like_the_motion and not slight else "note",
+    )

@@ -1,4 +1,4 @@
-"""Posterior draws of all the chosen coefficients, in the user's units."""
+"""Posterior draws of the reported coefficients, in the user's units."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,52 +9,58 @@ from blade.core.base.arrays import Floats, Mask
 from blade.core.results.documents import Diagnostics
 from blade.core.sampling import sample_posterior
 from blade.core.selection.problem import Problem
+from blade.core.selection.run_variation import with_uncertain_spreads
 from blade.core.settings import InferenceSettings
 
 
 @dataclass(frozen=True)
 class Draws:
-    by_target: list[Floats]
-    """Each of shape (draws, chosen terms)."""
+    support: Mask
+    values: Floats
+    """Shape (draws, terms of the support)."""
+    spreads: Floats | None
+    """Of the standard deviations between runs, where runs differ."""
     diagnostics: Diagnostics
     converged: bool
 
-    def means(self, chosen: Mask) -> Floats:
-        means = np.zeros(chosen.shape)
-        means[chosen] = np.concatenate([draws.mean(axis=0) for draws in self.by_target])
-        return means
+    def means(self) -> Floats:
+        return self._by_term(self.values.mean(axis=0))
 
-    def modes(self, chosen: Mask) -> Floats:
+    def modes(self) -> Floats:
         """The middle of each coefficient's shortest half, which a skewed tail doesn't move."""
-        modes = np.zeros(chosen.shape)
-        for target, draws in enumerate(self.by_target):
-            ordered, half = np.sort(draws, axis=0), len(draws) // 2
-            start = (ordered[half:] - ordered[: len(draws) - half]).argmin(axis=0)
-            modes[target, chosen[target]] = ordered[start + half // 2, np.arange(draws.shape[1])]
-        return modes
+        ordered, half = np.sort(self.values, axis=0), len(self.values) // 2
+        start = (ordered[half:] - ordered[: len(ordered) - half]).argmin(axis=0)
+        return self._by_term(ordered[start + half // 2, np.arange(ordered.shape[1])])
+
+    def _by_term(self, values: Floats) -> Floats:
+        table = np.zeros(self.support.shape)
+        table[self.support] = values
+        return table
 
 
-def draw(problems: Sequence[Problem], chosen: Mask, inference: InferenceSettings, seed: int) -> Draws:
-    runs = []
+def draw(problems: Sequence[Problem], support: Mask, inference: InferenceSettings, seed: int) -> Draws:
+    chains, parts, spreads = [], [], None
     for index, problem in enumerate(problems):
-        columns = problem.columns_of(chosen)
-        if columns.size:
+        if (columns := problem.columns_of(support)).size:
             regression = problem.regression(columns, with_rows=inference.minibatch is not None)
             stream = int(np.random.SeedSequence([seed, index]).generate_state(1)[0])
-            runs.append((problem, columns, sample_posterior(regression, inference, stream)))
-    count = min((len(samples.coefficients) for _, _, samples in runs), default=inference.draws or 1000)
-    by_target = [np.zeros((count, 0)) for _ in chosen]
-    for problem, columns, samples in runs:
-        values = samples.coefficients[:count] * problem.size[columns]
-        for target in np.unique(problem.target[columns]):
-            by_target[target] = values[:, problem.target[columns] == target]
-    chains = [samples for _, _, samples in runs]
+            chains.append(samples := sample_posterior(regression, inference, stream))
+            values = samples.coefficients
+            if problem.spreads is not None and problem.spreads[columns].any():
+                values, spreads = with_uncertain_spreads(
+                    problem, columns, values, np.random.default_rng(stream)
+                )
+                spreads = spreads * problem.size[columns]
+            parts.append(values * problem.size[columns])
+    count = min(map(len, parts), default=inference.draws or 1000)
     swap_rates = [samples.swap_rate for samples in chains if samples.swap_rate is not None]
     diagnostics = Diagnostics(
         sampler=inference.sampler,
         r_hat=max((samples.r_hat for samples in chains), default=None),
         ess=min((samples.ess for samples in chains), default=None),
+        tail_ess=min((samples.tail_ess for samples in chains), default=None),
         swap_rate=float(np.mean(swap_rates)) if swap_rates else None,
-        draws=count if runs else 0,
+        draws=count if chains else 0,
     )
-    return Draws(by_target, diagnostics, all(samples.converged for samples in chains))
+    values = np.hstack([np.zeros((count, 0)), *(part[:count] for part in parts)])
+    return Draws(support, values, spreads, diagnostics, all(samples.converged for samples in chains))

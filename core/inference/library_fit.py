@@ -1,29 +1,35 @@
-"""The whole fit: measurements, rows, terms, posterior draws, and the model that users read."""
+"""The fit of a library: likelihoods, terms, posterior draws, checks, and the model that users read."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from blade.core.base.arrays import Mask
 from blade.core.checks.ambiguity import ambiguity_warnings
-from blade.core.checks.cautions import cautions
+from blade.core.checks.context import Context
+from blade.core.checks.data_warnings import data_warnings, prior_warnings, term_warnings
 from blade.core.checks.misfit import misfit_warnings
-from blade.core.inference.draws import Draws, draw
-from blade.core.inference.posterior import Discovery, Posterior, WeightedModel
-from blade.core.inference.summary import compare, describe_equation, equation_posterior, measure_fit
-from blade.core.likelihood.sources import build_sources
-from blade.core.likelihood.survey import Survey
+from blade.core.checks.replay import replay_report
+from blade.core.inference.averaging import build_posterior
+from blade.core.inference.draws import draw
+from blade.core.inference.posterior import Discovery
+from blade.core.inference.summary import compare, describe_equation, measure_fit
+from blade.core.likelihood.building import build_likelihoods
+from blade.core.likelihood.summary import DataSummary
 from blade.core.measurements import Measurement
 from blade.core.model.library import Library, build_library
-from blade.core.results.documents import ModelDocument, ThresholdChoice
-from blade.core.selection.search import Selection, search
+from blade.core.results.documents import ModelDocument, ModelWarning, ThresholdChoice
+from blade.core.selection.remainder import whole_problems
+from blade.core.selection.search import Selection, search, starting_fits
 from blade.core.selection.threshold import apply_threshold, sweep
 from blade.core.settings import CampaignSettings
 
 _ENOUGH_FOR_ANY_LIBRARY = 12
-# Model error is systematic, so however many rows show it, it counts as no more than this many.
-_ROWS_OF_MODEL_ERROR = 30
+_NOT_CONVERGED = ModelWarning(
+    code="not_converged",
+    message="The sampler did not converge, so the intervals may be off. Raise inference.draws, or return to "
+    "the default sampler and settings.",
+)
 
 
 def fit_library(
@@ -32,61 +38,53 @@ def fit_library(
     ids: Sequence[str],
     report: Callable[[str], None],
 ) -> Discovery:
-    """The same settings and measurements always give the same result. Warnings name them by `ids`."""
     library = build_library(settings)
     report("Preparing the data")
-    sources = build_sources(settings, library, measurements)
-    survey = Survey(library, sources) if sources else None
-    if (shortage := _shortage(library, survey)) or survey is None:
-        model = ModelDocument(
-            status="insufficient_data", measurement_count=len(measurements), message=shortage
-        )
-        return Discovery(model)
+    likelihoods = build_likelihoods(settings, library, measurements)
+    summary = DataSummary(library, [each.overview for each in likelihoods]) if likelihoods else None
+    if (shortage := _shortage(library, summary)) or summary is None:
+        count = len(measurements)
+        return Discovery(ModelDocument(status="insufficient_data", measurement_count=count, message=shortage))
 
     report("Selecting terms")
-    selection = search(library, sources, survey)
-    survey = selection.survey
-    chosen, threshold = _final_terms(settings, selection)
-    if threshold is not None:
-        selection = replace(selection, negligible=np.zeros_like(chosen))
+    selection = search(*starting_fits(library, settings.inference, likelihoods, summary))
+    support, threshold = _reported_terms(settings, selection)
     report("Sampling the posterior")
-    draws = _final_draws(settings, selection, chosen)
+    draws = draw(
+        whole_problems(selection.best.linearised, support), support, settings.inference, settings.seed
+    )
 
     report("Checking the fit")
-    predicted = survey.terms @ draws.means(chosen).T
-    posteriors = tuple(
-        equation_posterior(library, selection, chosen, target, draws, predicted)
-        for target in range(len(chosen))
-    )
+    context = Context(settings, measurements, ids, selection)
+    posterior, replay = build_posterior(context, draws), replay_report(context, support, draws.means())
     equations = [
-        describe_equation(settings.system, library, posterior, contest, own)
-        for posterior, contest, own in zip(posteriors, selection.contests, draws.by_target, strict=True)
+        describe_equation(context, target, equation, draws, replay.effects[target])
+        for target, equation in enumerate(posterior.equations)
     ]
-    noise = selection.findings.variable_noise
-    ambiguities = list(ambiguity_warnings(library, survey, noise, selection.fit.chosen, selection.contests))
+    ambiguities = list(ambiguity_warnings(context))
+    warnings = [
+        *(list(prior_warnings(context)) or misfit_warnings(context, replay)),
+        *ambiguities,
+        *data_warnings(context, equations),
+        *term_warnings(equations, {term for warning in ambiguities for term in warning.terms}),
+        *([] if draws.converged else [_NOT_CONVERGED]),
+    ]
+    predicted = context.summary.terms @ draws.means().T
     model = ModelDocument(
         status="ready",
         measurement_count=len(measurements),
         equations=equations,
-        metrics=measure_fit(equations, survey, predicted),
+        metrics=measure_fit(equations, context.summary, predicted),
         diagnostics=draws.diagnostics,
         threshold=threshold,
-        warnings=[
-            *misfit_warnings(settings, measurements, library, selection),
-            *ambiguities,
-            *cautions(
-                library, selection, equations, draws, {term for each in ambiguities for term in each.terms}
-            ),
-        ],
+        replay=replay.replay,
+        warnings=sorted(warnings, key=lambda warning: warning.severity == "note"),
     )
-    models = (WeightedModel(library.model(chosen), 1.0, np.hstack(draws.by_target)),)
-    return Discovery(
-        model, Posterior(models, library, posteriors, noise), compare(library, survey, predicted)
-    )
+    return Discovery(model, posterior, compare(context, predicted, replay.curves))
 
 
-def _shortage(library: Library, survey: Survey | None) -> str | None:
-    counts = np.zeros(len(library.targets)) if survey is None else survey.counts.round()
+def _shortage(library: Library, summary: DataSummary | None) -> str | None:
+    counts = np.zeros(len(library.targets)) if summary is None else summary.counts.round()
     for target, count, allowed, required in zip(
         library.targets, counts, library.allowed, library.required, strict=True
     ):
@@ -100,26 +98,19 @@ def _shortage(library: Library, survey: Survey | None) -> str | None:
     return None
 
 
-def _final_terms(settings: CampaignSettings, selection: Selection) -> tuple[Mask, ThresholdChoice | None]:
-    inference, problems, required = settings.inference, selection.problems, selection.required
+def _reported_terms(settings: CampaignSettings, selection: Selection) -> tuple[Mask, ThresholdChoice | None]:
+    inference, wide = settings.inference, selection.best.linearised
+    required = selection.fit.evidence.prior.required
     if inference.selection == "evidence":
-        return selection.fit.chosen, None
+        return selection.fit.support, None
     if inference.threshold == "auto":
-        choice = sweep(problems, selection.active, required, inference.derivatives == "finite_difference")
+        choice = sweep(wide.problems, wide.active, required, inference.derivatives == "finite_difference")
     else:
         choice = ThresholdChoice(value=inference.threshold)
-    chosen = apply_threshold(
-        lambda terms: draw(problems, terms, inference, settings.seed).modes(terms),
+    support = apply_threshold(
+        lambda terms: draw(wide.problems, terms, inference, settings.seed).modes(),
         choice.value,
-        selection.active,
+        wide.active,
         required,
     )
-    return chosen, choice
-
-
-def _final_draws(settings: CampaignSettings, selection: Selection, chosen: Mask) -> Draws:
-    problems = selection.fit.whole_problems(chosen | selection.fit.chosen)
-    redundancy = selection.findings.rows_of_model_error / _ROWS_OF_MODEL_ERROR
-    return draw(
-        [problem.weakened(redundancy) for problem in problems], chosen, settings.inference, settings.seed
-    )
+    return support, choice

@@ -1,1 +1,1 @@
-"""From measurements to whitened regression rows, with one source for each kind of measurement."""
+"""How likely the measurements are under a model: for points, trajectories and fields."""

@@ -3,10 +3,10 @@
 import numpy as np
 
 from blade.core.base.arrays import Floats
+from blade.core.base.statistics import root_mean_square
 from blade.core.likelihood.fields.grid import grid_of
 from blade.core.likelihood.fields.smoothing import DEGREE, Smoothed, smooth_field
 from blade.core.likelihood.fields.stencils import local_polynomials
-from blade.core.likelihood.source import root_mean_square
 from blade.core.measurements import Field
 from blade.core.settings import CampaignSettings
 
@@ -17,7 +17,7 @@ _TOLERABLE_NOISE = 0.05
 def field_variables(settings: CampaignSettings, field: Field) -> dict[str, Floats]:
     """Each indexed [t][x] in the field's own order, smoothed as its noise needs, and NaN where unknown."""
     system, orders = settings.system, settings.library.spatial_order
-    t, x, values = grid_of(field, [*system.states, *system.inputs])
+    t, x, values = grid_of(settings, field)
     for state in system.states:
         grid = values[state]
         usable = np.isfinite(grid).sum(axis=1) > orders + 1

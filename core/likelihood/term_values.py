@@ -1,12 +1,12 @@
-"""The library's terms and their slopes on data, with a clear error where a term is undefined."""
+"""The library's terms on data, with a clear error where a term is undefined."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from blade.core.base.arrays import Columns, Floats, Indices
+from blade.core.base.arrays import Columns, Floats
 from blade.core.base.errors import InputError
-from blade.core.model.expressions import Expression, differentiate, evaluate, names_in
+from blade.core.model.expressions import Expression, evaluate, names_in
 from blade.core.model.library import Library
 
 # Beyond this, sums of squares of weighted rows overflow.
@@ -49,24 +49,12 @@ def require_defined(library: Library, columns: Columns) -> None:
             )
 
 
-def term_values(library: Library, terms: Indices, columns: Columns) -> Floats:
+def term_values(library: Library, columns: Columns) -> Floats:
     """Shape (terms, places)."""
-    values = np.empty((len(terms), *np.shape(columns[library.variables[0]])))
-    for position, index in enumerate(terms):
-        values[position] = finite_value(library.terms[index].expression, columns)
+    values = np.empty((len(library.terms), *np.shape(columns[library.variables[0]])))
+    for row, term in zip(values, library.terms, strict=True):
+        row[...] = finite_value(term.expression, columns)
     return values
-
-
-def slopes(library: Library, coefficients: Floats, name: str, columns: Columns) -> Floats:
-    """The derivative of each equation's right side by one variable: shape (targets, places)."""
-    total = np.zeros((len(coefficients), *np.shape(columns[name])))
-    for index in np.flatnonzero(coefficients.any(axis=0)):
-        derivative = differentiate(library.terms[index].expression, name)
-        if derivative is not None:
-            values = finite_value(derivative, columns)
-            for target in np.flatnonzero(coefficients[:, index]):
-                total[target] += coefficients[target, index] * values
-    return total
 
 
 def finite_value(expression: Expression, columns: Columns) -> Floats:

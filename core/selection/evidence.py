@@ -1,4 +1,4 @@
-"""Selection by evidence: the posterior probability of each set of terms."""
+"""Selection by evidence: the posterior probability of each set of terms, on rows that are held fixed."""
 
 import math
 from collections.abc import Sequence
@@ -8,25 +8,33 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.model.library import Library
-from blade.core.selection.beam import beam_search, score_sets
+from blade.core.selection.beam import beam_search
+from blade.core.selection.marginal import integrate, score_sets
+from blade.core.selection.prior import MOST_TERMS, Mixture, SupportPrior, coefficient_prior
 from blade.core.selection.problem import Problem, problem_of, triangular
+from blade.core.settings import InferenceSettings
 
+_MOST_OTHERS = 100
 _BEAM = 30
 _BEAM_NUMBERS = 4_000_000
-_MOST_TERMS = 30
-# Charges are minus twice a log prior.
-_TERM_CHARGE = 2.0
-_DEGREE_CHARGE = 1.5
-_FIRST_TERM_CHARGE = 4.0
+# Of the sets that a search has seen, it keeps those within this score of the best, up to this many.
+_KEPT_MARGIN, _KEPT_SETS = 60.0, 100
 
 
 @dataclass(frozen=True)
-class Contest:
+class SupportScores:
     """One equation's sets of terms, best first, given the other equations' terms."""
 
     sets: Mask
     """Indexed [set, term of the library]."""
     scores: Floats
+    """Minus twice the log of each set's posterior probability, up to a constant."""
+
+    @classmethod
+    def of(cls, scores: dict[bytes, float]) -> "SupportScores":
+        ordered = sorted(scores, key=scores.__getitem__)
+        sets = np.frombuffer(b"".join(ordered), dtype=bool).reshape(len(ordered), -1)
+        return cls(sets, np.array([scores[key] for key in ordered]))
 
     @property
     def probabilities(self) -> Floats:
@@ -34,108 +42,103 @@ class Contest:
         return np.asarray(weights / weights.sum())
 
     def score_of(self, terms: Mask) -> float:
-        """The worst score, for a set that was not worth keeping."""
-        return float(self.scores[(self.sets == terms).all(axis=1)].min(initial=self.scores.max()))
+        """Infinite for a set that was not worth keeping."""
+        return float(self.scores[(self.sets == terms).all(axis=1)].min(initial=np.inf))
+
+    def margins(self, terms: Mask) -> Floats:
+        """The scores less that of `terms`, which must be among the sets."""
+        return np.asarray(self.scores - self.score_of(terms))
 
 
 class Evidence:
-    def __init__(self, library: Library) -> None:
-        shape = (len(library.targets), len(library.terms))
-        self.required, self.allowed = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-        for target in range(shape[0]):
-            self.required[target, list(library.required[target])] = True
-            self.allowed[target, list(library.allowed[target])] = True
-        self.degrees = np.array([1 if term.powers is None else sum(term.powers) for term in library.terms])
-        # Exact ties, as between identical channels, go to the earlier term.
-        tie_break = 1e-3 * np.arange(shape[1]) / shape[1]
-        self.charges = _TERM_CHARGE + _DEGREE_CHARGE * np.maximum(self.degrees - 1, -0.5) + tie_break
+    def __init__(self, library: Library, inference: InferenceSettings) -> None:
+        self.prior, self.mixture = SupportPrior(library), coefficient_prior(inference)
 
-    def select(self, problems: Sequence[Problem], start: Mask) -> tuple[Mask, list[Contest]]:
-        """The best terms, improving one equation at a time from `start`."""
-        chosen = start | self.required
-        contests: dict[int, Contest] = {}
+    def select(self, problems: Sequence[Problem], start: Mask, nearby: bool = False) -> Mask:
+        """The best terms, improving one equation at a time from `start`; if `nearby`, by single changes."""
+        support = start | self.prior.required
         for index, problem in enumerate(problems):
-            targets = [index] if len(problems) > 1 else list(range(len(chosen)))
+            targets = [index] if len(problems) > 1 else list(range(len(support)))
+            if len(targets) > 1 and not support.any() and 2 * len(problem.term) < problem.count:
+                # The equations share one noise scale, so one with no terms would drown the others' signal.
+                support[problem.target, problem.term] = True
             settled = 0
-            for target in targets * 3:
-                contests[target] = self.contest(problem, target, chosen)
-                settled = settled + 1 if np.array_equal(chosen[target], contests[target].sets[0]) else 1
-                chosen[target] = contests[target].sets[0]
+            for visit, target in enumerate(targets * 3):
+                best = self.equation_scores(problem, target, support, nearby or visit >= len(targets)).sets[0]
+                settled = settled + 1 if np.array_equal(support[target], best) else 1
+                support[target] = best
                 if settled == len(targets):
                     break
-        return chosen, [contests[target] for target in range(len(chosen))]
+        return support
 
-    def contests(self, problems: Sequence[Problem], chosen: Mask) -> list[Contest]:
-        return [self.contest(problem_of(problems, target), target, chosen) for target in range(len(chosen))]
+    def all_scores(self, problems: Sequence[Problem], support: Mask) -> list[SupportScores]:
+        return [self.equation_scores(problem_of(problems, j), j, support) for j in range(len(support))]
 
-    def contest(self, problem: Problem, target: int, chosen: Mask) -> Contest:
-        columns, factor, others = problem.profile(target, chosen)
+    def equation_scores(
+        self, problem: Problem, target: int, support: Mask, nearby: bool = False
+    ) -> SupportScores:
+        """From single changes of the present terms, and unless `nearby` from a search of all the terms."""
+        columns, factor, others = problem.profile(target, support)
         if columns.size == 0:
-            return Contest(chosen[target][None].copy(), np.zeros(1))
-        terms, count = problem.term[columns], problem.count - others
-        required = self.required[target, terms]
-        optional = int(np.sum(self.allowed[target] & ~self.required[target]))
-        most = int(max(min(_MOST_TERMS, count / 2, count - 3) - required.sum(), 0))
+            return SupportScores(support[target][None].copy(), np.zeros(1))
+        terms, count = problem.term[columns], float(problem.count - others)
+        required, present = self.prior.required[target, terms], support[target, terms][None]
+        most = int(max(min(MOST_TERMS, count / 2, count - 3) - required.sum(), 0))
+        mixture = self._given_others(problem, target, support) if 0 < others <= _MOST_OTHERS else self.mixture
 
         def ranked(sets: Mask) -> tuple[Mask, Floats]:
+            sets = np.vstack([present, sets[np.sum(sets & ~required, axis=1) <= most]])
             sets = np.unique(np.packbits(sets, axis=1).view(f"V{(len(terms) + 7) // 8}").ravel())
             sets = np.unpackbits(sets.view(np.uint8).reshape(len(sets), -1), axis=1, count=len(terms)) > 0
-            sets = sets[np.sum(sets & ~required, axis=1) <= most]
-            scores = _likelihoods(factor, sets, count, problem.floor)
-            scores += self._prior(sets & ~required, terms, optional)
+            scores = self.prior.penalties(target, sets, terms)
+            score_sets(factor, sets, count, problem.floor, mixture, scores)
             order = np.argsort(scores, kind="stable")
             return sets[order], scores[order]
 
-        beam = max(2, min(_BEAM, _BEAM_NUMBERS // len(factor) ** 2))
-        found = np.zeros((1 + beam * most, len(terms)), dtype=bool)
-        costs = self.charges[terms] + math.log(max(count, 1))
-        total = beam_search(factor, required, costs, float(count), problem.floor, beam, found)
-        seeds = [found[:total], chosen[target, terms][None] | required]
-        if len(terms) < count - 3:
-            seeds.append(_backward_path(factor, required, most))
-        sets, scores = ranked(np.vstack(seeds))
+        seeds = [_neighbours(present[0], required)]
+        if not nearby:
+            beam = max(2, min(_BEAM, _BEAM_NUMBERS // len(factor) ** 2))
+            found = np.zeros((1 + beam * most, len(terms)), dtype=bool)
+            costs = self.prior.term_penalties[terms] + math.log(max(count, 1))
+            seeds.append(found[: beam_search(factor, required, costs, count, problem.floor, beam, found)])
+            if len(terms) < count - 3:
+                seeds.append(_backward_path(factor, required, most))
+        (sets, scores), leader = ranked(np.vstack(seeds)), present[0]
         for _ in range(10):
-            leader = sets[0]
-            sets, scores = ranked(
-                np.vstack([sets[scores < scores[0] + 60][:100], _neighbours(leader, required)])
-            )
             if np.array_equal(sets[0], leader):
                 break
-        whole = np.zeros((len(sets), chosen.shape[1]), dtype=bool)
+            leader, kept = sets[0], sets[scores < scores[0] + _KEPT_MARGIN][:_KEPT_SETS]
+            best_of_each_size = sets[np.unique(sets.sum(axis=1), return_index=True)[1]]
+            sets, scores = ranked(np.vstack([kept, best_of_each_size, _neighbours(leader, required)]))
+        whole = np.zeros((len(sets), support.shape[1]), dtype=bool)
         whole[:, terms] = sets
-        return Contest(whole, scores)
+        return SupportScores(whole, scores)
 
-    def score(self, problems: Sequence[Problem], chosen: Mask) -> float:
-        """Of all the chosen terms together."""
-        total = 0.0
-        for problem in problems:
-            columns = problem.columns_of(chosen)
-            factor = triangular(problem.factor[:, [*columns, -1]])
-            total += _likelihoods(
-                factor, np.ones((1, len(columns)), dtype=bool), problem.count, problem.floor
-            )[0]
-        for row, optional in zip(chosen, self.allowed & ~self.required, strict=True):
-            total += self._prior((row & optional)[None], np.arange(len(row)), int(optional.sum()))[0]
-        return float(total)
+    def score(self, problems: Sequence[Problem], support: Mask) -> float:
+        """Of all the terms together."""
+        total = sum(self.integral(problem, problem.columns_of(support))[0] for problem in problems)
+        return total + self.prior.penalty(support)
 
-    def deviance(self, problems: Sequence[Problem], chosen: Mask) -> float:
-        """A score that can be compared between weightings of the rows, too."""
-        return self.score(problems, chosen) + sum(problem.log_determinant for problem in problems)
+    def integral(self, problem: Problem, columns: Indices) -> tuple[float, Floats, Floats]:
+        """The score of some columns, and the posterior mean and covariance of their scaled coefficients."""
+        size = len(columns)
+        mean, root, work = np.empty(size), np.empty((size, size)), np.empty((size + 1, 2 * size + 1))
+        factor, every = problem.subfactor(columns), np.ones(size, dtype=bool)
+        score = integrate(factor, every, float(problem.count), problem.floor, self.mixture, work, mean, root)
+        return score, mean, root @ root.T
 
-    def _prior(self, sets: Mask, terms: Indices, optional: int) -> Floats:
-        """A charge for each term and its degree, and for the number of sets of that size."""
-        sizes = sets.sum(axis=1)
-        steps = np.arange(1, sizes.max() + 1)
-        growth = 2 * np.log(np.maximum((optional - steps + 1) / steps, 1))
-        multiplicity = np.concatenate([[0.0], np.cumsum(growth) + _FIRST_TERM_CHARGE])
-        return np.asarray(sets @ self.charges[terms] + multiplicity[sizes])
-
-
-def _likelihoods(factor: Floats, sets: Mask, count: float, floor: float) -> Floats:
-    scores = np.empty(len(sets))
-    count = max(count, sets.sum(axis=1).max() + 1)
-    score_sets(factor, np.ascontiguousarray(sets), float(count), floor, float(count), scores)
-    return scores
+    def _given_others(self, problem: Problem, target: int, support: Mask) -> Mixture:
+        """The other equations' coefficients tell of the prior's shared scales."""
+        columns, (variances, weights, shared) = problem.columns_of(support), self.mixture
+        if len(shared) == 1:
+            return self.mixture
+        (mean, covariance, _), other = problem.least_squares(columns), problem.target[columns] != target
+        totals = covariance.diagonal()[other, None] + variances
+        densities = np.exp(-0.5 * mean[other, None] ** 2 / totals) / np.sqrt(totals)
+        logs = np.log(densities @ weights.T + 1e-300).sum(axis=0) + np.log(shared + 1e-300)
+        shares = np.exp(logs - logs.max())
+        kept = shares > 1e-8
+        return Mixture(variances, weights[kept], shares[kept] / shares.sum())
 
 
 def _neighbours(leader: Mask, required: Mask) -> Mask:
@@ -161,3 +164,10 @@ def _backward_path(factor: Floats, required: Mask, most: int) -> Mask:
             mean, covariance = mean - shares * mean[worst], covariance - np.outer(shares, covariance[worst])
         path.append(path[-1] & (np.arange(count) != worst))
     return np.array(path[-most - 1 :])
+
+
+def warm_up() -> None:
+    factor, sets, prior = np.eye(3), np.zeros((5, 2), dtype=bool), coefficient_prior(InferenceSettings())
+    beam_search(factor, np.zeros(2, dtype=bool), np.ones(2), 9.0, 0.1, 2, sets)
+    score_sets(factor, sets, 9.0, 0.1, prior, np.zeros(5))
+    integrate(factor, sets[0], 9.0, 0.1, prior, np.empty((3, 5)), np.empty(2), np.empty((2, 2)))

@@ -1,78 +1,143 @@
-"""The rows of all sources, stacked and reduced to triangular factors."""
+"""The rows of all likelihoods, stacked into linear least-squares problems."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf
 
 from blade.core.base.arrays import Floats, Indices, Mask
-from blade.core.likelihood.source import Rows
+from blade.core.likelihood.likelihood import Rows
 from blade.core.sampling.regression import Regression
+from blade.core.selection.marginal import RIDGE
 
-# A prior this wide changes no identifiable coefficient, and keeps the others finite.
-_RIDGE = 1e-4
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The least-squares fit of some columns, in scaled units."""
-
-    mean: Floats
-    covariance: Floats
-    squares: float
-    noise: float
+# In multiplications. Beyond this a QR decomposition gives way to the quicker Gram matrix.
+_QR_WORK = 2e6
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The equations that share their errors: all of them along a trajectory, one alone for points."""
+    """The equations that share their errors: all of them along a trajectory, one alone for points.
+
+    Columns are scaled, so that the coefficient of a term as large as its target is near one.
+    """
 
     target: Indices
     term: Indices
     size: Floats
     """By column, like `target` and `term`: the user's coefficient is this times the scaled one."""
-    matrix: Floats
-    """Scaled columns, then the response."""
-    count: float
+    centre: Floats
+    """The scaled coefficients at which the rows were linearised."""
+    rows: Floats
+    """[J, r], as in `Rows`."""
+    run: Indices
+    """Each row's run, or -1."""
+    freedom: float
     floor: float
-    log_determinant: float
+    dispersion: float = 1.0
+    """The rows count as this many times fewer."""
+    spreads: Floats | None = None
+    """Where runs differ: the scaled coefficients' standard deviations between runs."""
+    deviations: Floats | None = None
+    """Shape (runs, columns): how far from `centre` each run was linearised."""
+    background: float = 0.0
+    """The standard deviation of a small part that every scaled coefficient has besides."""
+
+    @property
+    def count(self) -> float:
+        return self.freedom / self.dispersion
 
     @cached_property
     def factor(self) -> Floats:
-        return triangular(self.matrix)
+        """The triangular factor of [J, response], where response = J c + noise for scaled coefficients c."""
+        factor = self.residual_factor / math.sqrt(self.dispersion)
+        factor[:, -1] += factor[:, :-1] @ self.centre
+        return _upper(np.linalg.inv(self._background_root.T) @ factor) if self.background else factor
 
-    def columns_of(self, terms: Mask) -> Indices:
-        return np.flatnonzero(terms[self.target, self.term])
+    @property
+    def background_volume(self) -> float:
+        return 2 * float(np.log(np.abs(self._background_root.diagonal())).sum()) if self.background else 0.0
 
-    def estimate(self, columns: Indices) -> Estimate:
+    @cached_property
+    def _background_root(self) -> Floats:
+        """Of the covariance I + b^2 R R^T / s^2 that a background b gives the rows of the factor R."""
+        factor = self.residual_factor / math.sqrt(self.dispersion)
+        scale = math.sqrt(self.variance(float(factor[-1, -1] ** 2), len(self.size)))
+        return _upper(np.vstack([np.eye(len(factor)), self.background / scale * factor[:, :-1].T]))
+
+    @cached_property
+    def residual_factor(self) -> Floats:
+        """That of [J, r], with the differences between runs integrated out."""
+        if self.spreads is None:
+            return triangular(self.rows)
+        return gram_root(self.shared_gram + eliminated(self.run_grams, self.spreads)[0].sum(axis=0))
+
+    @property
+    def log_determinant(self) -> float:
+        """What the differences between runs add to that of the rows' covariance."""
+        return 0.0 if self.spreads is None else eliminated(self.run_grams, self.spreads)[1]
+
+    @cached_property
+    def shared_gram(self) -> Floats:
+        rows = self.rows[self.run < 0]
+        return np.asarray(rows.T @ rows)
+
+    @cached_property
+    def run_grams(self) -> Floats:
+        """[J, r]^T [J, r] of each run, with r taken at `centre`."""
+        runs = self.run.max() + 1 if self.deviations is None else len(self.deviations)
+        order = np.argsort(self.run, kind="stable")
+        grams = np.zeros((runs, self.rows.shape[1], self.rows.shape[1]))
+        for run, places in enumerate(np.split(order, np.searchsorted(self.run[order], range(runs)))[1:]):
+            rows = self.rows[places]
+            if self.deviations is not None:
+                rows[:, -1] += rows[:, :-1] @ self.deviations[run]
+            grams[run] = rows.T @ rows
+        return grams
+
+    def run_deviations(self, change: Floats) -> Floats:
+        """The likeliest, of shape (runs, columns), after the common coefficients have moved by `change`."""
+        assert self.spreads is not None
+        varying, grams = np.flatnonzero(self.spreads), self.run_grams
+        scale, found = self.spreads[varying], np.zeros((len(grams), len(change)))
+        inner = _with_prior(grams[:, varying][:, :, varying] * np.outer(scale, scale))
+        pulls = scale * (grams[:, varying] @ np.append(-change, 1))
+        found[:, varying] = scale * np.linalg.solve(inner, pulls[..., None])[..., 0]
+        return found
+
+    def columns_of(self, support: Mask) -> Indices:
+        return np.flatnonzero(support[self.target, self.term])
+
+    def least_squares(self, columns: Indices) -> tuple[Floats, Floats, float]:
+        """The scaled coefficients of some columns, their covariance, and the squared residuals."""
         count = len(columns)
-        prior = _RIDGE * np.eye(count, count + 1)
-        factor = triangular(np.vstack([self.factor[:, [*columns, -1]], prior]))
-        inverse = np.linalg.inv(factor[:count, :count])
-        squares = float(factor[-1, -1] ** 2)
-        noise = max(math.sqrt(squares / max(self.count - count, 1)), self.floor)
-        return Estimate(inverse @ factor[:count, -1], noise**2 * inverse @ inverse.T, squares, noise)
+        factor = triangular(np.vstack([self.factor[:, [*columns, -1]], RIDGE * np.eye(count, count + 1)]))
+        inverse, squares = np.linalg.inv(factor[:count, :count]), float(factor[-1, -1] ** 2)
+        return inverse @ factor[:count, -1], self.variance(squares, count) * inverse @ inverse.T, squares
 
-    def profile(self, target: int, chosen: Mask) -> tuple[Indices, Floats, int]:
+    def variance(self, squares: float, fitted: int) -> float:
+        """Of one row's error."""
+        return max(squares / max(self.count - fitted, 1), self.floor**2)
+
+    def profile(self, target: int, support: Mask) -> tuple[Indices, Floats, int]:
         """One equation's columns and their factor, and how many coefficients of the others were left free."""
         own = np.flatnonzero(self.target == target)
-        others = np.flatnonzero(chosen[self.target, self.term] & (self.target != target))
+        others = np.flatnonzero(support[self.target, self.term] & (self.target != target))
         if len(own) == len(self.target):
             return own, self.factor, 0
-        prior = _RIDGE * np.eye(len(others), len(others) + len(own) + 1)
-        factor = triangular(np.vstack([self.factor[:, [*others, *own, -1]], prior]))
+        prior = RIDGE * np.eye(len(others), len(others) + len(own) + 1)
+        factor = _upper(np.vstack([self.factor[:, [*others, *own, -1]], prior]))
         return own, np.ascontiguousarray(factor[len(others) :, len(others) :]), len(others)
 
-    def weakened(self, redundancy: float) -> "Problem":
-        """The same fit and noise scale, from `redundancy` times fewer rows."""
-        redundancy = max(min(redundancy, self.count / (len(self.term) + 20)), 1.0)
-        return replace(self, matrix=self.matrix / math.sqrt(redundancy), count=self.count / redundancy)
+    def subfactor(self, columns: Indices) -> Floats:
+        return _upper(self.factor[:, [*columns, -1]])
 
     def regression(self, columns: Indices, with_rows: bool) -> Regression:
-        factor = triangular(self.factor[:, [*columns, -1]])
-        rows = self._rows(columns, factor) if with_rows else None
+        factor = self.subfactor(columns)
+        rows = self._plain_rows(columns, factor) if with_rows else None
         return Regression(
             factor=np.ascontiguousarray(factor[:-1, :-1]),
             projection=np.ascontiguousarray(factor[:-1, -1]),
@@ -83,42 +148,63 @@ class Problem:
             response=None if rows is None else np.ascontiguousarray(rows[:, -1]),
         )
 
-    def _rows(self, columns: Indices, factor: Floats) -> Floats:
-        if len(self.matrix) == self.count:
-            return self.matrix[:, [*columns, -1]]
+    def _plain_rows(self, columns: Indices, factor: Floats) -> Floats:
+        if len(self.rows) == self.count and self.spreads is None and not self.background:
+            return np.column_stack([self.rows[:, columns], self.rows @ np.append(self.centre, 1)])
         # Whitened rows are defined only up to a rotation, so any one that spreads the factor out will do.
         shape = (max(int(self.count), len(factor)), len(factor))
         return np.asarray(np.linalg.qr(np.random.default_rng(0).standard_normal(shape))[0] @ factor)
 
 
 def triangular(matrix: Floats) -> Floats:
-    """The square R of a QR decomposition, even of fewer rows than columns."""
-    width = matrix.shape[1]
-    factor = np.zeros((width, width))
-    if len(matrix):
-        factor[: min(len(matrix), width)] = np.linalg.qr(matrix, mode="r")
-    return factor
+    """A square upper-triangular R with R^T R = matrix^T matrix."""
+    rows, width = matrix.shape
+    return gram_root(matrix.T @ matrix) if rows > 4 * width and rows * width**2 > _QR_WORK else _upper(matrix)
 
 
-def stack(blocks: Sequence[Rows], active: Mask, sizes: Floats) -> list[Problem]:
+def gram_root(gram: Floats) -> Floats:
+    """Cholesky's factor, after the least jitter that outweighs the rounding errors."""
+    scale = np.sqrt(np.maximum(gram.diagonal(), 0)) + 1e-150
+    bound = np.outer(scale, scale)
+    scaled = np.clip(gram, -bound, bound) / bound
+    for jitter in (10.0**power for power in range(-14, 1)):
+        with suppress(np.linalg.LinAlgError):
+            return np.ascontiguousarray(np.linalg.cholesky(scaled + jitter * np.eye(len(gram))).T * scale)
+    return np.diag(scale)
+
+
+def eliminated(grams: Floats, spreads: Floats) -> tuple[Floats, float]:
+    """Integrate out of each group's Gram matrix G a deviation N(0, S^2), where S = diag(spreads).
+
+    That leaves G - G S (I + S G S)^-1 S G. Also returns the sum of log det(I + S G S).
+    """
+    varying = np.flatnonzero(spreads)
+    cross = grams[:, varying] * spreads[varying, None]
+    inner = _with_prior(cross[:, :, varying] * spreads[varying])
+    return grams - cross.mT @ np.linalg.solve(inner, cross), float(np.linalg.slogdet(inner)[1].sum())
+
+
+def stack(blocks: Sequence[Rows], active: Mask, sizes: Floats, coefficients: Floats) -> list[Problem]:
+    """The blocks' parameters are the coefficients marked in `active`, in that order."""
     everything = tuple(range(len(active)))
     coupled = any(len(block.targets) > 1 for block in blocks)
-    problems = []
-    for targets in [everything] if coupled else [(target,) for target in everything]:
-        members = [block for block in blocks if block.targets[0] in targets]
-        target, term = np.nonzero(active & np.isin(everything, targets)[:, None])
-        matrix = np.zeros((sum(len(block.matrix) for block in members), len(target) + 1))
-        start = 0
+    problems, (targets, terms) = [], np.nonzero(active)
+    for group in [everything] if coupled else [(target,) for target in everything]:
+        members = [block for block in blocks if block.targets[0] in group]
+        own = np.flatnonzero((targets >= group[0]) & (targets <= group[-1]))
+        target, term, count = targets[own], terms[own], sum(len(block.matrix) for block in members)
+        size, rows, run, start = sizes[target, term], np.zeros((count, len(own) + 1)), np.full(count, -1), 0
         for block in members:
-            columns = [*np.flatnonzero(np.isin(target, block.targets)), -1]
-            matrix[start : start + len(block.matrix), columns] = block.matrix
-            start += len(block.matrix)
-        size = sizes[target, term]
-        matrix[:, :-1] *= size
-        count = sum(block.count for block in members)
-        floor = math.sqrt(sum(block.count * block.floor**2 for block in members) / count) if count else 1.0
-        spent = sum(block.log_determinant for block in members)
-        problems.append(Problem(target, term, size, matrix, count, floor, spent))
+            part, columns = slice(start, start + len(block.matrix)), np.searchsorted(own, block.parameters)
+            rows[part, slice(None) if len(columns) == len(own) else np.append(columns, -1)] = block.matrix
+            run[part], start = -1 if block.run is None else block.run, part.stop
+        rows *= np.append(size, 1)
+        freedom = sum(block.count for block in members)
+        floor = (
+            math.sqrt(sum(block.count * block.floor**2 for block in members) / freedom) if freedom else 1.0
+        )
+        centre = coefficients[target, term] / size
+        problems.append(Problem(target, term, size, centre, rows, run, freedom, floor))
     return problems
 
 
@@ -126,11 +212,20 @@ def problem_of(problems: Sequence[Problem], target: int) -> Problem:
     return problems[target if len(problems) > 1 else 0]
 
 
-def least_squares(problems: Sequence[Problem], chosen: Mask) -> Floats:
-    """Coefficients in the user's units, indexed [target, term]."""
-    coefficients = np.zeros(chosen.shape)
-    for problem in problems:
-        columns = problem.columns_of(chosen)
-        mean = problem.estimate(columns).mean
-        coefficients[problem.target[columns], problem.term[columns]] = mean * problem.size[columns]
-    return coefficients
+def _with_prior(grams: Floats) -> Floats:
+    """I + grams, with a diagonal that rounding can't swallow."""
+    return np.asarray(grams + np.eye(grams.shape[1]) * (1 + 1e-13 * np.abs(grams)))
+
+
+def _upper(matrix: Floats) -> Floats:
+    """LAPACK is called directly, since on these sizes NumPy's wrapper takes longer than the work."""
+    width = matrix.shape[1]
+    factor = np.zeros((width, width))
+    if len(matrix):
+        factor[: len(matrix)] = dgeqrf(matrix)[0][:width]
+    return np.asarray(factor * _triangle(width))
+
+
+@lru_cache(maxsize=64)
+def _triangle(width: int) -> Floats:
+    return np.triu(np.ones((width, width)))

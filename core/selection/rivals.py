@@ -1,120 +1,157 @@
-"""A fair hearing for other sets of terms. Rows whitened for one model favour that model."""
+"""Rival sets of terms. Rows linearised for one model favour it, so close rivals are refitted on their own."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from blade.core.base.arrays import Mask
-from blade.core.selection.evidence import Contest, Evidence
-from blade.core.selection.fit import Fit, squares_of
-from blade.core.selection.problem import Problem, problem_of
+from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.selection.evidence import SupportScores
+from blade.core.selection.fit import LinearisedFit, SupportFit
+from blade.core.selection.marginal import RIDGE
+from blade.core.selection.problem import Problem, triangular
 
+CLOSE_MARGIN = 30.0
+"""A model that looks this much worse in deviance may yet win once it is refitted."""
 _CLOSE_RIVALS = 3
-_CLOSE_MARGIN = 30.0
+_SMALLER_SIZES = 5
 _MOST_CHANGES = 8
-# The 99% bound of a likelihood ratio test.
-_PLAUSIBLE_DEVIANCE = 6.6
 
 
-def hear_rivals(
-    fit: Fit, evidence: Evidence, active: Mask, history: Sequence[Mask], challenger: Fit | None = None
-) -> tuple[Fit, list[Problem], list[Contest]]:
-    """Refit each rival on rows of its own, and move to the best until none is better.
+@dataclass(frozen=True)
+class Mode:
+    """A peak of the posterior over terms and noise models, and the sets of terms around it."""
 
-    `history` holds the earlier winners of the search, which are rivals too, as is the `challenger`.
-    """
-    tried = {fit.chosen.tobytes(): fit.converged()}
-    if challenger is not None and not np.array_equal(challenger.chosen, fit.chosen):
-        rival, rows = replace(fit, chosen=challenger.chosen, coefficients=challenger.coefficients).converged()
-        if evidence.score(rows, rival.chosen) < evidence.score(tried[fit.chosen.tobytes()][1], fit.chosen):
-            fit, tried[rival.chosen.tobytes()] = rival, (rival, rows)
+    linearised: LinearisedFit
+    deviance: float
+    margins: list[SupportScores]
+    """By equation. The fit's own terms score zero."""
+    refits: dict[bytes, LinearisedFit] = field(default_factory=dict)
+
+    @property
+    def fit(self) -> SupportFit:
+        return self.linearised.fit
+
+    @property
+    def total_deviance(self) -> float:
+        """Of all those sets together, taking the equations' choices as independent."""
+        return self.deviance - 2 * sum(float(np.logaddexp.reduce(-each.scores / 2)) for each in self.margins)
+
+    def rows_for(self, support: Mask) -> LinearisedFit:
+        return self.refits.get(support.tobytes(), self.linearised)
+
+
+def refit_alternatives(own: LinearisedFit, active: Mask, history: Sequence[Mask] = ()) -> Mode:
+    """From a settled fit, move to the best rival until none is better. Earlier winners are rivals too."""
+    refits, deviances = {own.fit.support.tobytes(): own}, {own.fit.support.tobytes(): own.deviance}
     for changes_left in range(_MOST_CHANGES, -1, -1):
-        fit, own = tried[fit.chosen.tobytes()]
-        problems, standard = fit.problems(active), evidence.score(own, fit.chosen)
-        contests, gain, leader = [], 1e-6, fit
-        for target, terms in enumerate(fit.chosen):
-            contest = evidence.contest(problem_of(problems, target), target, fit.chosen)
-            margins = contest.scores - contest.score_of(terms)
-            # What looks better but goes unheard counts as a tie.
-            scores = dict(zip(map(np.ndarray.tobytes, contest.sets), np.maximum(margins, 1e-3), strict=True))
-            scores[terms.tobytes()] = 0.0
-            for rival_terms in _rivals(contest, terms, [past[target] for past in history]):
-                chosen = fit.chosen.copy()
-                chosen[target] = rival_terms
-                if chosen.tobytes() not in tried:
-                    hopeless = squares_of(own) + 20 * terms.sum() + 2 * _CLOSE_MARGIN
-                    tried[chosen.tobytes()] = fit.moved_to(problems, chosen).converged(hopeless)
-                rival, rows = tried[chosen.tobytes()]
-                scores[rival_terms.tobytes()] = margin = evidence.score(rows, chosen) - standard
-                if -margin > gain:
-                    gain, leader = -margin, rival
-            contests.append(_contest_of(scores))
-        if leader is fit or not changes_left:
+        support, standard = own.fit.support, deviances[own.fit.support.tobytes()]
+        wide, margins = own.solved.linearised(active), []
+        for target, scores in enumerate(own.fit.evidence.all_scores(wide.problems, support)):
+            found = dict(
+                zip(map(np.ndarray.tobytes, scores.sets), scores.margins(support[target]), strict=True)
+            )
+            earlier = [past[target] for past in history]
+            known = [each.fit.support for each in refits.values()]
+            others = np.arange(len(support)) != target
+            rivals = [each[target] for each in known if np.array_equal(each[others], support[others])]
+            if not all(likelihood.is_linear for likelihood in own.fit.likelihoods):
+                rivals += _rivals(scores, support[target], earlier)
+            for terms in rivals:
+                rival = np.where(others[:, None], support, terms)
+                if rival.tobytes() not in refits:
+                    refits[rival.tobytes()], deviances[rival.tobytes()] = _refit(
+                        wide, rival, target, standard
+                    )
+                found[terms.tobytes()] = deviances[rival.tobytes()] - standard
+            margins.append(SupportScores.of(found))
+        if all(likelihood.is_linear for likelihood in own.fit.likelihoods):
+            best = np.array([each.sets[0] for each in margins])
+            refits.setdefault(best.tobytes(), wide.moved(best).converged())
+            deviances.setdefault(best.tobytes(), refits[best.tobytes()].deviance)
+        leader = min(deviances, key=deviances.__getitem__)
+        if deviances[leader] > standard - 1e-6 or not changes_left:
             break
-        fit = leader
-    return fit, problems, contests
+        if (settled := refits[leader].solved.settled()).deviance < deviances[leader]:
+            refits[leader], deviances[leader] = settled, settled.deviance
+        own = refits[leader]
+    return Mode(wide, standard, margins, refits)
 
 
-def allow_for_doubt(fit: Fit, contests: list[Contest], evidence: Evidence) -> tuple[Fit, list[Contest]]:
-    """Judge close but simpler sets of terms again, under the most model error that the data can't rule out.
+def exchanges_between_equations(mode: Mode) -> Iterator[Mode]:
+    """Rivals that trade a term of one equation for a term of another, which no one equation can find."""
+    wide, support = mode.linearised, mode.fit.support
+    if len(wide.problems) > 1 or len(support) == 1 or not support.any():
+        return
+    problem = wide.problems[0]
+    chosen, others = problem.columns_of(support), problem.columns_of(~support)
+    margins = exchange_margins(problem, problem.factor, chosen, others)
+    margins[problem.target[chosen, None] == problem.target[others]] = np.inf
+    margins[mode.fit.evidence.prior.required[problem.target[chosen], problem.term[chosen]]] = np.inf
+    for place in np.argsort(margins, axis=None)[:_CLOSE_RIVALS]:
+        dropped, added = np.unravel_index(place, margins.shape)
+        if margins[dropped, added] < CLOSE_MARGIN / 2:
+            rival, columns = support.copy(), [chosen[dropped], others[added]]
+            rival[problem.target[columns], problem.term[columns]] = False, True
+            refit = wide.moved(rival).converged(mode.deviance + CLOSE_MARGIN)
+            # The mode itself counts the rivals that are no more than the sum of two changes.
+            alone = [mode.margins[j].score_of(rival[j]) for j in problem.target[columns]]
+            if refit.deviance - mode.deviance < min(CLOSE_MARGIN, sum(alone) - 2):
+                yield Mode(refit, refit.deviance, [SupportScores(row[None], np.zeros(1)) for row in rival])
 
-    A short record can't show that any equation is exact, and there a few more terms can pass off model
-    error as a better fit.
+
+def exchange_margins(problem: Problem, factor: Floats, chosen: Indices, others: Indices) -> Floats:
+    """Shape (chosen, others): the rise in chi-square when that chosen column gives way to that other one."""
+    count = len(chosen)
+    ridge = RIDGE * np.eye(count, count + len(others) + 1)
+    factor = triangular(np.vstack([factor[:, [*chosen, *others, -1]], ridge]))
+    # Each chosen column's own direction: the one that the rest of them leave out.
+    own = np.linalg.inv(factor[:count, :count])
+    along = own / np.linalg.norm(own, axis=1, keepdims=True) @ factor[:count, count:]
+    rest = factor[count:, count:]
+    lengths = along[:, :-1] ** 2 + np.sum(rest[:, :-1] ** 2, axis=0) + RIDGE**2
+    gains = (along[:, :-1] * along[:, -1:] + rest[:, -1] @ rest[:, :-1]) ** 2 / lengths
+    return np.asarray(
+        (along[:, -1:] ** 2 - gains) / problem.variance(float(rest[:, -1] @ rest[:, -1]), count)
+    )
+
+
+def _refit(wide: LinearisedFit, rival: Mask, target: int, standard: float) -> tuple[LinearisedFit, float]:
+    """The rival's deviance is summed over both cases: without a discrepancy in its equation, and with one.
+
+    A short record can't show that an equation is exact, and a few more terms can pass off its discrepancy
+    as a better fit.
     """
-    contests = list(contests)
-    for target, contest in enumerate(contests):
-        terms = fit.chosen[target]
-        margins = contest.scores - contest.score_of(terms)
-        is_simpler = contest.sets @ evidence.charges < terms @ evidence.charges - 0.1
-        close = np.flatnonzero(is_simpler & (margins < _CLOSE_MARGIN))[: 2 * _CLOSE_RIVALS]
-        if close.size == 0:
-            continue
-        doubting, rows = _most_doubting(fit, target, evidence)
-        standard, best = evidence.score(rows, fit.chosen), 0.0
-        for index in close:
-            chosen = doubting.chosen.copy()
-            chosen[target] = contest.sets[index]
-            simpler, simpler_rows = doubting.moved_to(rows, chosen).converged()
-            margins[index] = min(margins[index], evidence.score(simpler_rows, chosen) - standard)
-            if margins[index] < best:
-                best, fit = margins[index], simpler
-        contests[target] = _contest_of(dict(zip(map(np.ndarray.tobytes, contest.sets), margins, strict=True)))
-    return fit, contests
-
-
-def _most_doubting(fit: Fit, target: int, evidence: Evidence) -> tuple[Fit, list[Problem]]:
-    fit, rows = fit.converged()
-    least = evidence.deviance(rows, fit.chosen)
-    for factor in (100, 10, 3, 1.7):
-        for _ in range(4):
-            trial = fit.copy()
-            for source in trial.sources:
-                source.loosen(target, factor)
-            trial, trial_rows = trial.settled().converged()
-            if (deviance := evidence.deviance(trial_rows, fit.chosen)) > least + _PLAUSIBLE_DEVIANCE:
-                break
-            fit, rows, least = trial, trial_rows, min(least, deviance)
-    return fit, rows
-
-
-def _rivals(contest: Contest, terms: Mask, earlier: list[Mask]) -> list[Mask]:
-    margins = contest.scores - contest.score_of(terms)
-    # Adding to the terms is judged well enough on their rows.
-    drops_a_term = (terms & ~contest.sets).any(axis=1)
-    close = np.flatnonzero((margins < 0) | ((margins < _CLOSE_MARGIN) & drops_a_term))[:_CLOSE_RIVALS]
-    rivals = [*contest.sets[close]]
-    rivals += [past for past in earlier if (past & ~terms).any() and past.sum() <= terms.sum()][
-        :_CLOSE_RIVALS
+    hopeless = standard + 2 * CLOSE_MARGIN
+    exact = wide.moved(rival).converged(hopeless)
+    fit, penalties = exact.solved, wide.fit.evidence.prior.term_penalties
+    is_simpler = rival[target] @ penalties < wide.fit.support[target] @ penalties - 0.1
+    if not (is_simpler and standard < exact.deviance < hopeless):
+        return exact, exact.deviance
+    states = tuple(replace(state, noise=state.noise.released(target)) for state in fit.states)
+    inexact = replace(fit, states=states).settled(hopeless)
+    presences = [
+        [p.is_present for s in each.fit.states for p in s.noise.discrepancies] for each in (exact, inexact)
     ]
-    if any(margins[close] < 10):
-        # A crowd of near-equals hints that all of them mimic something simpler.
-        sizes = contest.sets.sum(axis=1)
-        rivals += [contest.sets[sizes == size][0] for size in np.unique(sizes[sizes < terms.sum()])[1:6]]
-    return list({rival.tobytes(): rival for rival in rivals}.values())
+    best = min(exact, inexact, key=lambda each: each.deviance)
+    if presences[0] == presences[1]:
+        return best, best.deviance
+    return best, -2 * float(np.logaddexp(-exact.deviance / 2, -inexact.deviance / 2))
 
 
-def _contest_of(scores: dict[bytes, float]) -> Contest:
-    ordered = sorted(scores, key=scores.__getitem__)
-    sets = np.frombuffer(b"".join(ordered), dtype=bool).reshape(len(ordered), -1)
-    return Contest(sets, np.array([scores[key] for key in ordered]))
+def _rivals(scores: SupportScores, terms: Mask, earlier: list[Mask]) -> list[Mask]:
+    margins = scores.margins(terms)
+    # Adding to the terms is judged well enough on their rows.
+    drops_a_term = (terms & ~scores.sets).any(axis=1)
+    close = np.flatnonzero((margins < 0) | ((margins < CLOSE_MARGIN) & drops_a_term))[:_CLOSE_RIVALS]
+    smaller = [past for past in earlier if (past & ~terms).any() and past.sum() <= terms.sum()]
+    rivals = [*scores.sets[close], *smaller[:_CLOSE_RIVALS]]
+    sizes = scores.sets.sum(axis=1)
+    best = np.unique(sizes, return_index=True)[1]
+    for index in best[(sizes[best] > sizes.min()) & (sizes[best] < terms.sum())][:_SMALLER_SIZES]:
+        # Several terms can mimic a simpler law, which their rows then misjudge. The signs are a crowd of
+        # near-equals, or a smaller set of other terms that explains nearly as much.
+        is_other = (scores.sets[index] & ~terms).any() and margins[index] < margins[best[0]] / 2
+        if is_other or any(margins[close] < CLOSE_MARGIN / 3):
+            rivals.append(scores.sets[index])
+    return rivals

@@ -1,159 +1,243 @@
-"""The search for the terms: alternate between whitening the rows and selecting on them."""
+"""The search for the posterior's modes, over sets of terms and over noise models."""
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from blade.core.base.arrays import Mask
-from blade.core.likelihood.source import Findings, Source
-from blade.core.likelihood.survey import Survey, pooled_findings
+from blade.core.base.arrays import Floats, Mask
+from blade.core.likelihood.likelihood import Likelihood
+from blade.core.likelihood.noise.autoregression import is_white
+from blade.core.likelihood.summary import DataSummary
 from blade.core.model.library import Library
-from blade.core.selection.evidence import Contest, Evidence
-from blade.core.selection.fit import SETTLED_WEIGHTS, Fit, squares_of
-from blade.core.selection.negligible import negligible_share, without_negligible
-from blade.core.selection.problem import Problem
-from blade.core.selection.rivals import allow_for_doubt, hear_rivals
+from blade.core.selection import run_variation
+from blade.core.selection.alternation import alternate, with_resolved_path
+from blade.core.selection.correlated_errors import correlated_errors
+from blade.core.selection.dispersion import estimate_dispersions
+from blade.core.selection.evidence import Evidence, SupportScores
+from blade.core.selection.fit import LinearisedFit, SupportFit
+from blade.core.selection.replay import replays_as_well
+from blade.core.selection.rivals import CLOSE_MARGIN, Mode, exchanges_between_equations, refit_alternatives
 from blade.core.selection.shortlist import shortlist
+from blade.core.selection.small_terms import with_small_terms
+from blade.core.settings import InferenceSettings
 
-_MOST_ROUNDS = 20
-_SHORT_RECORD = 100
-_MOST_REFINEMENTS = 2
-_MESH_GAIN = 8.0
-
-Outcome = tuple[Fit, list[Problem], list[Contest]]
+# Fewer samples of a channel can't show a correlation.
+_SAMPLES_TO_CORRELATE = 30
 
 
 @dataclass(frozen=True)
 class Selection:
-    fit: Fit
-    survey: Survey
-    """Of the data as the winning start read it."""
-    required: Mask
-    active: Mask
-    """The candidate terms."""
-    problems: list[Problem]
-    """Over all the candidates, linearised at the fit."""
-    contests: list[Contest]
-    findings: Findings
-    negligible: Mask
-    """Terms that the evidence chose, but that are no larger than the model's error."""
+    modes: list[Mode]
+    """The first holds the most probable model, and is linearised over all the candidate terms."""
+    plain: Mode
+    """The best with independent errors and runs that agree, which other explanations start from."""
+
+    @property
+    def best(self) -> Mode:
+        return self.modes[0]
+
+    @property
+    def fit(self) -> SupportFit:
+        return self.best.fit
+
+    @property
+    def weights(self) -> list[float]:
+        deviances = np.array([mode.total_deviance for mode in self.modes])
+        weights = np.exp((deviances.min() - deviances) / 2)
+        return [float(weight) for weight in weights / weights.sum()]
+
+    @cached_property
+    def marginals(self) -> list[SupportScores]:
+        """Each equation's sets of terms, whatever the other equations and the noise model are."""
+        return [self._marginal(target) for target in range(len(self.fit.support))]
+
+    def mode_with(self, target: int, terms: Mask) -> Mode:
+        """The one in which an equation with these terms does best."""
+        return min(self.modes, key=lambda mode: mode.deviance + mode.margins[target].score_of(terms))
+
+    def _marginal(self, target: int) -> SupportScores:
+        totals: dict[bytes, float] = {}
+        for mode, weight in zip(self.modes, self.weights, strict=True):
+            scores = mode.margins[target]
+            for terms, probability in zip(scores.sets, scores.probabilities.tolist(), strict=True):
+                totals[terms.tobytes()] = totals.get(terms.tobytes(), 0.0) + weight * probability
+        return SupportScores.of({key: -2 * np.log(max(total, 1e-300)) for key, total in totals.items()})
 
 
-def search(library: Library, sources: list[Source], survey: Survey) -> Selection:
-    evidence = Evidence(library)
-    refits = any(source.depends_on_model for source in sources)
-    active = shortlist(survey, evidence) if refits else evidence.allowed
-    start = Fit(sources, survey.sizes, evidence.required.copy(), np.zeros(active.shape))
-    for refinements_left in range(_MOST_REFINEMENTS, -1, -1):
-        starts = filter(None, [start, start.with_sources(lambda source: source.second_start())])
-        outcomes = [
-            _search_sound_terms_first(each, evidence, active)
-            if refits
-            else _alternate(each, evidence, active, [])
-            for each in starts
-        ]
-        if len(outcomes) > 1:
-            outcomes.sort(key=lambda outcome: evidence.deviance(outcome[1], outcome[0].chosen))
-        fit, problems, contests = outcomes[0]
-        if not (refinements_left and _mesh_matters(fit)):
-            break
-        start = start.with_sources(lambda source: source.finer(resume=False)) or start
-    findings = pooled_findings(fit.sources)
-    if refits:
-        survey = Survey(library, fit.sources)
-    if refits and survey.counts.min() < _SHORT_RECORD:
-        simpler, contests = allow_for_doubt(fit, contests, evidence)
-        if simpler is not fit:
-            fit, problems = simpler, simpler.problems(active)
-
-    significant = fit.chosen
-    share = negligible_share(survey.error_shares(findings))
-    for _ in range(3 if share else 0):
-        kept = without_negligible(survey, fit.coefficients, evidence.required, share)
-        if np.array_equal(kept, fit.chosen):
-            break
-        fit = fit.moved_to(fit.problems(fit.chosen), kept).settled()
-        findings = pooled_findings(fit.sources)
-        share = max(share, negligible_share(survey.error_shares(findings)))
-    if not np.array_equal(significant, fit.chosen):
-        problems = fit.problems(active)
-        contests = evidence.contests(problems, fit.chosen)
-    if share:
-        contests = [_led_by(contest, terms) for contest, terms in zip(contests, fit.chosen, strict=True)]
-    return Selection(
-        fit, survey, evidence.required, active, problems, contests, findings, significant & ~fit.chosen
-    )
+def starting_fits(
+    library: Library, inference: InferenceSettings, likelihoods: Sequence[Likelihood], summary: DataSummary
+) -> tuple[list[SupportFit], Mask]:
+    """One fit with no terms for each way of reading the data, and the candidate terms."""
+    evidence, options = Evidence(library, inference), [each.starts() for each in likelihoods]
+    linear = all(likelihood.is_linear for likelihood in likelihoods)
+    active = evidence.prior.allowed if linear else shortlist(summary, evidence)
+    support, zeros, ones = evidence.prior.required, np.zeros(active.shape), np.ones(len(active))
+    fits = []
+    for others in itertools.zip_longest(*options):
+        states = tuple(own[0] if state is None else state for state, own in zip(others, options, strict=True))
+        fits.append(
+            SupportFit(library, evidence, tuple(likelihoods), states, summary.sizes, support, zeros, ones)
+        )
+    return fits, active
 
 
-def _mesh_matters(fit: Fit) -> bool:
-    """Whether a finer mesh fits clearly better. Terms would otherwise be spent on the mesh's own error."""
-    finer = fit.with_sources(lambda source: source.finer(resume=True))
-    if finer is None:
-        return False
-    coarse = squares_of(fit.problems(fit.chosen))
-    # Model error has more room on any finer mesh, so there only a large gain counts.
-    inexact = pooled_findings(fit.sources).model_error.any()
-    gain = coarse - squares_of(finer.problems(fit.chosen))
-    return gain > max(_MESH_GAIN, 0.25 * coarse * inexact)
+def search(starts: Sequence[SupportFit], active: Mask, plainly: bool = False) -> Selection:
+    """`plainly` takes the errors as independent and the runs as alike.
 
-
-def _search_sound_terms_first(start: Fit, evidence: Evidence, active: Mask) -> Outcome:
-    """Once chosen, a term that is mostly noise widens the errors and so confirms itself.
-
-    Such terms therefore enter only if the best model without them, on its own rows, calls for one.
+    A field's terms that are mostly noise widen the errors once chosen, and so confirm themselves.
+    They therefore enter only if the best model without them, on its own rows, calls for one.
     """
-    suspect = np.zeros_like(active)
-    suspect[:, [term for source in start.sources for term in source.smoothed_terms]] = True
-    suspect &= active & ~evidence.required
-    if suspect.any():
-        fit, _, contests = _search_refitting(start, evidence, active & ~suspect)
-        problems = fit.problems(active)
-        wider = evidence.contests(problems, fit.chosen)
-        if not any((contest.sets[0] & terms).any() for contest, terms in zip(wider, suspect, strict=True)):
-            return fit, problems, list(map(_joined, contests, wider, fit.chosen, suspect))
-    return _search_refitting(start, evidence, active)
+    noisy = np.zeros_like(active)
+    noisy[:, [term for likelihood in starts[0].likelihoods for term in likelihood.smoothed_terms]] = True
+    noisy &= active & ~starts[0].evidence.prior.required
+    if noisy.any():
+        mode = _search(starts, active & ~noisy, plainly).best
+        wide, support = mode.fit.linearised(active), mode.fit.support
+        wider = mode.fit.evidence.all_scores(wide.problems, support)
+        if not any((scores.sets[0] & terms).any() for scores, terms in zip(wider, noisy, strict=True)):
+            margins = list(map(_joined, mode.margins, wider, support, noisy))
+            return Selection([replace(mode, linearised=wide, margins=margins)], mode)
+    return _search(starts, active, plainly)
 
 
-def _joined(contest: Contest, wider: Contest, terms: Mask, added: Mask) -> Contest:
-    """With the sets of a wider contest that use an `added` term, at their margins to the chosen `terms`."""
-    new = (wider.sets & added).any(axis=1)
-    scores = contest.score_of(terms) + np.maximum(wider.scores[new] - wider.score_of(terms), 0)
-    return Contest(np.vstack([contest.sets, wider.sets[new]]), np.append(contest.scores, scores))
+def best_fit(starts: Sequence[SupportFit], active: Mask, history: list[Mask]) -> list[LinearisedFit]:
+    """With independent errors and runs that agree: the settled fit from each start, best first."""
+    fits = sorted((alternate(start, active, history) for start in starts), key=lambda each: each.deviance)
+    return [with_resolved_path(fits[0], active, history), *fits[1:]]
 
 
-def _search_refitting(start: Fit, evidence: Evidence, active: Mask) -> Outcome:
+def _search(starts: Sequence[SupportFit], active: Mask, plainly: bool) -> Selection:
     history: list[Mask] = []
-    fit, problems, contests = hear_rivals(
-        _alternate(start, evidence, active, history)[0], evidence, active, history
-    )
-    # Many doubtful terms of high degree can hold each other up, so such a fit meets one made without them.
-    crowded = (fit.chosen.sum(axis=1) > 3) & [contest.probabilities[0] < 0.95 for contest in contests]
-    highest = (evidence.degrees * fit.chosen).max(axis=1, keepdims=True)
-    banned = crowded[:, None] & (highest > 2) & (evidence.degrees >= highest) & ~evidence.required
-    if not banned.any():
-        return fit, problems, contests
-    return hear_rivals(fit, evidence, active, [], _alternate(start, evidence, active & ~banned, [])[0])
-
-
-def _alternate(start: Fit, evidence: Evidence, active: Mask, history: list[Mask]) -> Outcome:
-    """Until the terms and the weights both settle. Each round's terms are added to `history`."""
-    fit = start.copy()
-    for _ in range(_MOST_ROUNDS):
-        problems = fit.problems(active)
-        chosen, contests = evidence.select(problems, fit.chosen)
-        fit = fit.moved_to(problems, chosen)
-        movement = fit.reweigh()
-        if movement < SETTLED_WEIGHTS and any(np.array_equal(chosen, past) for past in history[-3:]):
+    first, *others = best_fit(starts, active, history)
+    modes = [refit_alternatives(first, active, history)]
+    for own in others:
+        _consider(modes, own, active)
+    plain, tried = modes[0], set[object]()
+    for variant in () if plainly else (_with_varying_runs, _with_correlated_errors, _with_varying_runs):
+        # The runs are compared a second time only under another noise model.
+        if (variant, id(modes[0])) not in tried and (trial := variant(modes[0], active)) is not None:
+            _consider(modes, trial, active)
+        tried.add((variant, id(modes[0])))
+    if (dispersions := estimate_dispersions(modes[0].linearised)).max() > 1:
+        modes = [_tempered(modes[0], dispersions, active)]
+    if simpler := with_small_terms(modes[0]):
+        return Selection([simpler, *modes], plain)
+    if dispersions.max() > 1:
+        return Selection(modes, plain)
+    for _ in range(3):
+        exchanges = sorted(exchanges_between_equations(modes[0]), key=lambda mode: mode.deviance)
+        if not exchanges or exchanges[0].deviance >= modes[0].deviance:
             break
-        history.append(chosen)
-    return fit, problems, contests
+        modes, exchanges = [refit_alternatives(exchanges[0].linearised, active), *modes[1:]], []
+    return Selection(modes + exchanges, plain)
 
 
-def _led_by(contest: Contest, terms: Mask) -> Contest:
-    """Without the sets that owe their lead to negligible terms."""
-    score = contest.score_of(terms)
-    rest = (contest.sets.sum(axis=1) <= terms.sum()) & (contest.sets != terms).any(axis=1)
-    rest |= contest.scores > score + 4
-    return Contest(
-        np.vstack([terms, contest.sets[rest]]), np.append(score, np.maximum(contest.scores[rest], score))
+def _tempered(mode: Mode, dispersions: Floats, active: Mask) -> Mode:
+    """The terms are chosen again on rows that count for less, but never at the replay's expense.
+
+    Damping is a tiny part of a pendulum's right side, and all of its long-term behaviour. If the replay gets
+    worse, the terms are chosen at the square root of the dispersion, or else at none. The coefficients'
+    errors always allow for all of it.
+    """
+    for power in (1, 0.5):
+        fit = replace(mode.fit, dispersions=dispersions**power)
+        trial = refit_alternatives(alternate(fit, active), active, [fit.support])
+        if replays_as_well(trial.fit, mode.fit):
+            mode = trial
+            break
+    widened = replace(mode.linearised, fit=replace(mode.fit, dispersions=dispersions))
+    return replace(mode, linearised=widened, refits={})
+
+
+def _consider(modes: list[Mode], own: LinearisedFit, active: Mask) -> None:
+    """Add a fit's mode to those that are close to the best, unless one of them already counts it."""
+    if own.deviance < modes[0].deviance + CLOSE_MARGIN / 2 and not any(_covers(mode, own) for mode in modes):
+        if not (
+            _could_be_sensors(own.fit) and _could_be_sensors((new := refit_alternatives(own, active)).fit)
+        ):
+            return
+        ordered = sorted([*modes, new], key=lambda mode: mode.deviance)
+        modes.clear()
+        for mode in ordered:
+            close = mode.deviance < ordered[0].deviance + CLOSE_MARGIN
+            if close and not any(_covers(kept, mode.linearised) for kept in modes):
+                modes.append(mode)
+
+
+def _covers(mode: Mode, other: LinearisedFit) -> bool:
+    """Whether the mode has the same kind of noise, and gives the other's terms about their due."""
+    if _noise_kind(mode.fit) != _noise_kind(other.fit):
+        return False
+    margins = map(SupportScores.score_of, mode.margins, other.fit.support)
+    return bool(mode.deviance + sum(margins) < other.deviance + 2)
+
+
+def _noise_kind(fit: SupportFit) -> object:
+    sensors = [sensor for state in fit.states for sensor in state.noise.sensors]
+    varies = fit.variation is not None and fit.variation.spreads.any()
+    return varies, [(sensor.wild.tobytes(), len(sensor.correlations) > 0) for sensor in sensors]
+
+
+def _with_correlated_errors(mode: Mode, active: Mask) -> LinearisedFit | None:
+    """Tried where the innovations aren't white, or the discrepancy may be standing in for the sensor."""
+    if (found := mode.fit.trajectories) is None:
+        return None
+    (likelihood, state), fit = found, mode.fit
+    innovations, channels = (
+        mode.linearised.parts[0].rows[0].matrix[:, -1],
+        likelihood.record.observations.channels,
     )
+    if not any(
+        channel.may_correlate
+        and len(channel.rows) >= _SAMPLES_TO_CORRELATE
+        and (
+            state.noise.has_discrepancy
+            or (innovations[channel.rows].var() > 0.5 and not is_white(innovations[channel.rows]))
+        )
+        for channel in channels
+    ):
+        return None
+    start = replace(fit, support=fit.evidence.prior.required, coefficients=np.zeros(active.shape))
+    return alternate(start.with_path(likelihood.correlated_start(state)), active)
+
+
+def _could_be_sensors(fit: SupportFit) -> bool:
+    return all(error.could_be_a_sensors for error in correlated_errors(fit))
+
+
+def _with_varying_runs(mode: Mode, active: Mask) -> LinearisedFit | None:
+    wide, fit = mode.linearised, mode.fit
+    if (
+        wide.problems[0].run.max(initial=-1) < 1
+        or not 0 < fit.support.sum() <= run_variation.MOST_COEFFICIENTS
+    ):
+        return None
+    if not fit.has_misfit:
+        # On rows that fit, one linear trial shows whether the whole search is worth its time.
+        loose = run_variation.with_trial_spreads(wide)
+        tuned = run_variation.with_best_spreads(loose, fit.evidence.select(loose.problems, fit.support))
+        if not _varies(tuned) or tuned.deviance > wide.deviance + CLOSE_MARGIN / 3:
+            return None
+    own = alternate(fit, active, prepare=run_variation.with_trial_spreads)
+    own = alternate(
+        own.fit, active, prepare=lambda each: run_variation.with_best_spreads(each, each.fit.support)
+    )
+    own = run_variation.with_best_spreads(own, own.fit.support)
+    return own if _varies(own) else None
+
+
+def _varies(own: LinearisedFit) -> bool:
+    return own.fit.variation is not None and bool(own.fit.variation.spreads.any())
+
+
+def _joined(scores: SupportScores, wider: SupportScores, terms: Mask, added: Mask) -> SupportScores:
+    """With the sets of a wider search that use an `added` term, at their margins to the selected `terms`."""
+    new = (wider.sets & added).any(axis=1)
+    sets, margins = (
+        np.vstack([scores.sets, wider.sets[new]]),
+        np.append(scores.scores, wider.margins(terms)[new]),
+    )
+    return SupportScores(sets[np.argsort(margins)], np.sort(margins))

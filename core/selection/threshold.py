@@ -53,11 +53,13 @@ def sweep(problems: Sequence[Problem], allowed: Mask, required: Mask, difference
     least = fit(allowed)[2]
     explained = np.maximum(fit(np.zeros_like(allowed))[2] - least, 0)
     widths = np.array([len(problem.term) for problem in problems])
-    noises = np.array([problem.estimate(problem.columns_of(allowed)).noise for problem in problems])
+    variances = np.array(
+        [p.variance(squares, len(p.term)) for p, squares in zip(problems, least, strict=True)]
+    )
     slack = np.minimum(_SHARE_OF_FIT * explained, _SHARE_OF_RESIDUAL * least)
     if differenced:
         slack = _SHARE_OF_DIFFERENCED_FIT * explained
-    tolerated = least + (2 * widths + 10) * noises**2 + slack
+    tolerated = least + (2 * widths + 10) * variances + slack
     curve = []
     for threshold in np.unique(np.concatenate([grid, between])):
         chosen = apply_threshold(lambda terms: fit(terms)[0], threshold, allowed, required)
@@ -88,8 +90,8 @@ def _gaussian_fit(problems: Sequence[Problem], chosen: Mask) -> tuple[Floats, Fl
     mean, variance, squares = np.zeros(chosen.shape), np.zeros(chosen.shape), []
     for problem in problems:
         columns = problem.columns_of(chosen)
-        estimate, size = problem.estimate(columns), problem.size[columns]
+        (found, covariance, left), size = problem.least_squares(columns), problem.size[columns]
         where = problem.target[columns], problem.term[columns]
-        mean[where], variance[where] = estimate.mean * size, estimate.covariance.diagonal() * size**2
-        squares.append(estimate.squares)
+        mean[where], variance[where] = found * size, covariance.diagonal() * size**2
+        squares.append(left)
     return mean, variance, np.array(squares)

@@ -1,1 +1,1 @@
-"""Rows from fields, by the weak form."""
+"""The likelihood of fields, by the weak form."""

@@ -1,19 +1,19 @@
-"""Fields into sheets: where to break them, and how wide their windows are."""
+"""Fields into patches: where to break them, and how wide their windows are."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from blade.core.base.arrays import Floats
+from blade.core.base.arrays import Floats, Indices
+from blade.core.base.statistics import root_mean_square
 from blade.core.likelihood.fields.grid import grid_of
-from blade.core.likelihood.fields.sheet import Sheet
+from blade.core.likelihood.fields.patch import FieldPatch
 from blade.core.likelihood.fields.smoothing import Smoothed, fill_gaps, smooth_field
 from blade.core.likelihood.fields.windows import window_count
 from blade.core.likelihood.gaps import gaps_in
-from blade.core.likelihood.source import root_mean_square
 from blade.core.likelihood.term_values import require_defined
 from blade.core.measurements import Field
 from blade.core.model.library import Library
@@ -25,27 +25,48 @@ _FEW_WINDOWS = 12
 _WIDE_HOLE = 5
 
 
-def sheets_of(settings: CampaignSettings, library: Library, fields: Sequence[Field]) -> Iterator[Sheet]:
-    system, orders = settings.system, settings.library.spatial_order
-    for field in fields:
-        t, x, values = grid_of(field, [*system.states, *system.inputs])
+def patches_of(
+    settings: CampaignSettings, library: Library, fields: Mapping[int, Field]
+) -> Iterator[tuple[int, FieldPatch]]:
+    """Each with the key of its field."""
+    for index, field in fields.items():
+        t, x, values = grid_of(settings, field)
         require_defined(library, values)
-        seen = np.logical_and.reduce([np.isfinite(grid) for grid in values.values()])
-        for columns in _stretches(x, seen.any(axis=0), 2 * orders + 3):
-            for rows in _stretches(t, seen[:, columns].sum(axis=1) > 2 * orders + 2, 3):
-                times, places, part = t[rows], x[columns], np.ix_(rows, columns)
-                states = [
-                    smooth_field(times, places, values[name][part], orders, field.uncertainty.get(name, 0.0))
-                    for name in system.states
-                ]
-                # Snapshots taken only to build a pool may be far apart, and then say nothing of u_t.
-                if settings.design is None or all(map(_resolved_in_time, states)):
-                    inputs = {name: fill_gaps(places, values[name][part]) for name in system.inputs}
-                    holes = binary_opening(~seen[part], np.ones((1, _WIDE_HOLE), dtype=bool))
-                    counts = _window_counts(states, _MOST_ROWS / math.sqrt(len(fields)))
-                    sheet = Sheet(library, times, places, states, inputs, holes, counts)
-                    require_defined(library, {n: v for n, v in sheet.smooth.items() if n not in sheet.raw})
-                    yield sheet
+        for rows, columns, states in _smoothed_parts(settings, field, t, x, values):
+            part = np.ix_(rows, columns)
+            inputs = {name: fill_gaps(x[columns], values[name][part]) for name in settings.system.inputs}
+            unseen = np.logical_or.reduce([np.isnan(grid[part]) for grid in values.values()])
+            holes = binary_opening(unseen, np.ones((1, _WIDE_HOLE), dtype=bool))
+            counts = _window_counts(states, _MOST_ROWS / math.sqrt(len(fields)))
+            patch = FieldPatch(library, t[rows], x[columns], states, inputs, holes, counts)
+            require_defined(library, {n: v for n, v in patch.smooth.items() if n not in patch.raw})
+            yield index, patch
+
+
+def has_rates(settings: CampaignSettings, field: Field) -> bool:
+    """Snapshots taken only to build a pool may be far apart, and then say nothing of u_t."""
+    return settings.design is None or any(_smoothed_parts(settings, field, *grid_of(settings, field)))
+
+
+def _smoothed_parts(
+    settings: CampaignSettings, field: Field, t: Floats, x: Floats, values: dict[str, Floats]
+) -> Iterator[tuple[Indices, Indices, list[Smoothed]]]:
+    """The rows and columns of each part that has no gap and shows u_t, and its states."""
+    orders = settings.library.spatial_order
+    stated = {
+        name: sensor.known_scale or 0.0 for name, sensor in settings.sensors.items()
+    } | field.uncertainty
+    seen = np.logical_and.reduce([np.isfinite(grid) for grid in values.values()])
+    for columns in _stretches(x, seen.any(axis=0), 2 * orders + 3):
+        for rows in _stretches(t, seen[:, columns].sum(axis=1) > 2 * orders + 2, 3):
+            states = [
+                smooth_field(
+                    t[rows], x[columns], values[name][np.ix_(rows, columns)], orders, stated.get(name, 0)
+                )
+                for name in settings.system.states
+            ]
+            if settings.design is None or all(map(_resolved_in_time, states)):
+                yield rows, columns, states
 
 
 def _stretches(grid: Floats, usable: np.ndarray, least: int) -> list[np.ndarray]:

@@ -7,9 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from blade.core.base.arrays import Floats, Mask
+from blade.core.base.statistics import MEDIAN_TO_STD, spread, thinned
 from blade.core.likelihood.fields.stencils import local_polynomials
-from blade.core.likelihood.noise import MEDIAN_TO_STD, obvious_spikes, sensor_step
-from blade.core.likelihood.source import NOISE_FLOOR, spread, thinned
+from blade.core.likelihood.noise.model import NOISE_FLOOR
+from blade.core.likelihood.noise.outliers import running_outliers
+from blade.core.likelihood.noise.rounding import sensor_step
 
 DEGREE = 6
 _WIDEST = 400
@@ -20,7 +22,8 @@ _SURVEYED_LINES = 64
 class Smoothed:
     raw: Floats
     """The samples, indexed [t][x], with spikes and missing values filled in."""
-    spikes: int
+    spikes: list[tuple[float, float]]
+    """The time and value of each."""
     noise: float
     least_noise: float
     along_t: csr_array
@@ -46,7 +49,9 @@ def smooth_field(t: Floats, x: Floats, values: Floats, orders: int, stated: floa
     noise_left = noise * math.sqrt(float((along_t * along_t).sum()) / len(t))
     along_x = _smoother(x, steadied.T, noise_left, orders)
     derivatives = [np.ascontiguousarray((matrix @ steadied.T).T) for matrix in along_x]
-    return Smoothed(raw, int(spikes.sum()), noise, least, along_t, along_x, derivatives)
+    rows, columns = np.nonzero(spikes & np.isfinite(values))
+    left_out = list(zip(t[rows].tolist(), values[rows, columns].tolist(), strict=True))
+    return Smoothed(raw, left_out, noise, least, along_t, along_x, derivatives)
 
 
 def fill_gaps(x: Floats, values: Floats) -> Floats:
@@ -60,7 +65,8 @@ def fill_gaps(x: Floats, values: Floats) -> Floats:
 
 def _spikes(values: Floats, step: float) -> Mask:
     padded = np.pad(values, ((0, 0), (6, 6)), mode="reflect")
-    spikes = obvious_spikes(padded.ravel(), max(step, 1e-3 * spread(values))).reshape(padded.shape)[:, 6:-6]
+    size = spread(values)
+    spikes = running_outliers(padded.ravel(), max(step, 1e-3 * size), size).reshape(padded.shape)[:, 6:-6]
     return np.asarray(spikes & (spikes.mean(axis=1, keepdims=True) < 0.25))
 
 

@@ -1,1 +1,1 @@
-"""Rows from trajectories, by the weak form on a spline estimate of the noise-free path."""
+"""The likelihood of trajectories, by a Kalman filter along an estimate of the true path."""

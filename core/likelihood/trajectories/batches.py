@@ -1,20 +1,24 @@
-"""Trajectories into a source, holding back what is too much to revisit in every round of the search."""
+"""Trajectories into a likelihood, holding back what is too much to revisit in every round of the search."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from blade.core.base.arrays import Floats
-from blade.core.likelihood.source import NOISE_FLOOR, spread, thinned
+from blade.core.base.statistics import spread, thinned
+from blade.core.likelihood.noise.model import NOISE_FLOOR
 from blade.core.likelihood.term_values import require_defined
+from blade.core.likelihood.trajectories.averaging import group_size
+from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
 from blade.core.likelihood.trajectories.resolution import choose_strides
-from blade.core.likelihood.trajectories.segments import Segment, columns_of, cut, is_usable
-from blade.core.likelihood.trajectories.source import PathSource
+from blade.core.likelihood.trajectories.segments import Segment, is_usable, segments_of
 from blade.core.measurements import Trajectory
 from blade.core.model.library import Library
-from blade.core.settings import SystemSettings
+from blade.core.settings import CampaignSettings, SystemSettings
 
 # A batch holds about this many unknowns of the path, and at most this many samples.
 _BATCH_UNKNOWNS = 24_000
@@ -22,31 +26,44 @@ _BATCH_SAMPLES = 250_000
 _PIECES_IN_A_BATCH = 12
 
 
-def path_source(
-    system: SystemSettings, library: Library, trajectories: Sequence[Trajectory]
-) -> PathSource | None:
-    segments: list[Segment] = []
-    for run, trajectory in enumerate(trajectories):
-        t, columns = columns_of(trajectory, library.variables)
-        require_defined(library, columns | {"t": t})
-        segments += cut(system, run, t, columns, trajectory.uncertainty)
+def trajectory_likelihood(
+    settings: CampaignSettings, library: Library, trajectories: Mapping[int, Trajectory]
+) -> TrajectoryLikelihood | None:
+    system = settings.system
+    segments = [segment for item in trajectories.items() for segment in segments_of(settings, *item)]
     if not segments:
         return None
     # On their common axis, far shorter segments must come first or their knots would be rounded together.
-    segments.sort(key=lambda segment: math.log10(np.ptp(segment.t)) // 3)
-    values = np.concatenate([np.where(s.spikes, np.nan, s.values) for s in segments], axis=1)
+    longest = max(np.ptp(segment.t) for segment in segments)
+    segments.sort(key=lambda segment: -int(math.log10(longest / np.ptp(segment.t)) / 3))
+    values = np.concatenate([s.values for s in segments], axis=1)
+    columns = dict(zip(library.variables, values, strict=False))
+    columns |= {name: np.concatenate([s.inputs[name].held(s.t) for s in segments]) for name in system.inputs}
+    require_defined(library, columns | {"t": np.concatenate([s.t for s in segments])})
+    values[np.concatenate([s.spikes for s in segments], axis=1)] = np.nan
     floors = NOISE_FLOOR * np.array([spread(channel) for channel in values])
     for index in range(len(system.states), len(values)):
         if not np.isfinite(values[index]).any():
-            floors[index] = floors[index - len(system.states)] / max(np.ptp(s.t) for s in segments)
+            floors[index] = floors[index - len(system.states)] / longest
     strides = choose_strides(segments, floors)
+    nodes = [1 / group_size(s, stride) / min(stride, 1) for s, stride in zip(segments, strides, strict=True)]
     loads = np.array([len(s.t) for s in segments]) * np.maximum(
-        len(values) / strides / _BATCH_UNKNOWNS, 1 / _BATCH_SAMPLES
+        len(values) * np.array(nodes) / _BATCH_UNKNOWNS, 1 / _BATCH_SAMPLES
     )
     if loads.sum() <= 1.5:
-        return PathSource(library, segments, strides, floors)
-    batches = _interleaved(system, segments, strides, loads)
-    return PathSource(library, *batches[0], floors, batches[1:])
+        likelihood = TrajectoryLikelihood(settings, segments, strides, floors)
+        if any(
+            (new.spikes & ~old.spikes).any() for new, old in zip(likelihood.samples, segments, strict=True)
+        ):
+            # The outliers that averaging found had passed for noise, and bent the smoother.
+            segments = likelihood.samples
+            return TrajectoryLikelihood(settings, segments, choose_strides(segments, floors), floors)
+        return likelihood
+    first, *later = _interleaved(system, segments, strides, loads)
+    likelihood = TrajectoryLikelihood(settings, *first, floors)
+    likelihood.later = [partial(TrajectoryLikelihood, settings, *batch, floors) for batch in later]
+    likelihood.overview = replace(likelihood.overview, count=values.shape[1])
+    return likelihood
 
 
 def _interleaved(

@@ -1,12 +1,12 @@
-"""How closely to place a path's knots, and so how wide the windows of the weak form are."""
+"""How many samples apart a smoothing spline's knots can be."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from blade.core.base.arrays import Floats
-from blade.core.likelihood.trajectories.kernels import DEGREE
 from blade.core.likelihood.trajectories.segments import Segment
+from blade.core.likelihood.trajectories.spline_kernels import DEGREE
 from blade.core.likelihood.trajectories.splines import SplineSpace, solve_band
 
 _LEAST_INTERVALS = 8
@@ -38,7 +38,7 @@ def choose_strides(segments: Sequence[Segment], floors: Floats) -> Floats:
     centres = [values[channel, seen].mean() if seen.any() else 0.0 for channel, seen in enumerate(kept)]
     values = np.where(kept, values - np.array(centres)[:, None], 0.0)
     least = np.array([np.maximum(segment.rounding, floors**2) for segment in segments]).T
-    widest = 2 * np.minimum([segment.widest_stride for segment in segments], counts / _LEAST_INTERVALS)
+    widest = 2 * counts / _LEAST_INTERVALS
 
     def misfit(stride: float) -> tuple[Floats, Floats]:
         space = SplineSpace([breaks_at(segment.t, stride) for segment in segments])

@@ -7,10 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
-from blade.core.likelihood.trajectories import kernels
-from blade.core.likelihood.trajectories.kernels import DEGREE
-
-NODES = 4
+from blade.core.likelihood.trajectories import spline_kernels as kernels
+from blade.core.likelihood.trajectories.spline_kernels import DEGREE
 
 
 @dataclass(frozen=True)
@@ -23,11 +21,6 @@ class Basis:
     def __call__(self, coefficients: Floats) -> Floats:
         result = np.empty(len(self.first))
         kernels.spline_values(self.values, self.first, np.ascontiguousarray(coefficients), result)
-        return result
-
-    def variances(self, covariance: Floats) -> Floats:
-        result = np.empty(len(self.first))
-        kernels.spline_variances(self.values, self.first, np.ascontiguousarray(covariance), result)
         return result
 
     def normal_equations(self, weights: Floats, values: Floats, size: int) -> tuple[Floats, Floats]:
@@ -50,17 +43,13 @@ class SplineSpace:
         self.size = len(self.knots) - DEGREE - 1
         self.segment = np.repeat(np.arange(len(breaks)), [len(piece) for piece in pieces])
         """For each basis function."""
-        self.intervals = np.flatnonzero(np.diff(self.knots) > 0)
-        self.test_mass = (self.knots[DEGREE + 1 :] - self.knots[1:-DEGREE]) / DEGREE
-        """The integral of each test function: the splines of one degree less. It is zero at a joint."""
-        self.test_mass[np.diff(self.segment, append=-1) != 0] = 0
 
     def places(self, segment: Indices, t: Floats) -> Floats:
         on_axis = self.offsets[segment] + (t - self.starts[segment])
         return np.asarray(np.minimum(on_axis, np.nextafter(self.offsets[segment + 1], -np.inf)))
 
     def basis(self, places: Floats, degree: int = DEGREE) -> Basis:
-        """By the recursion of Cox and de Boor. A lower degree gives the test functions."""
+        """By the recursion of Cox and de Boor. A lower degree serves the derivatives."""
         interval = np.searchsorted(self.knots, places, side="right") - 1
         before = [places - self.knots[interval - step] for step in range(degree)]
         after = [self.knots[interval + 1 + step] - places for step in range(degree)]
@@ -74,23 +63,13 @@ class SplineSpace:
             values = [*raised, carried]
         return Basis(np.stack(values, axis=1), interval - DEGREE)
 
-    def slope_coefficients(self, coefficients: Floats) -> Floats:
-        """A spline's derivative, as coefficients of the test functions."""
-        rises = np.diff(coefficients, append=0.0)
-        return np.asarray(np.divide(rises, self.test_mass, out=np.zeros(self.size), where=self.test_mass > 0))
-
-    def quadrature(self) -> tuple[Floats, Floats]:
-        """Gauss's nodes in every interval, and their weights."""
-        nodes, weights = np.polynomial.legendre.leggauss(NODES)
-        left, right = self.knots[self.intervals], self.knots[self.intervals + 1]
-        halves = (right - left)[:, None] / 2
-        places = np.minimum(left[:, None] + halves * (1 + nodes), np.nextafter(right, -np.inf)[:, None])
-        return places.ravel(), (halves * weights).ravel()
-
-    @cached_property
-    def centres(self) -> Floats:
-        """Greville's abscissae: the coefficients of the spline that equals its argument."""
-        return np.convolve(self.knots[1:-1], np.full(DEGREE, 1 / DEGREE), mode="valid")
+    def derivative(self, coefficients: Floats, order: int) -> Floats:
+        """A spline's derivative, as coefficients of the basis whose degree is lower by `order`."""
+        for done in range(order):
+            spans = (self.knots[DEGREE + 1 :] - self.knots[done + 1 : done + 1 + self.size]) / (DEGREE - done)
+            rises = np.diff(coefficients, append=0.0)
+            coefficients = np.divide(rises, spans, out=np.zeros(self.size), where=spans > 0)
+        return coefficients
 
     @cached_property
     def roughness(self) -> Floats:
@@ -112,8 +91,8 @@ class SplineSpace:
 
 def solve_band(band: Floats, right: Floats) -> tuple[Floats, float] | None:
     """The solution and the matrix's log determinant, or None if it is not positive definite."""
-    factor, solution = band.copy(), right[:, None].copy()
+    factor, solution = band.copy(), right.copy()
     if not kernels.cholesky(factor):
         return None
     kernels.solve(factor, solution)
-    return solution[:, 0], 2 * float(np.log(factor[:, 0]).sum())
+    return solution, 2 * float(np.log(factor[:, 0]).sum())

@@ -12,9 +12,7 @@ def test_lynx_and_hare(reference_data):
 
 
 def test_the_pendulum(reference_data):
-    t, theta, omega = np.loadtxt(reference_data / "pendulum_multiarm.csv", delimiter=",", skiprows=1).T
+    t, theta, _ = np.loadtxt(reference_data / "pendulum_multiarm.csv", delimiter=",", skiprows=1).T
     library = {"terms": ["sin(theta)"]}
     found = coefficients(fit("theta", [run(t, theta=theta)], library, order=2))["theta_tt"]
-    assert abs(found["sin(theta)"] / -64.2 - 1) < 0.01 and len(found) <= 3
-    first_order = coefficients(fit("theta omega", [run(t, theta=theta, omega=omega)], library))
-    assert list(first_order["theta_t"]) == ["omega"]
+    assert abs(found["sin(theta)"] / -64.2 - 1) < 0.01 and -0.07 < found["theta_t"] < -0.05

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
 from blade.core.base.errors import InputError
+from blade.core.inference import library_fit
 from blade.core.likelihood.trajectories import batches
 from blade.core.simulation import ODE_SYSTEMS, OdeSystem, add_noise
 from tests.support.records import assert_equations, codes, coefficients, fit, run
@@ -256,7 +257,7 @@ def test_data_held_back_from_the_search_still_counts(monkeypatch):
     monkeypatch.setattr(batches, "_BATCH_SAMPLES", 250)
     monkeypatch.setattr(batches, "_PIECES_IN_A_BATCH", 2)
     batched = fit("x y", record)
-    monkeypatch.setattr(batches.PathSource, "remainder", lambda *_: [])
+    monkeypatch.setattr(library_fit, "whole_problems", lambda wide, _: wide.problems)
     first_batch = fit("x y", record)
     assert_equations(batched, coefficients(whole), 0.01)
     assert batched.metrics.total_error_bar < 0.5 * first_batch.metrics.total_error_bar

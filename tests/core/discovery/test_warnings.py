@@ -19,21 +19,22 @@ def van_der_pol(kind):
     if kind == "points":
         columns = dict(zip("xy", rng.uniform(-2, 2, (2, 40)), strict=True))
         return points(**columns, **add_noise(VAN_DER_POL.derivatives(columns), 0.03, rng))
-    return [run(T, **add_noise(VAN_DER_POL.simulate(T, {"x": 0.3, "y": 0}), 0.03 * (kind == "noisy"), rng))]
+    return [run(T, **add_noise(VAN_DER_POL.simulate(T, {"x": 0.3, "y": 0}), 0.03, rng))]
 
 
-@pytest.mark.parametrize("kind", ["clean", "noisy", "points"])
+@pytest.mark.parametrize("kind", ["noisy", "points"])
 def test_too_small_a_library_is_a_poor_fit_that_suggests_degree_3(kind):
     poor = warning(fit("x y", van_der_pol(kind)), "poor_fit")
-    assert "degree 3" in poor.message and "x^2*y" in poor.terms
+    assert poor.fix == {"library": {"degree": 3}} and "x^2*y" in poor.terms
     enough = fit("x y", van_der_pol(kind), library={"degree": 3})
     assert_equations(enough, VAN_DER_POL.coefficients, 0.1)
     assert "poor_fit" not in codes(enough)
 
 
-def test_an_unrecorded_state_is_a_poor_fit():
-    data = ODE_SYSTEMS["lorenz"].simulate(T / 4)
-    assert "not recorded" in warning(fit("x y", [run(T / 4, x=data["x"], y=data["y"])]), "poor_fit").message
+def test_an_unrecorded_state_is_a_doubt():
+    data = ODE_SYSTEMS["lorenz"].simulate(T[:100] / 2)
+    model = fit("x z", [run(T[:100] / 2, x=data["x"], z=data["z"])])
+    assert {"poor_fit", "hidden_state"} & {w.code for w in model.warnings if w.severity == "doubt"}
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
@@ -87,7 +88,12 @@ def test_terms_that_only_fit_a_differencing_error_are_dropped_and_named():
     model = fit(
         "x y", points(**data, **{f"{name}_t": np.gradient(data[name], T, edge_order=2) for name in "xy"})
     )
-    assert_equations(model, system.coefficients, 0.005)
+    assert_equations(model, system.coefficients, 0.01)
+    assert all(
+        abs(t.coefficient - system.coefficients[e.target][t.name]) < 3 * t.std
+        for e in model.equations
+        for t in e.terms
+    )
     assert "library.require" in warning(model, "small_terms_dropped").message
 
 

@@ -1,0 +1,1 @@
+"""Ordinary lab troubles, each simulated on three systems."""

@@ -1,0 +1,54 @@
+"""Other explanations of the data than the reported one. Each is fitted, and the likeliest is named."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blade.core.checks.context import Context
+from blade.core.results.documents import ModelWarning
+from blade.core.selection.fit import LinearisedFit, SupportFit
+
+CONVINCING = 9.2
+"""In deviance: odds of 100 to 1."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    gain: float
+    """By how much its deviance is lower."""
+    warning: ModelWarning
+    is_complete: bool
+    """Whether it leaves nothing but noise."""
+
+
+def plain_deviance(fit: SupportFit) -> float:
+    """With every row at its full weight, so that fits of different dispersion can be compared."""
+    return (
+        replace(
+            fit,
+            support=fit.support | (fit.coefficients != 0),
+            dispersions=np.ones(len(fit.dispersions)),
+            background=0.0,
+        )
+        .converged()
+        .deviance
+    )
+
+
+def explains(context: Context, fits: list[LinearisedFit], gain: float) -> bool:
+    """A cause is named only if it is convincing, and removes at least half of the discrepancy."""
+    before = context.selection.plain.fit.estimates().discrepancy
+    after = np.max(
+        [[d.size * d.is_present for d in own.fit.states[0].noise.discrepancies] for own in fits], axis=0
+    )
+    sizes = context.summary.target_sizes
+    return gain > CONVINCING and bool((after / sizes).max() <= (before / sizes).max() / 2)
+
+
+def descend(cost: Callable[[int], float], place: int, stride: int, low: int, high: int) -> int:
+    """A local minimum over whole numbers, by strides that halve."""
+    while stride:
+        best = min([place, max(place - stride, low), min(place + stride, high)], key=cost)
+        place, stride = best, stride if best != place else stride // 2
+    return place

@@ -1,0 +1,177 @@
+"""A replay's scores and curves, and what each term does to it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from blade.core.base.arrays import Floats, Mask
+from blade.core.base.statistics import root_mean_square, spread, thinned
+from blade.core.checks.context import Context
+from blade.core.results.documents import Replay, ReplayCurve, RunReplay
+from blade.core.selection.replay import FAILED, Simulation
+
+_PLOTTED_RUNS, _PLOTTED_SAMPLES, _LEAST_PLOTTED = 24, 4000, 100
+_SCORED_SAMPLES = 20_000
+
+
+@dataclass(frozen=True)
+class ReplayReport:
+    replay: Replay
+    effects: Floats
+    """Indexed [target, term]: how far the replay moves, in spreads, when the others must do without it."""
+    excess: float = 0.0
+    """How far the simulation strays from the estimate of the true path, which leaves the noise out."""
+    pace: float = 0.0
+    curves: list[ReplayCurve] = field(default_factory=list)
+
+
+def replay_report(context: Context, support: Mask, coefficients: Floats) -> ReplayReport:
+    """Of the reported terms, which a threshold may have chosen in place of the evidence."""
+    fit = context.fit
+    if not np.array_equal(support, fit.support):
+        fit = replace(fit, support=support, coefficients=coefficients)
+    if (simulation := Simulation.of(fit)) is None:
+        return _of_rates(context, support, coefficients)
+    path, effects = simulation.path(), np.zeros(support.shape)
+    unbroken = simulation.unbroken() if simulation.outlasts_horizon else path
+    for place, without in _without_each(context, support, fit.coefficients):
+        near, far = (
+            simulation.distance(simulation.path(without), path),
+            simulation.long_run_distance(without, unbroken),
+        )
+        effects[place] = max(near, far)
+    runs = _Samples(context, simulation, path)
+    true = simulation.state.path
+    excess = max(simulation.distance(path, true), simulation.long_run_distance(None, true))
+    return ReplayReport(runs.scores(), effects, excess, simulation.pace, runs.curves())
+
+
+class _Samples:
+    """The measured samples beside the simulation, which is known at the mesh's nodes."""
+
+    def __init__(self, context: Context, simulation: Simulation, path: Floats) -> None:
+        self.context, self.simulation = context, simulation
+        likelihood, mesh = simulation.likelihood, simulation.state.mesh
+        held_out, segments = simulation.held_out(), likelihood.samples
+        self.segment = np.repeat(np.arange(len(segments)), [len(segment.t) for segment in segments])
+        shown = thinned(len(self.segment), _SCORED_SAMPLES)
+        self.segment, self.t = self.segment[shown], np.concatenate([s.t for s in segments])[shown]
+        self.values = np.concatenate([s.values for s in segments], axis=1)[:, shown]
+        self.measurement = np.array([segment.measurement for segment in segments])[self.segment]
+        for outlier in context.estimates.outliers:
+            own = (self.measurement == outlier.measurement) & (self.t == outlier.time)
+            if own.any():
+                self.values[likelihood.names.index(outlier.name), own] = np.nan
+        # Where samples were averaged, the smoother supplies the shape of the path between two nodes.
+        smoother = likelihood.smoother
+        at_nodes, at_samples = smoother.at(mesh.segment, mesh.t), smoother.at(self.segment, self.t)
+        nodes, places = (
+            smoother.space.places(mesh.segment, mesh.t),
+            smoother.space.places(self.segment, self.t),
+        )
+        places = np.clip(places, *(nodes[ends][self.segment] for ends in (mesh.first, mesh.steps == 0)))
+
+        def sampled(states: Floats) -> Floats:
+            with np.errstate(invalid="ignore"):
+                return np.asarray(at_samples + [np.interp(places, nodes, row) for row in states - at_nodes])
+
+        self.simulated, self.path = sampled(path), sampled(simulation.state.path)
+        self.predicted = sampled(np.full(path.shape, np.nan) if held_out is None else held_out)
+
+    def scores(self) -> Replay:
+        runs = []
+        for measurement in np.unique(self.measurement).tolist():
+            own = self.measurement == measurement
+            horizon = min(self.simulation.horizon, float(np.ptp(self.t[own])))
+            names = {"measurement": self.context.ids[measurement], "label": self.context.label(measurement)}
+            runs.append(RunReplay(**self._score(own), **names, horizon=horizon))
+        return Replay(**self._score(np.ones(len(self.t), dtype=bool)), runs=runs)
+
+    def curves(self) -> list[ReplayCurve]:
+        found, mesh, context = [], self.simulation.state.mesh, self.context
+        runs = np.unique(self.measurement)[:_PLOTTED_RUNS].tolist()
+        owners = np.array([segment.measurement for segment in mesh.segments])[mesh.segment]
+        for measurement in runs:
+            for channel, name in enumerate(self.simulation.likelihood.names):
+                own = np.flatnonzero((self.measurement == measurement) & np.isfinite(self.values[channel]))
+                own = own[np.argsort(self.t[own], kind="stable")]
+                own = own[
+                    thinned(len(own), max(_PLOTTED_SAMPLES // len(runs) // len(self.values), _LEAST_PLOTTED))
+                ]
+                outliers = [
+                    o for o in context.estimates.outliers if (o.measurement, o.name) == (measurement, name)
+                ]
+                if own.size:
+                    curve = ReplayCurve(
+                        measurement=context.ids[measurement],
+                        label=context.label(measurement),
+                        name=name,
+                        t=self.t[own].tolist(),
+                        observed=self.values[channel, own].tolist(),
+                        simulated=_with_nulls(self.simulated[channel, own]),
+                        held_out=_with_nulls(self.predicted[channel, own]),
+                        restarts=sorted(mesh.t[self.simulation.restart & (owners == measurement)].tolist())[
+                            1:
+                        ],
+                        left_out=[
+                            (outlier.time or 0.0, outlier.value) for outlier in outliers[:_LEAST_PLOTTED]
+                        ],
+                    )
+                    found.append(curve)
+        return found
+
+    def _score(self, own: Mask) -> dict[str, float | None]:
+        values, spreads = self.values[:, own], self.simulation.spreads[:, None]
+
+        def error(path: Floats, known: Mask) -> float:
+            return float(root_mean_square(np.fmin(np.abs(path[:, own] - values) / spreads, FAILED)[known]))
+
+        seen = np.isfinite(values)
+        unseen = seen & ~np.isnan(self.predicted[:, own])
+        held_out = error(self.predicted, unseen) if unseen.any() else None
+        return {"error": error(self.simulated, seen), "noise": error(self.path, seen), "held_out": held_out}
+
+
+def _of_rates(context: Context, support: Mask, coefficients: Floats) -> ReplayReport:
+    """For points and fields the measured rates are replayed, and each row is held out in turn."""
+    summary, effects = context.summary, np.zeros(support.shape)
+    predicted, spreads = summary.terms @ coefficients.T, np.array([spread(row) for row in summary.targets.T])
+    for (target, term), without in _without_each(context, support, coefficients):
+        change = summary.terms @ without[target] - predicted[:, target]
+        effects[target, term] = min(float(root_mean_square(change)) / spreads[target], FAILED)
+    error = float(root_mean_square(np.clip((summary.targets - predicted) / spreads, -FAILED, FAILED)))
+    squares = np.zeros(2)
+    for problem in context.selection.best.linearised.problems:
+        columns = problem.columns_of(support)
+        basis = np.linalg.qr(problem.rows[:, columns])[0]
+        response = problem.rows @ np.append(problem.centre, 1)
+        residuals = response - basis @ (basis.T @ response)
+        squares += (
+            residuals @ residuals,
+            np.sum((residuals / np.maximum(1 - np.sum(basis**2, axis=1), 1e-3)) ** 2),
+        )
+    # A dispersion d means that the misfit has the share 1 - 1/d of the squares, at most.
+    noise = error / float(np.sqrt(context.fit.dispersions.max()))
+    held_out = error * float(np.sqrt(squares[1] / squares[0])) if squares[0] else error
+    return ReplayReport(Replay(error=error, noise=noise, held_out=held_out), effects)
+
+
+def _without_each(
+    context: Context, support: Mask, coefficients: Floats
+) -> list[tuple[tuple[int, int], Floats]]:
+    """For each term, the coefficients when it is zero and the others make up for it as best they can."""
+    found = []
+    for problem in context.selection.best.linearised.problems:
+        columns = problem.columns_of(support)
+        places, size = (problem.target[columns], problem.term[columns]), problem.size[columns]
+        covariance = problem.least_squares(columns)[1] * np.outer(size, size)
+        for index, place in enumerate(zip(*places, strict=True)):
+            without = coefficients.copy()
+            without[places] -= covariance[index] / covariance[index, index] * coefficients[place]
+            without[place] = 0.0
+            found.append((place, without))
+    return found
+
+
+def _with_nulls(values: Floats) -> list[float | None]:
+    return list(np.where(np.isfinite(values), values, np.array(None)))

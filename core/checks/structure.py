@@ -1,0 +1,116 @@
+"""Explanations by what the model lacks: terms of a higher degree, or a state."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from blade.core.checks.context import Context, listed
+from blade.core.checks.explanations import CONVINCING, Explanation, plain_deviance
+from blade.core.likelihood.summary import DataSummary
+from blade.core.model.library import build_library
+from blade.core.results.documents import ModelWarning
+from blade.core.selection.evidence import Evidence
+from blade.core.selection.fit import SupportFit
+
+
+def larger_libraries(context: Context) -> Iterator[Explanation]:
+    degree, system = context.settings.library.degree, context.settings.system
+    changes = [("degree", degree + 1), ("degree", degree + 2)]
+    if system.space and context.settings.library.spatial_order < 4:
+        changes.insert(1, ("spatial_order", 4))
+    for setting, value in changes:
+        fix = {"library": {setting: value}}
+        if not context.is_suspect and (system.space or value > degree + 1):
+            return
+        # A field's rows hold no terms but its library's, so there only a new search can tell.
+        if not (system.space or _calls_for_more(context, value)):
+            continue
+        if (other := context.tried(fix, plainly=context.is_suspect)) is None:
+            continue
+        library, support = other.fit.library, other.fit.support
+        added = support & ~np.isin(library.names, context.fit.library.names)
+        gain = plain_deviance(context.fit) - plain_deviance(other.fit)
+        if added.any() and gain > CONVINCING * other.fit.dispersions.max():
+            targets = [target for target, row in zip(library.targets, added, strict=True) if row.any()]
+            terms = [library.names[index] for index in np.flatnonzero(added.any(axis=0))]
+            rest = (
+                " Even that leaves a misfit, so look for a term of another form, or a state that was not "
+                "recorded." * other.fit.has_misfit
+            )
+            message = (
+                f"The library lacks something that {listed(targets)} need{'s' * (len(targets) == 1)}, so "
+                f"these equations are only approximate. With {setting.replace('_', ' ')} {value}, adding "
+                f"{', '.join(terms)} fits much better: set library.{setting} to {value}.{rest}"
+            )
+            warning = ModelWarning(code="poor_fit", message=message, terms=terms, fix=fix)
+            yield Explanation(gain, warning, not other.fit.has_misfit)
+            if not other.fit.has_misfit:
+                return
+
+
+def second_order(context: Context) -> Iterator[Explanation]:
+    """One state's curve can always be matched by some polynomial, so there a good fit proves little."""
+    fit, system = context.fit, context.settings.system
+    bends = any(sum(fit.library.terms[index].powers or (2,)) > 1 for index in fit.support.nonzero()[1])
+    if system.order > 1 or fit.trajectories is None or len(fit.likelihoods) > 1:
+        return
+    fix = {"system": {"order": 2}}
+    if (
+        not (context.is_suspect or (bends and len(system.states) == 1))
+        or (other := context.tried(fix, plainly=True)) is None
+    ):
+        return
+    gain = plain_deviance(fit) - plain_deviance(other.fit)
+    # The derivative of a first-order law is a second-order law that fits just as well, and adds nothing.
+    closer = context.is_suspect or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
+    # With several states, a second order can absorb much of any misfit, so there it must absorb all.
+    closer &= len(system.states) == 1 or not other.fit.has_misfit
+    if closer and other.fit.support.any() and gain > CONVINCING * other.fit.dispersions.max():
+        message = (
+            f"{listed(system.states)} at one moment can't tell what comes next: equations of second order "
+            "fit much better. A state is hidden, such as a velocity, a second compartment or a slow sensor. "
+            "Set system.order to 2, or record that state too."
+        )
+        warning = ModelWarning(code="hidden_state", message=message, fix=fix)
+        yield Explanation(gain, warning, not other.fit.has_misfit)
+
+
+def _fit_deviance(fit: SupportFit) -> float:
+    """How closely the model follows the data, whatever its terms and its start cost."""
+    assert fit.trajectories is not None
+    likelihood, state = fit.trajectories
+    seen, total = likelihood.record.observations, 0.0
+    residuals = seen.values - state.path[seen.channel, state.mesh.sampled[seen.sample]]
+    for channel, sensor in zip(seen.channels, state.noise.sensors, strict=True):
+        variance = sensor.variance / channel.weights
+        total += float(
+            np.sum(
+                np.log(variance)
+                + np.where(sensor.wild, 2 * CONVINCING, residuals[channel.rows] ** 2 / variance)
+            )
+        )
+    return total
+
+
+def _calls_for_more(context: Context, degree: int) -> bool:
+    """Whether a higher degree would add a term, on rows linearised at the present fit."""
+    fit = context.selection.plain.fit if context.is_suspect else context.fit
+    settings = context.patched({"library": {"degree": degree}})
+    if settings is None:
+        return False
+    library = build_library(settings)
+    places = [library.names.index(name) for name in fit.library.names]
+    sizes = DataSummary(library, [likelihood.overview for likelihood in fit.likelihoods]).sizes
+    coefficients, evidence = np.zeros(sizes.shape), Evidence(library, settings.inference)
+    coefficients[:, places] = fit.coefficients
+    support = (coefficients != 0) | evidence.prior.required
+    larger = replace(
+        fit, library=library, evidence=evidence, sizes=sizes, support=support, coefficients=coefficients
+    )
+    if fit.variation is not None:
+        spreads, deviations = np.zeros(sizes.shape), np.zeros((len(fit.variation.deviations), *sizes.shape))
+        spreads[:, places], deviations[:, :, places] = fit.variation.spreads, fit.variation.deviations
+        larger = replace(larger, variation=replace(fit.variation, spreads=spreads, deviations=deviations))
+    found = evidence.select(larger.linearised(evidence.prior.allowed).problems, support)
+    return bool(np.delete(found, places, axis=1).any())

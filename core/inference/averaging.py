@@ -1,0 +1,125 @@
+"""From a selection's modes to the weighted models that rankings and forecasts average over."""
+
+import itertools
+
+import numpy as np
+
+from blade.core.base.arrays import Floats, Mask
+from blade.core.base.statistics import root_mean_square
+from blade.core.checks.context import Context
+from blade.core.inference.draws import Draws
+from blade.core.inference.posterior import (
+    EquationPosterior,
+    PlausibleSupport,
+    Posterior,
+    WeightedModel,
+    gaussian_draws,
+)
+from blade.core.likelihood.noise.model import NOISE_FLOOR
+from blade.core.selection.problem import problem_of
+from blade.core.selection.rivals import Mode
+from blade.core.selection.search import Selection
+
+_PLAUSIBLE = 1e-3
+_MOST_MODELS = 12
+_RIVAL_DRAWS = 200
+
+
+def build_posterior(context: Context, draws: Draws) -> Posterior:
+    """The reported model has the sampler's draws, and each rival those of its Gaussian approximation."""
+    selection, library, support = context.selection, context.fit.library, draws.support
+    rivals = _likeliest_models(selection)
+    weighted = [
+        (max(rivals.pop(support.tobytes(), (0.0,))[0], _PLAUSIBLE), support, draws.values, draws.spreads)
+    ]
+    random = np.random.default_rng([context.settings.seed, 4])
+    for probability, rival, mode in (
+        rivals.values() if context.settings.inference.selection == "evidence" else ()
+    ):
+        values = gaussian_draws(*_gaussian(mode, rival), _RIVAL_DRAWS, random)
+        variation = mode.fit.variation
+        spreads = np.tile(variation.spreads[rival], (_RIVAL_DRAWS, 1)) if variation else None
+        weighted.append((probability, rival, values, spreads))
+    total = sum(each[0] for each in weighted)
+    found = context.fit.trajectories
+    return Posterior(
+        models=tuple(
+            WeightedModel(library.model(terms), p / total, values, spreads=spreads)
+            for p, terms, values, spreads in weighted
+        ),
+        library=library,
+        equations=tuple(_equation(context, support, target) for target in range(len(support))),
+        state_noise=context.estimates.variable_noise,
+        ranges={name: (float(v.min()), float(v.max())) for name, v in context.summary.variables.items()},
+        held_inputs=tuple(sorted(found[1].mesh.held)) if found else (),
+    )
+
+
+def _likeliest_models(selection: Selection) -> dict[bytes, tuple[float, Mask, Mode]]:
+    """By support: its probability, itself, and the mode in which it does best."""
+    found: list[tuple[float, Mask, Mode]] = []
+    for mode, weight in zip(selection.modes, selection.weights, strict=True):
+        best: list[tuple[float, list[Mask]]] = [(weight, [])]
+        for scores in mode.margins:
+            options = zip(scores.probabilities[:_MOST_MODELS].tolist(), scores.sets, strict=False)
+            longer = [(p * q, [*rows, terms]) for (p, rows), (q, terms) in itertools.product(best, options)]
+            best = sorted(longer, key=lambda pair: -pair[0])[:_MOST_MODELS]
+        found += [(probability, np.array(rows), mode) for probability, rows in best]
+    found.sort(key=lambda each: -each[0])
+    merged: dict[bytes, tuple[float, Mask, Mode]] = {}
+    for probability, support, mode in found:
+        earlier = merged.get(support.tobytes(), (0.0, support, mode))
+        if probability > _PLAUSIBLE * found[0][0] and (earlier[0] or len(merged) < _MOST_MODELS):
+            merged[support.tobytes()] = (earlier[0] + probability, *earlier[1:])
+    return merged
+
+
+def _gaussian(mode: Mode, support: Mask, target: int | None = None) -> tuple[Floats, Floats]:
+    """The mean and covariance of the coefficients of `support`, or of one of its equations."""
+    count, start = int(support.sum()), 0
+    mean, covariance = np.zeros(count), np.zeros((count, count))
+    problems = mode.rows_for(support).problems
+    for problem in problems:
+        columns = problem.columns_of(support)
+        own, size = slice(start, start + len(columns)), problem.size[columns]
+        if target is None or problem is problem_of(problems, target):
+            _, centre, spread = mode.fit.evidence.integral(problem, columns)
+            mean[own], covariance[own, own] = centre * size, spread * np.outer(size, size)
+        start = own.stop
+    kept = np.flatnonzero((support.nonzero()[0] == target) | (target is None))
+    return mean[kept], covariance[np.ix_(kept, kept)]
+
+
+def _equation(context: Context, support: Mask, target: int) -> EquationPosterior:
+    selection, summary = context.selection, context.summary
+    scores = selection.marginals[target]
+    is_reported, probabilities = (scores.sets == support[target]).all(axis=1), scores.probabilities
+    others = np.flatnonzero(~is_reported & (probabilities > _PLAUSIBLE))[: _MOST_MODELS - 1]
+    weights = np.array([max(probabilities[is_reported].sum(), _PLAUSIBLE), *probabilities[others]])
+    supports = []
+    for index, terms in enumerate([support[target], *scores.sets[others]]):
+        mode = selection.mode_with(target, terms) if index else selection.best
+        rival = (mode.fit.support if index else support).copy()
+        rival[target] = terms
+        share = float(weights[index] / weights.sum())
+        supports.append(
+            PlausibleSupport(tuple(np.flatnonzero(terms).tolist()), share, *_gaussian(mode, rival, target))
+        )
+
+    problem = problem_of(selection.best.linearised.problems, target)
+    columns, factor, _ = problem.profile(target, support)
+    fitted = problem.columns_of(support)
+    root = (
+        factor[:, :-1]
+        / problem.size[columns]
+        / np.sqrt(problem.variance(problem.least_squares(fitted)[2], len(fitted)))
+    )
+    precision = np.zeros((support.shape[1], support.shape[1]))
+    precision[np.ix_(problem.term[columns], problem.term[columns])] = root.T @ root
+    misfit = root_mean_square(summary.targets[:, target] - summary.terms @ context.fit.coefficients[target])
+    least = NOISE_FLOOR * float(summary.target_sizes[target])
+    noise = context.estimates.point_noise.get(target, (max(float(misfit), least), 0.0))
+    # A new point shares the misfit of the old ones, and so teaches as much less as they did.
+    widening = float(np.sqrt(problem.dispersion))
+    name = context.fit.library.targets[target]
+    return EquationPosterior(name, tuple(supports), precision, noise[0] * widening, noise[1] * widening)

@@ -1,0 +1,39 @@
+"""Which likelihoods a campaign's measurements make."""
+
+from collections.abc import Sequence
+
+from blade.core.likelihood.fields.layout import has_rates, patches_of
+from blade.core.likelihood.fields.likelihood import FieldLikelihood
+from blade.core.likelihood.likelihood import Likelihood
+from blade.core.likelihood.points.likelihood import PointLikelihood
+from blade.core.likelihood.points.tables import differenced_field, differenced_trajectory, joined, point_table
+from blade.core.likelihood.term_values import require_in_range
+from blade.core.likelihood.trajectories.batches import trajectory_likelihood
+from blade.core.measurements import Field, Measurement, Point, Trajectory
+from blade.core.model.library import Library
+from blade.core.settings import CampaignSettings
+
+
+def build_likelihoods(
+    settings: CampaignSettings, library: Library, measurements: Sequence[Measurement]
+) -> list[Likelihood]:
+    """That of the trajectories comes first. Each knows its measurements by their positions."""
+    for measurement in measurements:
+        require_in_range(measurement.uncertainty, "the uncertainty of ")
+    points = {index: item for index, item in enumerate(measurements) if isinstance(item, Point)}
+    runs = {index: item for index, item in enumerate(measurements) if isinstance(item, Trajectory)}
+    fields = {index: item for index, item in enumerate(measurements) if isinstance(item, Field)}
+    found: list[Likelihood | None] = []
+    if settings.inference.derivatives == "weak":
+        found.append(trajectory_likelihood(settings, library, runs))
+        found += [FieldLikelihood(*numbered) for numbered in patches_of(settings, library, fields)]
+    else:
+        tables = [table for item in runs.items() for table in differenced_trajectory(settings, *item)]
+        tables += [
+            differenced_field(settings, *item) for item in fields.items() if has_rates(settings, item[1])
+        ]
+        if tables:
+            found.append(PointLikelihood(library, joined(tables), adaptive=False))
+    if points:
+        found.append(PointLikelihood(library, point_table(settings, points)))
+    return [likelihood for likelihood in found if likelihood is not None and likelihood.overview.count]

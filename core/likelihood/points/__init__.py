@@ -1,0 +1,1 @@
+"""The likelihood of points, at which the rates themselves were measured."""

@@ -1,0 +1,46 @@
+"""All the data at a glance, unweighted: for scales, metrics, plots and warnings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from blade.core.base.statistics import root_mean_square, thinned
+from blade.core.likelihood.likelihood import NoiseEstimates, Overview
+from blade.core.likelihood.term_values import term_values
+from blade.core.model.library import Library
+
+
+class DataSummary:
+    def __init__(self, library: Library, parts: Sequence[Overview]) -> None:
+        shown = thinned(sum(len(part.time) for part in parts))
+        self.variables = {
+            name: np.concatenate([part.variables[name] for part in parts])[shown]
+            for name in library.variables
+        }
+        self.targets = np.concatenate([part.targets for part in parts])[shown]
+        self.time = np.concatenate([part.time for part in parts])[shown]
+        self.counts = np.sum([np.isfinite(part.targets).mean(axis=0) * part.count for part in parts], axis=0)
+        """By target: the number of points and samples."""
+        self.terms = term_values(library, self.variables).T
+        targets, terms = root_mean_square(self.targets, axis=0), root_mean_square(self.terms, axis=0)
+        self.target_sizes = np.where(targets > 0, targets, 1.0)
+        self.sizes = self.target_sizes[:, None] / np.where(terms > 0, terms, 1.0)
+        """Indexed [target, term]: the coefficient at which the term would match the target in size."""
+
+
+def pooled(parts: Sequence[NoiseEstimates], counts: Sequence[int]) -> NoiseEstimates:
+    """A variable's variance is the mean over all its samples, of which each part has `counts`."""
+    noise = {}
+    for name in dict.fromkeys(name for part in parts for name in part.variable_noise):
+        levels = np.array([part.variable_noise.get(name, np.nan) for part in parts])
+        known = np.isfinite(levels)
+        noise[name] = float(np.sqrt(np.average(levels[known] ** 2, weights=np.array(counts)[known])))
+    points = {}
+    for target in {target for part in parts for target in part.point_noise}:
+        points[target] = min(part.point_noise[target] for part in parts if target in part.point_noise)
+    return NoiseEstimates(
+        discrepancy=np.max([part.discrepancy for part in parts], axis=0),
+        point_noise=points,
+        variable_noise=noise,
+        outliers=tuple(outlier for part in parts for outlier in part.outliers),
+    )

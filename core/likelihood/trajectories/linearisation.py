@@ -1,0 +1,218 @@
+"""The likelihood of trajectories at one path: its innovations, and the next path and noise model."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from blade.core.base.arrays import Floats, Indices
+from blade.core.likelihood.likelihood import Rows, State, Step
+from blade.core.likelihood.noise.autoregression import autoregression
+from blade.core.likelihood.noise.model import NoiseModel, SensorError
+from blade.core.likelihood.noise.outliers import wild_penalty, wild_variance
+from blade.core.likelihood.trajectories import kalman
+from blade.core.likelihood.trajectories.collocation import collocate
+from blade.core.likelihood.trajectories.mesh import Mesh
+from blade.core.likelihood.trajectories.observations import Observations
+from blade.core.model.model import Model
+
+# Each step of the annealing divides the discrepancy's variance by this.
+_COOLING = 100.0
+# The discrepancy waits until the autoregression moves less than this, and then takes what is left.
+_SETTLED_CORRELATION = 0.2
+
+
+@dataclass(frozen=True)
+class PathState(State):
+    mesh: Mesh
+    path: Floats
+    """Shape (states, nodes)."""
+    correlated: bool = False
+    """Whether sensor errors may be correlated."""
+    annealing: int = 0
+    """For this many more steps the sensor errors stay as they are, while the discrepancy is lowered."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """The data, and the prior of the path."""
+
+    observations: Observations
+    runs: Indices
+    """The run of each segment, counted from zero."""
+    starts: Floats
+    """Shape (segments, states): the prior mean of the first state."""
+    widths: Floats
+    """By state: its range, which is the prior standard deviation of the first state."""
+    reach: Floats
+    """The least and greatest value of each state. However wrong a trial model is, its path stays within."""
+
+
+class TrajectoryLinearisation:
+    def __init__(self, record: Record, model: Model, parameters: Floats, state: PathState) -> None:
+        self.record, self.state, self.count = record, state, len(parameters)
+        mesh, seen, states = state.mesh, record.observations, len(state.path)
+        self.node_run = record.runs[mesh.segment]
+        self.node = mesh.sampled[seen.sample]
+        local = parameters[:, self.node_run] if parameters.ndim > 1 else parameters
+        with np.errstate(all="ignore"):
+            self.moves, self.forcing, switches = collocate(model, local, mesh, state.path, record.reach)
+        self._prepare_observations()
+        rates = [part.variance for part in state.noise.discrepancies]
+        self.shocks = mesh.steps[:, None] * np.array([0.0] * (states - len(rates)) + rates)
+        self.starts = record.starts[mesh.segment] - state.path.T
+        size, count = len(self.prior), len(self.node)
+        self.gains = kalman.Gains(
+            np.empty((count, size)), np.empty(count), np.empty((len(mesh.t), states, size))
+        )
+        kalman.filter_covariance(self.plan, self.moves, self.shocks, switches, self.prior, self.gains)
+
+        self.deviations = np.sqrt(self.gains.variance)[:, None]
+        shares = np.where(self.forcing.parameter == self.count, 1.0, -1.0)[None]
+        matrix = np.zeros((count, self.count + 1))
+        matrix[:, -1] = self.residuals
+        self._filter(self.forcing.parameter, shares, matrix)
+        with np.errstate(all="ignore"):
+            matrix /= self.deviations
+        self.is_sound = bool(np.abs(matrix).max() < 1e100 and self.gains.variance.max() < np.inf)
+        if not self.is_sound:
+            # A trial model so wrong that the filter overflowed explains nothing.
+            matrix[:, :-1], matrix[:, -1] = 0.0, 1e10
+        sensors = state.noise.sensors
+        floor = math.sqrt(np.concatenate([sensor.least / sensor.variance for sensor in sensors]).mean())
+        freedom = max(count - self.wild_count - states * len(record.runs), 0)
+        targets, run = tuple(range(len(rates))), self.node_run[self.node]
+        self.rows = [Rows(targets, np.arange(self.count), matrix, freedom, floor, run)]
+
+    @cached_property
+    def log_determinant(self) -> float:
+        penalty = self.state.noise.penalty + self.wild_count * wild_penalty(len(self.node))
+        return float(np.log(self.gains.variance).sum()) + penalty - self.stretch if self.is_sound else 1e100
+
+    def whitened(self, columns: Floats) -> Floats:
+        """The rows that other effects on the samples would have, from `columns` (observations, effects)."""
+        matrix = np.column_stack([columns, np.zeros(len(columns))])
+        self._filter(self.forcing.parameter[:0], np.zeros((1, 0)), matrix)
+        return np.asarray(matrix[:, :-1] / self.deviations)
+
+    def next_state(self, change: Floats) -> PathState:
+        return self._smoothed(change, np.zeros((len(self.node), 0)))[0] if self.is_sound else self.state
+
+    def next_noise(self, step: Step) -> tuple[PathState, float]:
+        old, matrix = self.state.noise, self.rows[0].matrix
+        if not self.is_sound:
+            return self.state, 0.0
+        if self.state.annealing:
+            share = 1 / _COOLING if self.state.annealing > 1 else 0.0
+            cooled = [replace(d, variance=max(d.variance * share, d.floor)) for d in old.discrepancies]
+            noise = replace(old, discrepancies=tuple(cooled))
+            return replace(
+                self.next_state(step.chosen), noise=noise, annealing=self.state.annealing - 1
+            ), np.inf
+        # The free fit's residuals, after the columns along which its uncertainty moves them.
+        free = step.free.reshape(self.count, -1 if self.count else 1).T
+        taken = np.einsum("ij,ij->i", matrix[:, :-1], free[self.node_run[self.node] % len(free)])
+        columns = np.column_stack([matrix[:, :-1] @ step.root, matrix[:, -1] - taken]) * self.deviations
+        state, pulls, squares = self._smoothed(step.chosen, columns)
+        precision, freedom = np.empty(len(self.node)), np.zeros(len(squares))
+        kalman.smooth_variances(self.plan, self.moves, self.gains, self.shocks, precision, freedom)
+        left = np.maximum(precision - np.einsum("ij,ij->i", pulls[:, :-1], pulls[:, :-1]), 1e-3 * precision)
+        freedom -= squares[:, :-1].sum(axis=1)
+
+        sensors, movement = [], 0.0
+        for index, (channel, sensor) in enumerate(
+            zip(self.record.observations.channels, old.sensors, strict=True)
+        ):
+            rows = channel.rows
+            if rows.size and (left[rows] > 0).all():
+                signal, own = state.path[index, self.node[rows]], sensor.variance / channel.weights
+                # Each sample against the prediction from all the others, as if it were not wild.
+                errors, extra = pulls[rows, -1] / left[rows], self.plan.white[rows] * sensor.wild
+                variance = np.maximum(1 / left[rows] - extra, 0) + own * sensor.wild
+                new = channel.independent(errors, variance, sensor, signal)
+                if state.correlated and not old.has_discrepancy:
+                    new = channel.correlated(new, signal)
+                elif len(sensor.correlations):
+                    # A path with a discrepancy follows the slow part of the error, and would hide it.
+                    new = replace(sensor, wild=new.wild)
+                movement = max(movement, _movement(sensor, new))
+                sensor = new
+            sensors.append(sensor)
+        if state.correlated and not old.has_discrepancy and movement > _SETTLED_CORRELATION:
+            return replace(state, noise=replace(old, sensors=tuple(sensors))), movement
+        parts, duration = [], float(state.mesh.steps.sum())
+        for index, part in enumerate(old.discrepancies, len(squares) - len(old.discrepancies)):
+            parts.append(
+                new_part := part.revised(squares[index, -1], freedom[index], duration, step.searching)
+            )
+            if new_part.freedom > 0.3 or new_part.last_step > 0:
+                movement = max(movement, abs(new_part.last_step) * min(1.0, 0.3 + new_part.freedom))
+        return replace(state, noise=NoiseModel(tuple(sensors), tuple(parts))), movement
+
+    def _smoothed(self, change: Floats, columns: Floats) -> tuple[PathState, Floats, Floats]:
+        """The state after `change`; and for other columns of innovations, the smoother's u and squares."""
+        by_run = change.reshape(self.count, -1 if self.count else 1)
+        shares = np.vstack([by_run, np.ones(by_run.shape[1])])[self.forcing.parameter].T
+        own = self.residuals[:, None].copy()
+        means = self._filter(np.zeros_like(self.forcing.parameter), np.ascontiguousarray(shares), own)
+        errors, squares = np.hstack([columns, own]), np.zeros((means.shape[1], columns.shape[1] + 1))
+        kalman.smooth_means(self.plan, self.moves, self.gains, self.shocks, errors, means, squares)
+        path = np.clip(self.state.path + np.nan_to_num(means.T), *self.record.reach)
+        return replace(self.state, path=path), errors[:, :-1], squares[:, :-1]
+
+    def _filter(self, column: Indices, shares: Floats, residuals: Floats) -> Floats:
+        means, run = np.empty(self.starts.shape), self.node_run % len(shares)
+        kalman.filter_means(
+            self.plan,
+            self.moves,
+            self.gains.gain,
+            self.forcing,
+            column,
+            shares,
+            run,
+            self.starts,
+            residuals,
+            means,
+        )
+        return means
+
+    def _prepare_observations(self) -> None:
+        seen, state = self.record.observations, self.state
+        signal, sensors = state.path[seen.channel, self.node], state.noise.sensors
+        self.residuals, self.stretch = seen.values - signal, 0.0
+        self.wild_count = sum(int(sensor.wild.sum()) for sensor in sensors)
+        (amplitude, white), slot = np.zeros((2, len(signal))), np.full(len(signal), -1, dtype=np.intp)
+        offsets = len(state.path) + np.cumsum([0, *(len(sensor.correlations) for sensor in sensors)])
+        weights, shocks = np.zeros(offsets[-1]), np.zeros(len(sensors))
+        self.prior = np.diag(np.append(self.record.widths**2, weights[offsets[0] :]))
+        for index, (channel, sensor) in enumerate(zip(seen.channels, sensors, strict=True)):
+            rows, variance = channel.rows, sensor.variance / channel.weights
+            if channel.sensor.noise == "lognormal":
+                # log(y / x), linearised at the path and put back in the unit of x.
+                ratio = np.maximum(signal[rows] / channel.values, 1e-3)
+                self.residuals[rows] = channel.values * ratio * (1 - np.log(ratio)) - signal[rows]
+                variance, self.stretch = variance * ratio**2, self.stretch + 2 * float(np.log(ratio).sum())
+            white[rows] = variance
+            if order := len(sensor.correlations):
+                ring, lags = slice(offsets[index], offsets[index + 1]), np.arange(order)
+                weights[ring], shocks[index], correlations = autoregression(sensor.correlations)
+                self.prior[ring, ring] = correlations[np.abs(lags[:, None] - lags)]
+                position = np.arange(len(rows)) - np.searchsorted(channel.segment, channel.segment)
+                slot[rows], amplitude[rows] = offsets[index] + position % order, np.sqrt(variance)
+                white[rows] *= 1e-9
+            if sensor.wild.any():
+                wild = rows[sensor.wild]
+                white[wild] = wild_variance(self.residuals[wild], channel.spread, variance[sensor.wild])
+        bounds = np.searchsorted(self.node, np.arange(len(state.mesh.t) + 1))
+        self.plan = kalman.Schedule(
+            state.mesh.first, bounds, np.array(seen.channel), slot, amplitude, white, offsets, weights, shocks
+        )
+
+
+def _movement(old: SensorError, new: SensorError) -> float:
+    """In the variance, in that of the innovations, and in the power at low frequencies."""
+    (before, old_shock, _), (after, new_shock, _) = map(autoregression, (old.correlations, new.correlations))
+    level = math.log(new.typical() / old.typical())
+    shock = level + math.log(new_shock / old_shock)
+    return max(abs(level), abs(shock), abs(shock + 2 * math.log((1 - before.sum()) / (1 - after.sum()))) / 2)
