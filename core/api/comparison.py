@@ -23,6 +23,7 @@ _MOST_ITERATIONS = 8
 # Relative to each variable's size: the step of the differences that give the start's Jacobian.
 _NUDGE = 1e-6
 _TOLERANCE = 1e-7
+_INPUT_REFINEMENT = 4
 _FIELD_DRAWS = 4
 
 
@@ -106,19 +107,14 @@ def _windows(times: Floats, horizon: float | None) -> Iterator[slice]:
 
 
 def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | None) -> Comparison:
-    order = np.argsort(run.t, kind="stable")
-    times = np.array(run.t)[order]
+    from blade.core.likelihood.trajectories.segments import columns_of
 
-    def series(name: str) -> Floats:
-        return np.broadcast_to(np.array(run.values.get(name), dtype=np.float64), times.shape)[order]
-
-    recorded = {name: series(name) for name in dynamics.settings.system.inputs}
-    sensors = dynamics.settings.sensors
-    holds = {name: sensor.hold for name, sensor in sensors.items()}
-    inputs = {name: _recorded_signal(name, times, own, holds.get(name)) for name, own in recorded.items()}
-    varies = any(np.nanmin(values) < np.nanmax(values) for values in recorded.values())
+    settings = dynamics.settings
+    times, columns = columns_of(settings, run)
+    inputs = {name: _recorded_signal(settings, name, times, columns[name]) for name in settings.system.inputs}
+    varies = any(np.nanmin(columns[name]) < np.nanmax(columns[name]) for name in inputs)
     step = float(np.median(np.diff(np.unique(times)))) if varies and np.ptp(times) else 0.0
-    measured = np.column_stack([_as_sensed(series(name), sensors.get(name)) for name in dynamics.moving])
+    measured = np.column_stack([columns[name] for name in dynamics.moving])
     modelled = np.concatenate(
         [_replay(dynamics, times[rows], measured[rows], inputs, step) for rows in _windows(times, horizon)]
     )
@@ -129,31 +125,19 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
     return Comparison(run.kind, label, measured_by_name, modelled_by_name, {"t": times})
 
 
-def _as_sensed(readings: Floats, sensor: SensorSettings | None) -> Floats:
-    """Without the readings at a sensor's limits, and without the jumps of one that wraps."""
-    values = readings.copy()
-    low, high = (sensor and sensor.range) or (None, None)
-    values[(values <= (-np.inf if low is None else low)) | (values >= (np.inf if high is None else high))] = (
-        np.nan
-    )
-    if sensor and sensor.period:
-        values[~np.isnan(values)] = np.unwrap(values[~np.isnan(values)], period=sensor.period)
-    return values
+def _recorded_signal(settings: CampaignSettings, name: str, times: Floats, series: Floats) -> Signal:
+    from blade.core.likelihood.trajectories.inputs import InputSignal
 
-
-def _recorded_signal(name: str, times: Floats, series: Floats, hold: bool | None) -> Signal:
-    """As in the fit, an input is held until the next sample where it moves in steps, unless `hold` says."""
-    known = ~np.isnan(series)
-    if not known.any():
+    if np.isnan(series).all():
         raise InputError(name, "a run has no value of this input, so it can't be simulated")
-    times, series = times[known], series[known]
-    rises = np.diff(series)
-    flat = np.concatenate([[False], rises == 0, [False]])
-    erratic = len(series) > 8 and np.mean(rises**2) > series.var()
-    held = np.flatnonzero((flat[:-2] & flat[2:]) | erratic if hold is None else np.full(len(rises), hold))
-    corners = np.insert(times, held + 1, np.nextafter(times[held + 1], -np.inf))
-    levels = np.insert(series, held + 1, series[held])
-    return lambda time: np.interp(time, corners, levels)
+    signal, hold = InputSignal.of(times, series), settings.sensors.get(name, SensorSettings()).hold
+    if signal.looks_held if hold is None else hold:
+        return lambda time: signal.held(np.asarray(time))
+    # The integrator asks for one time at a go, and for that a table is far quicker than the spline.
+    rows = np.linspace(0, len(signal.times) - 1, _INPUT_REFINEMENT * (len(signal.times) - 1) + 1)
+    fine = np.interp(rows, np.arange(len(signal.times)), signal.times)
+    values = signal.smooth(fine)
+    return lambda time: np.interp(time, fine, values)
 
 
 def _replay(

@@ -55,7 +55,7 @@ def test_from_a_dropped_file_to_equations_and_a_forecast(open_page, service, liv
     assert shown_coefficients(page) == pytest.approx(truth, rel=0.02)
     assert [trace["type"] for trace in traces(page, "Posterior")] == ["bar"] * 4
     assert traces(page, "Recorded data")[0]["y"] == pytest.approx(counts["x"], abs=1e-5)
-    expect(card(page, "Data against the fit")).to_contain_text("prey_t (k/d)")
+    expect(card(page, "Replay")).to_contain_text("prey (k)")
     expect(card(page, "Sampler diagnostics")).to_contain_text("reSGLD")
 
     click(card(page, "Forecast"), "Forecast")
@@ -125,6 +125,7 @@ def test_a_campaign_from_the_form_and_a_batch_by_keyboard(open_page, service, li
     expect(card(page, "Equations")).to_contain_text("From 10 measurements")
     assert shown_coefficients(page) == {("x_t", "x"): pytest.approx(-2, rel=0.01)}
     expect(card(page, "Total Error Bar").locator(".point")).to_have_count(1)
+    expect(card(page, "Data against the fit")).to_contain_text("Measured x_t (mm/s)")
     plotted = {trace.get("name"): trace["x"] for trace in traces(page, "Where to measure")}
     assert sorted(plotted["Measured"]) == sorted(settings) and len(plotted["Suggested"]) == 10
 

@@ -22,7 +22,7 @@ def saved_report(folder, samples, **sections):
 
 def test_the_report_draws_offline_and_keeps_text_as_text(open_page, tmp_path):
     page = open_page(saved_report(tmp_path, 5000, inference={"selection": "threshold"}), offline=True)
-    for title in ("Recorded data", "Data against the fit", "Posterior", "Threshold sweep"):
+    for title in ("Recorded data", "Replay", "Posterior", "Threshold sweep"):
         expect(page.get_by_role("region", name=title).locator(".trace").first).to_be_attached()
     expect(page.locator(".formula math").first).to_be_visible()
     expect(page.get_by_role("region", name="Recorded data").locator(".ytitle")).to_have_text(f"x ({MARKUP})")
@@ -34,6 +34,7 @@ def test_the_report_is_readable_without_scripts(open_page, tmp_path):
     page = open_page(saved_report(tmp_path, 200), java_script_enabled=False)
     expect(page.locator(".formula")).to_contain_text("x_t = -")
     expect(page.locator("li")).to_contain_text("95% interval -2.0")
+    expect(page.locator("main")).to_contain_text("on held-out data")
 
 
 def test_a_report_with_no_model_says_why(open_page, tmp_path):

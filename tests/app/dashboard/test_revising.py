@@ -39,20 +39,35 @@ def in_fit(service, page):
     return service.get(f"{address(page)}/measurements?retracted=false").json()["items"]
 
 
-def test_several_files_become_labelled_runs_and_gain_bounds_and_a_batch(open_page, service, live_url):
+def saturated_csv(start, seed):
+    """The sensor of theta reads 0.8 at most."""
+    rows = np.column_stack([TIMES, np.minimum(states(start, seed=seed), [0.8, np.inf])])
+    return "t,theta,y\n" + "".join(f"{t:.2f},{theta:.6f},{y:.6f}\n" for t, theta, y in rows)
+
+
+def test_from_dropped_files_through_a_fix_to_bounds_and_a_batch(open_page, service, live_url):
     page = open_page(live_url)
-    drop(page, "near.csv", as_csv("t,theta,y"), ["färther.csv", as_csv("t,theta,y", start=(2, 0), seed=1)])
+    drop(page, "near.csv", saturated_csv((0, 1.5), 0), ["färther.csv", saturated_csv((-2, 0), 1)])
     expect(page.get_by_role("dialog")).to_contain_text("402 rows, read as 2 runs")
-    page.get_by_label("More terms").fill("sin(θ), min(θ, 1)")
+    page.get_by_label("Polynomial degree").fill("1")
+    page.get_by_label("More terms").fill("sin(θ), min(θ, 0)")
     click(page, "Find the equations")
     expect(card(page, "Equations")).to_contain_text("From 2 measurements")
     expect(card(page, "Recorded data").get_by_role("option")).to_contain_text(["färther", "near"])
     expect(card(page, "Measurements")).to_contain_text("färther")
-    assert service.get(address(page)).json()["library"]["terms"] == ["sin(theta)", "min(theta, 1)"]
+    assert service.get(address(page)).json()["library"]["terms"] == ["sin(theta)", "min(theta, 0)"]
+
+    click(card(page, "Equations").locator(".notice", has_text="Doubt: clipped"), "Apply the fix")
+    expect(page.locator(".earlier")).to_contain_text("Version 1")
+    expect(card(page, "Equations")).to_contain_text("Set “Range of theta” to at most 0.8")
+    truth = {("theta_t", "y"): 1, ("y_t", "theta"): -4, ("y_t", "y"): -0.4}
+    assert shown_coefficients(page) == pytest.approx(truth, rel=0.02)
+    expect(card(page, "Replay").locator(".legend")).to_contain_text("Version 1")
+    assert np.std(next(trace["y"] for trace in traces(page, "Replay") if trace["name"] == "Residual")) < 0.005
 
     click(page, "What to measure next")
     expect(page.get_by_label("Duration of a run")).to_have_value("10")
-    assert float(page.get_by_label("Highest theta").input_value()) == pytest.approx(2, abs=0.11)
+    assert float(page.get_by_label("Lowest theta").input_value()) == pytest.approx(-2, abs=0.11)
     page.get_by_label("Highest theta").fill("-9")
     page.get_by_label("Points in a batch").fill("2")
     click(page, "Suggest points")

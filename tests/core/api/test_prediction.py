@@ -79,11 +79,13 @@ def test_a_chaotic_system_is_scored_over_a_horizon():
         score_of(dynamics, t, 0.02, **run)
 
 
-def test_an_input_that_steps_is_held():
+def test_an_input_is_held_where_it_steps_and_smooth_otherwise():
     u = np.repeat([0.0, 1, 0, 3], 5)
     x = np.concatenate([[0], np.cumsum(u)[:-1]])
     dynamics = dynamics_of(campaign(["x"], inputs=["u"]), {"u": 1.0})
     assert score_of(dynamics, np.arange(20.0), x=x, u=u) == pytest.approx(1, abs=1e-6)
+    t = np.linspace(0, 10, 21)
+    assert score_of(dynamics, t, x=np.sin(t), u=np.cos(t)) == pytest.approx(1, abs=1e-5)
 
 
 def test_the_score_allows_for_a_sensor_that_wraps_or_clips():

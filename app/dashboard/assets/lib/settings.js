@@ -95,6 +95,10 @@ export function describePatch(patch, path = "") {
     return Object.entries(patch).flatMap(([name, inner]) =>
       describePatch(inner, path ? `${path}.${name}` : name),
     );
+  if (path.endsWith(".range") && patch?.includes(null) && patch[0] !== patch[1])
+    return [
+      `“${control(path).label}” to ${patch[0] === null ? "at most" : "at least"} ${patch[0] ?? patch[1]}`,
+    ];
   const shown = [patch]
     .flat()
     .map((item) =>

@@ -1,7 +1,7 @@
 // The simulated model over the data, its residuals, and its score.
 
 import { card, chooser, disclosure, fill, h, hint, numeric, refill, table } from "../lib/dom.js";
-import { number, withUnit } from "../lib/format.js";
+import { withUnit } from "../lib/format.js";
 import { lineage, replayCurves } from "../lib/runs.js";
 import { replayScore, SCORE_HINT, share } from "../views/replay-score.js";
 import { axis, colour, dots, earlierLine, leftOutMarks, pager, plot } from "./plot.js";
@@ -28,17 +28,14 @@ export function replayCard() {
   let latest;
 
   function redraw() {
-    const { system, comparisons, compared, model } = latest;
+    const { system, comparisons, compared } = latest;
     const ofRun = (all) => replayCurves(all).filter(({ measurement }) => lineage(measurement) === runs.value);
     const curves = pages.visible(ofRun(comparisons), 3);
-    const horizon = model.replay?.runs.find(
-      ({ measurement }) => lineage(measurement) === runs.value,
-    )?.horizon;
-    const restarted = horizon && curves.some(({ t, restarts }) => restarts.some((time) => time > t[0]));
+    const restarted = curves.some(({ t, restarts }) => restarts.some((time) => time > t[0]));
     fill(
       caption,
       "The equations, simulated",
-      restarted ? ` and started afresh from the data after a time of ${number(horizon, 3)}. ` : ". ",
+      restarted ? " and started afresh from the data wherever the line breaks. " : ". ",
       curves.some(({ held_out: values }) => values.some((value) => value !== null)) &&
         "The held-out prediction comes from the earlier samples alone. ",
       SCORE_HINT,
