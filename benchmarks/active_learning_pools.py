@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from blade.core.base.arrays import Floats
-from blade.core.likelihood.smoothing import field_variables
+from blade.core.likelihood.fields.pointwise import field_variables
 from blade.core.measurements import Field
 from blade.core.simulation import (
     ODE_SYSTEMS,
