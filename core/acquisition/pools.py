@@ -48,7 +48,7 @@ def _build(settings: CampaignSettings, library: Library, fields: Sequence[Field]
 
 
 def _every_position(settings: CampaignSettings, fields: Sequence[Field]) -> dict[str, Floats]:
-    from blade.core.likelihood.smoothing import field_variables
+    from blade.core.likelihood.fields.pointwise import field_variables
 
     axis = settings.system.space[0]
     parts: dict[str, list[Floats]] = {name: [np.zeros(0)] for name in (axis, "t", *settings.variables)}
@@ -64,7 +64,7 @@ def _interpolated(
     settings: CampaignSettings, fields: Sequence[Field], t: Floats, x: Floats
 ) -> dict[str, Floats]:
     """The variables at each position, from the latest field that covers it; NaN where none does."""
-    from blade.core.likelihood.smoothing import field_variables
+    from blade.core.likelihood.fields.pointwise import field_variables
 
     names = settings.variables
     values = np.full((len(names), len(t)), np.nan)

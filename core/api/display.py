@@ -1,5 +1,6 @@
 """A model as text for a terminal, and as HTML for a notebook."""
 
+import json
 import math
 import re
 import textwrap
@@ -7,11 +8,18 @@ from collections.abc import Callable
 from html import escape
 
 from blade.core.files import ReadingReport
-from blade.core.results.documents import Equation, ModelDocument, ParameterEstimate, TermEstimate
+from blade.core.results.documents import (
+    Equation,
+    ModelDocument,
+    ModelWarning,
+    ParameterEstimate,
+    TermEstimate,
+)
+from blade.core.results.formatting import percent
 
 Row = tuple[str, ...]
 
-_HEADER = ("term", "coefficient", "95% interval", "inclusion")
+_HEADER = ("term", "coefficient", "95% interval", "inclusion", "")
 _WIDTH = 100
 # A runner-up less likely than this is noise to the reader; the document still lists it.
 _NOTABLE_ALTERNATIVE = 0.1
@@ -31,11 +39,10 @@ def model_lines(model: ModelDocument) -> list[str]:
     for table in _written_tables(model):
         lines += [*map(_aligner(table), table), ""]
     for warning in model.warnings:
-        lines += [
-            *textwrap.wrap(f"Warning ({warning.code}): {warning.message}", _WIDTH, subsequent_indent="  "),
-            "",
-        ]
-    return [*lines, figures] if (figures := _figures(model)) else lines[:-1]
+        lines += textwrap.wrap(f"{_heading(warning)} {warning.message}", _WIDTH, subsequent_indent="  ")
+        lines += [*(f"  {text}" for text in _fix(warning)), ""]
+    figures = [*_replay(model), *filter(None, [_figures(model)])]
+    return [*lines, *figures] if figures else lines[:-1]
 
 
 def model_html(model: ModelDocument, reading: ReadingReport) -> str:
@@ -49,7 +56,10 @@ def model_html(model: ModelDocument, reading: ReadingReport) -> str:
             parts.append(_html_table([_HEADER, *map(_cells, equation.terms)]))
         parts += [f"<p>{_typeset(text)}</p>" for text in _alternatives(equation)]
     parts += map(_html_table, _written_tables(model))
-    parts += [f"<p><b>Warning ({escape(w.code)}):</b> {escape(w.message)}</p>" for w in model.warnings]
+    for warning in model.warnings:
+        text = "<br>".join(map(escape, [warning.message, *_fix(warning)]))
+        parts.append(f"<p><b>{escape(_heading(warning))}</b> {text}</p>")
+    parts += [f"<p>{line}</p>" for line in _replay(model)]
     first, *details = map(escape, reading.summary())
     account = "\n".join(details)
     parts += [
@@ -64,7 +74,9 @@ def _aligner(rows: list[Row]) -> Callable[[Row], str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
 
     def aligned(cells: Row) -> str:
-        numbers = (cell.rjust(width) for cell, width in zip(cells[1:], widths[1:], strict=True))
+        # A column with no heading holds remarks.
+        pairs = zip(cells[1:], widths[1:], rows[0][1:], strict=True)
+        numbers = (cell.rjust(width) if heading else cell for cell, width, heading in pairs)
         return "   ".join([" ", cells[0].ljust(widths[0]), *numbers]).rstrip()
 
     return aligned
@@ -90,7 +102,7 @@ def _written_tables(model: ModelDocument) -> list[list[Row]]:
         rivals = [
             (
                 one.name,
-                f"{one.probability:.3f}",
+                f"{one.probability:.4f}",
                 "none" if one.log_evidence is None else f"{one.log_evidence:.1f}",
             )
             for one in model.models
@@ -109,7 +121,8 @@ def _parameter_cells(parameter: ParameterEstimate, name: str) -> Row:
 
 
 def _cells(term: TermEstimate) -> Row:
-    return term.name, *_numbers(term.coefficient, term.interval), f"{term.inclusion:.2f}"
+    remarks = ["minor"] * term.minor + ([f"varies by {term.spread:.2g} between runs"] if term.spread else [])
+    return term.name, *_numbers(term.coefficient, term.interval), f"{term.inclusion:.2f}", "; ".join(remarks)
 
 
 def _numbers(mean: float, interval: tuple[float, float]) -> tuple[str, str]:
@@ -126,6 +139,22 @@ def _alternatives(equation: Equation) -> list[str]:
         for alternative in equation.alternatives
         if alternative.probability >= _NOTABLE_ALTERNATIVE
     ]
+
+
+def _heading(warning: ModelWarning) -> str:
+    return f"{'Note' if warning.severity == 'note' else 'Warning'} ({warning.code}):"
+
+
+def _fix(warning: ModelWarning) -> list[str]:
+    return [f"Settings that help: {json.dumps(warning.fix, ensure_ascii=False)}"] if warning.fix else []
+
+
+def _replay(model: ModelDocument) -> list[str]:
+    if (replay := model.replay) is None:
+        return []
+    missed = f"Replay misses the data by {percent(replay.error)} of their spread"
+    held_out = "" if replay.held_out is None else f", and held-out data by {percent(replay.held_out)}"
+    return [f"{missed}{held_out}; the noise is {percent(replay.noise)}"]
 
 
 def _figures(model: ModelDocument) -> str:

@@ -19,7 +19,12 @@ def discover(
     Warnings and replays name measurements by `ids`, or else by their positions.
     """
     names = [*settings.variables, *settings.system.targets]
-    order = sorted(range(len(measurements)), key=lambda index: _content(measurements[index], names))
+    # The library fit sorts points itself, and much faster.
+    keys = [
+        ("point",) if isinstance(one, Point) and not settings.models else _content(one, names)
+        for one in measurements
+    ]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
     ids, report = ids or [str(index) for index in range(len(order))], progress or (lambda stage: None)
     if settings.models:
         from blade.core.inference.written.fit import fit_models

@@ -43,7 +43,7 @@ class Library:
 
 def build_library(settings: CampaignSettings) -> Library:
     variables, targets = settings.variables, settings.system.targets
-    candidates = _monomials(variables, settings.library.degree)
+    candidates = monomials(variables, settings.library.degree)
     required = [settings.listed_terms("require", target) for target in targets]
     # Of several spellings the first names the term, unless another is required.
     terms: dict[str, Term] = {}
@@ -63,11 +63,11 @@ def build_library(settings: CampaignSettings) -> Library:
 
 def quadratic_library(variables: Sequence[str]) -> Library:
     """For no equation in particular: a basis in which to spread points out."""
-    terms = _monomials(variables, 2)
+    terms = monomials(variables, 2)
     return Library(tuple(variables), ("",), tuple(terms), ((),), (tuple(range(len(terms))),))
 
 
-def _monomials(variables: Sequence[str], highest: int) -> list[Term]:
+def monomials(variables: Sequence[str], highest: int) -> list[Term]:
     positions = range(len(variables))
     return [
         monomial([factors.count(position) for position in positions], variables)

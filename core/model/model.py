@@ -115,13 +115,17 @@ class Model:
         return replace(self, parameters=parameters, initial=tuple((dict(self.initial) | starts).items()))
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
-        """With these parameters, none of them a coefficient, replaced by numbers."""
+        """With these parameters replaced by numbers."""
         numbers = {name: Constant(float(value)) for name, value in values.items()}
         kept = tuple(name for name in self.parameters if name not in values)
 
         def moved(summand: Summand) -> Summand:
-            place = None if summand.coefficient is None else kept.index(self.parameters[summand.coefficient])
-            return Summand(summand.state, substitute(summand.expression, numbers), place)
+            state, expression = summand.state, substitute(summand.expression, numbers)
+            if summand.coefficient is None:
+                return Summand(state, expression)
+            if (name := self.parameters[summand.coefficient]) in numbers:
+                return Summand(state, Operation("*", numbers[name], expression))
+            return Summand(state, expression, kept.index(name))
 
         outputs, initial = (
             tuple((name, substitute(expression, numbers)) for name, expression in pairs)

@@ -19,6 +19,11 @@ def rounded(value: float, std: float) -> str:
     return f"{value:#.{digits}g}".removesuffix(".")
 
 
+def percent(share: float) -> str:
+    """To two significant digits."""
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
 def equation_text(target: str, terms: Sequence[Term], values: Sequence[float], stds: Sequence[float]) -> str:
     parts = [
         rounded(abs(value), std) + ("" if term.name == "1" else " " + _grouped(term, term.name, "(", ")"))

@@ -19,6 +19,9 @@ from blade.core.settings.sbml import entry_from_sbml
 from blade.core.settings.sensors import SensorSettings
 from blade.core.settings.system import LibrarySettings, SystemSettings
 
+# Each is one more sensitivity to integrate.
+_MOST_DISCOVERED = 200
+
 
 class CampaignSettings(Schema):
     name: Text = ""
@@ -130,6 +133,13 @@ class CampaignSettings(Schema):
         models = self.written_models()
         if len(models) < len(self.models):
             raise InputError("models", "two have the same name; rename one")
+        for index, entry in enumerate(self.models):
+            if (count := len(entry.discover) * self.library_size) > _MOST_DISCOVERED:
+                raise InputError(
+                    f"models.{index}.discover",
+                    f"that is {count:,} candidate terms, and {_MOST_DISCOVERED} is the most; "
+                    "name fewer targets, or lower library.degree",
+                )
         if self.stopping.probability and len(models) == 1 and not self.models[0].discover:
             raise InputError("stopping.probability", "a single model always has probability 1; add a rival")
         for name, model in models.items() if self.design and not self.design.burst else ():

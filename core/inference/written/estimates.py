@@ -67,13 +67,16 @@ class Estimates:
         return {name: dict(zip(draws, row, strict=True)) for name, row in zip(draws, table, strict=True)}
 
     def combinations(self) -> list[Combination]:
+        """None from chains that have not converged, since they keep to a small part of a ridge."""
+        names, starts = self.fit.solved.entry.parameters, self.fit.target.having("start")
+        places = {name: self.place[name] for name in names if name in self.place}
+        if len(self.fit.target.record.runs) == 1:
+            places |= {self.unknowns[place].name: int(place) for place in starts}
         loose = {
-            name: draws for name, draws in self.free_draws().items() if not self._identified(self.place[name])
+            name: self.fit.values[:, place] for name, place in places.items() if not self._identified(place)
         }
-        return [
-            Combination(expression=text, **self.figures(own))
-            for text, own in determined_combinations(loose).items()
-        ]
+        found = determined_combinations(loose) if self.fit.samples.run.converged else {}
+        return [Combination(expression=text, **self.figures(own)) for text, own in found.items()]
 
     def modes(self) -> list[Mode]:
         target, modes, best = self.fit.target, self.fit.solved.refined.modes, self.fit.at_mode.log_likelihood

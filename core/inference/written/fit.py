@@ -8,9 +8,10 @@ from scipy.special import softmax
 from blade.core.inference.posterior import Discovery
 from blade.core.inference.written.equations import describe_equations
 from blade.core.inference.written.estimates import Estimates
+from blade.core.inference.written.partly_known import solve_with_terms
 from blade.core.inference.written.posterior import written_posterior
 from blade.core.inference.written.replay import Replayed
-from blade.core.inference.written.residuals import residuals_of
+from blade.core.inference.written.residuals import likelihood_weights, residuals_of
 from blade.core.inference.written.single import Sampled, Solved, sample, solve
 from blade.core.inference.written.warnings import fit_warnings, parameter_warnings, rival_warnings
 from blade.core.likelihood.written.record import Record, build_record
@@ -44,8 +45,7 @@ def fit_models(
         problems.append((name, entry, model, record))
 
     report("Finding the modes")
-    # Each rival has the same stream, so that neither their order nor their number changes its result.
-    found = {own[0]: solve(settings, *own, np.random.default_rng([settings.seed, 4])) for own in problems}
+    found = _solutions(settings, problems)
     if not (solved := [one for one in found.values() if one is not None]):
         return without_model(
             "failed",
@@ -56,6 +56,24 @@ def fit_models(
     fits = sorted((_sampled(settings, one, solved) for one in solved), key=lambda fit: -fit.log_evidence)
     report("Checking the fit")
     return _discovery(settings, fits, [name for name, one in found.items() if one is None], order)
+
+
+def _solutions(
+    settings: CampaignSettings, problems: list[tuple[str, ModelSettings, Model, Record]]
+) -> dict[str, Solved | None]:
+    """If the best one's errors are correlated, all are solved again with its weights, to stay comparable."""
+    found: dict[str, Solved | None] = {}
+
+    def solve_all(weights: dict[str, float]) -> None:
+        for name, entry, model, record in problems:
+            solver = solve_with_terms if entry.discover else solve
+            found[name] = solver(settings, name, entry, model, record, weights, found.get(name))
+
+    solve_all({})
+    best = max(filter(None, found.values()), key=lambda one: one.rough_evidence, default=None)
+    if best and (weights := likelihood_weights(best.refined, settings.sensors)):
+        solve_all(weights)
+    return found
 
 
 def _shortage(
@@ -103,7 +121,7 @@ def _discovery(
     rivals += [
         RivalModel(name=name, probability=0, log_evidence=None, log_likelihood=None) for name in unsolved
     ]
-    residuals = [residuals_of(leader, column) for column in range(len(leader.target.channels))]
+    residuals = [residuals_of(leader.solved.refined, column) for column in range(len(leader.target.channels))]
     replayed, run = Replayed(leader, residuals, order), leader.samples.run
     document = ModelDocument(
         status="ready",

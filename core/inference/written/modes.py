@@ -6,6 +6,7 @@ import numpy as np
 
 from blade.core.base.arrays import Indices
 from blade.core.inference.written.single import Sampled
+from blade.core.sampling.tempering.sampling import inverses
 
 # Two optima are separate if the log density on the line between them falls this far below both, and their
 # constants differ by this many standard deviations.
@@ -20,7 +21,7 @@ def mode_of_each_draw(fit: Sampled) -> tuple[Indices, list[int]]:
     target, refined = fit.target, fit.solved.refined
     optima, shared = refined.modes, target.having("constant", "term")
     logs, _, metrics, _ = target(optima)
-    precisions = np.linalg.inv(np.linalg.inv(metrics)[:, shared][:, :, shared])
+    precisions = inverses(inverses(metrics)[:, shared][:, :, shared])
     owner = np.arange(len(optima))
     for earlier, later in combinations(range(len(optima)), 2):
         if owner[later] == later:

@@ -21,6 +21,7 @@ class Optima(NamedTuple):
     work: float
 
 
+@np.errstate(all="ignore")
 def climb(
     target: Target, starts: Floats, free: Mask | None = None, iterations: int = 150, precision: float = 1e-3
 ) -> Optima:
@@ -43,10 +44,9 @@ def climb(
     logs, gradient, metric, work = evaluate(rows, positions)
     damping = np.zeros(len(positions))
     for _ in range(iterations):
-        with np.errstate(all="ignore"):
-            damped = metric[rows] + damping[rows, None, None] * identity
-            steps = np.linalg.solve(damped, gradient[rows, :, None])[:, :, 0]
-            promised = (steps * gradient[rows]).sum(axis=1)
+        damped = metric[rows] + damping[rows, None, None] * identity
+        steps = np.linalg.solve(damped, gradient[rows, :, None])[:, :, 0]
+        promised = (steps * gradient[rows]).sum(axis=1)
         going = (promised > precision) & np.isfinite(promised)
         rows, steps = rows[going], steps[going]
         if not len(rows):

@@ -24,8 +24,10 @@ def written_posterior(
     random, record = np.random.default_rng([settings.seed, 5]), rivals[0].fit.target.record
     shares = probabilities[probabilities > _PLAUSIBLE] / probabilities[probabilities > _PLAUSIBLE].sum()
     states, inputs = rivals[0].fit.solved.model.states, settings.system.inputs
+    # The model's own start counts as covered, even if the first sample came later.
+    reached = np.vstack([record.readings, rivals[0].fit.at_mode.modelled[record.runs[:, 0]]])
     names = [*states, *inputs, *record.channels]
-    columns = zip(names, [*record.states.T, *record.inputs[0], *record.readings.T], strict=True)
+    columns = zip(names, [*record.states.T, *record.inputs[0], *reached.T], strict=True)
     return Posterior(
         models=tuple(
             _weighted(own, float(share), random) for own, share in zip(rivals, shares, strict=False)
@@ -37,7 +39,7 @@ def written_posterior(
             for name, column in columns
             if np.isfinite(column).any()
         },
-        held_inputs=record.held_inputs,
+        held_inputs=tuple(name for name, held in zip(inputs, record.held, strict=True) if held),
     )
 
 

@@ -10,9 +10,10 @@ from blade.core.base.arrays import Floats
 from blade.core.inference.written.optimiser import climb, distinct
 from blade.core.likelihood.written.building import Feature, with_feature
 from blade.core.likelihood.written.target import WrittenTarget
+from blade.core.sampling.tempering.sampling import inverses
 from blade.core.settings import SensorSettings
 
-# The prior odds that a channel's noise has a given feature.
+# The prior odds of each feature.
 _LOG_ODDS_OF_A_FEATURE = math.log(1 / 10)
 _MARGIN, _MOST_MODES = 60.0, 8
 # The integration's error, summed over all readings, is kept to about this share of one reading's noise.
@@ -25,12 +26,20 @@ class Refined:
     modes: Floats
     """Best first."""
     log_masses: Floats
-    log_odds: float = 0.0
-    """Of its noise features, before the data."""
+    features: tuple[tuple[int, Feature], ...] = ()
+    """Each with its channel or input."""
+
+    @property
+    def log_odds(self) -> float:
+        """Of those features, before the data."""
+        return len(self.features) * _LOG_ODDS_OF_A_FEATURE
 
 
 def refine(target: WrittenTarget, modes: Floats, sensors: Mapping[str, SensorSettings]) -> Refined:
-    """A channel whose `noise` is `auto` takes each feature that makes the data more probable."""
+    """A channel whose `noise` is `auto` takes each feature that makes the data more probable.
+
+    So does an input that may or may not be held.
+    """
     if len(target.having("member")):
         free = ~np.isin(range(modes.shape[1]), target.having("spread"))
         modes = distinct(climb(target, modes, free), _MARGIN, _MOST_MODES)
@@ -42,11 +51,11 @@ def refine(target: WrittenTarget, modes: Floats, sensors: Mapping[str, SensorSet
             starts = np.pad(best.modes, ((0, 0), (0, len(trial.unknowns) - best.modes.shape[1])))
             optima = climb(trial, starts[:3], precision=0.02)
             gain = optima.log_mass.max() + _LOG_ODDS_OF_A_FEATURE - best.log_masses[0]
-            gains.append((gain, trial, np.concatenate([optima.positions, starts[3:]])))
-        gain, trial, starts = max(gains, key=lambda entry: entry[0], default=(0.0, target, modes))
-        if not gain > 0:
+            gains.append((gain, trial, np.concatenate([optima.positions, starts[3:]]), (column, feature)))
+        if not (gains := [entry for entry in gains if entry[0] > 0]):
             return best
-        best = replace(_polished(trial, starts), log_odds=best.log_odds + _LOG_ODDS_OF_A_FEATURE)
+        _, trial, starts, added = max(gains, key=lambda entry: entry[0])
+        best = replace(_polished(trial, starts), features=(*best.features, added))
 
 
 def _polished(target: WrittenTarget, modes: Floats) -> Refined:
@@ -75,7 +84,7 @@ def _centred(target: WrittenTarget, modes: Floats) -> tuple[WrittenTarget, Float
     width = spread * np.sqrt(shrink)
     coordinates = shrink * mean + (1 - shrink) * centre + width * modes[:, members]
 
-    covariance = np.linalg.inv(target(modes[:1]).metric[0][np.ix_(own, own)])
+    covariance = inverses(target(modes[:1]).metric[0][np.ix_(own, own)])
     variance = covariance.diagonal()[np.isin(own, members)] * width[0] ** 2
     precision = np.maximum(1 / variance - spread[0] ** -2, 1e-3 * spread[0] ** -2)
     centre = coordinates[0] + (coordinates[0] - mean[0]) / (precision * spread[0] ** 2)
@@ -96,7 +105,6 @@ def _open_features(fit: Refined, sensors: Mapping[str, SensorSettings]) -> Itera
             continue
         if channel.growth_place < 0 and channel.scale_place >= 0 and sensor.scale is None:
             yield column, "growth"
-        if channel.memory_place < 0 and (np.diff(record.t[read & ~record.is_point]) > 0).any():
-            yield column, "memory"
         if not channel.kind:
             yield column, "outliers"
+    yield from ((index, "hold") for index in record.open_inputs if (index, "hold") not in fit.features)

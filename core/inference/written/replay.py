@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
+from blade.core.base.statistics import thinned
 from blade.core.inference.written.optimiser import climb
-from blade.core.inference.written.residuals import Residuals, root_mean_square
+from blade.core.inference.written.residuals import Residuals
 from blade.core.inference.written.single import Sampled
+from blade.core.inference.written.whiteness import error_size
 from blade.core.results.documents import FitComparison, Replay, ReplayCurve, RunReplay
 
 _SEEN_SHARE = 0.75
@@ -58,10 +60,10 @@ class Replayed:
 
     def _score(self, rows: Indices) -> dict[str, float | None]:
         errors = np.column_stack([own.errors[rows] for own in self.residuals])
-        error = root_mean_square(errors)
-        noise = root_mean_square(np.column_stack([own.roughness[rows] for own in self.residuals]))
+        error = error_size(errors)
+        noise = error_size(np.column_stack([own.roughness[rows] for own in self.residuals]))
         shifts = (self.fit.at_mode.modelled - self.predicted)[rows] / [own.spread for own in self.residuals]
-        held_out = None if np.isnan(errors + shifts).all() else root_mean_square(errors + shifts)
+        held_out = None if np.isnan(errors + shifts).all() else error_size(errors + shifts)
         return {"error": error, "noise": min(noise, error) or error, "held_out": held_out}
 
     def _curve(self, run: int, column: int) -> ReplayCurve:
@@ -82,7 +84,7 @@ class Replayed:
 
 
 def _thinned(rows: Indices, most: int) -> Indices:
-    return rows[:: len(rows) // most + 1]
+    return rows[thinned(len(rows), most)]
 
 
 def _with_nulls(values: Floats) -> list[float | None]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from blade.core.base.arrays import Floats, Mask
+from blade.core.inference.written.aliases import without_aliases
 from blade.core.inference.written.optimiser import Optima, climb, distinct
 from blade.core.likelihood.written.target import WrittenTarget
 from blade.core.likelihood.written.unknowns import LOGISTIC, SINH, UNIFORM, Unknown
@@ -42,8 +43,8 @@ def find_modes(target: WrittenTarget, random: Generator) -> Floats:
             fresh[:, target.having("noise")] = True
             rounds.append(climb(target, np.where(fresh, starts, random.choice(modes, len(starts))), free))
         found = joined(rounds)
-        modes, count = distinct(found, _MARGIN, _MOST_MODES), len(found.positions)
-        sightings = (found.log_density > found.log_density.max() - 0.1).sum()
+        modes, count = without_aliases(target, distinct(found, _MARGIN, _MOST_MODES)), len(found.positions)
+        sightings = np.isclose(found.log_density, target(modes[:1]).log_density[:, None], 0, 0.1).sum()
         is_settled = sightings >= _SIGHTINGS and count >= _STARTS_PER_CONSTANT * len(constants) * len(modes)
         if is_settled or count >= _MOST_STARTS or found.work > _MOST_WORK:
             return modes

@@ -39,6 +39,8 @@ class Solved:
     name: str
     entry: ModelSettings
     model: Model
+    starts: Floats
+    """What the search found, before any refinement."""
     refined: Refined
     terms: TermChoice = field(default_factory=TermChoice)
 
@@ -85,11 +87,14 @@ class Sampled:
     @cached_property
     def log_likelihood(self) -> float:
         """The greatest near any mode. Where runs differ it has no maximum, so it is that at the best mode."""
-        if len(self.target.having("member")):
-            return self.at_mode.log_likelihood
-        flat = replace(self.target, prior_weight=1e-3, tolerance=self.target.tolerance / 100)
-        peaks = climb(flat, self.solved.refined.modes[:3], precision=1e-5).positions
-        return max(self.at_mode.log_likelihood, *(flat.detail(peak).log_likelihood for peak in peaks))
+        whole, modes = self.target.weighted({}), self.solved.refined.modes
+        found = [whole.detail(modes[0]).log_likelihood]
+        if not len(whole.having("member")):
+            flat = replace(whole, prior_weight=1e-3, tolerance=whole.tolerance / 100)
+            found += [
+                flat.detail(peak).log_likelihood for peak in climb(flat, modes[:3], precision=1e-5).positions
+            ]
+        return float(np.nanmax(found))
 
 
 def solve(
@@ -98,13 +103,19 @@ def solve(
     entry: ModelSettings,
     model: Model,
     record: Record,
-    random: Generator,
+    weights: Mapping[str, float],
+    earlier: Solved | None,
 ) -> Solved | None:
-    """None if the model could not be integrated from any start."""
+    """None if the model could not be integrated from any start. An `earlier` solution spares the search."""
     target = build_target(model, entry.parameters, settings.sensors, record)
-    if not len(modes := find_modes(target, random)):
+    if not len(modes := earlier.starts if earlier else find_modes(target, search_stream(settings))):
         return None
-    return Solved(name, entry, model, refine(target, modes, settings.sensors))
+    return Solved(name, entry, model, modes, refine(target.weighted(weights), modes, settings.sensors))
+
+
+def search_stream(settings: CampaignSettings) -> Generator:
+    """The same for each rival, so that neither their order nor their number changes its search."""
+    return np.random.default_rng([settings.seed, 4])
 
 
 def sample(solved: Solved, inference: InferenceSettings, seed: int) -> Sampled:

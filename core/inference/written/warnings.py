@@ -10,13 +10,11 @@ from blade.core.inference.written.estimates import DOMINANT
 from blade.core.inference.written.identifiability import is_identified
 from blade.core.inference.written.residuals import Residuals
 from blade.core.inference.written.single import Sampled
+from blade.core.inference.written.whiteness import SIGNIFICANT
 from blade.core.results.documents import ModelDocument, ModelWarning
+from blade.core.results.formatting import percent
 
-# For all channels together.
-_SIGNIFICANCE = 1e-3
-# Heuristics. With fewer independent errors in a run, correlated noise can't be told from a wrong model.
-_FEWEST_INDEPENDENT = 10
-# With errors above this share of the signal's spread, the model explains less than half of the variance.
+# Heuristics. With errors above this share of the spread, the model explains under half of the variance.
 _LARGEST_ERROR = 0.7
 _MOST_OUTLIERS = 0.1
 # The rivals are weighed again with each default prior this many times wider, and narrower.
@@ -25,7 +23,8 @@ _PRIOR_FACTOR, _NOTABLE_CHANGE = 4.0, 0.05
 
 def fit_warnings(fit: Sampled, residuals: Sequence[Residuals]) -> Iterator[ModelWarning]:
     record, run = fit.target.record, fit.samples.run
-    faults = [fault for own in residuals if (fault := _fault(own, len(residuals)))]
+    weighted = [(own, channel.weight) for own, channel in zip(residuals, fit.target.channels, strict=True)]
+    faults = [fault for own, weight in weighted if (fault := _fault(own, len(residuals), weight))]
     if faults:
         cures = "Try another mechanism, or let `discover` add terms"
         if record.runs[:, 2].sum() > 1:
@@ -35,7 +34,7 @@ def fit_warnings(fit: Sampled, residuals: Sequence[Residuals]) -> Iterator[Model
             cures += ". The initial values hold at t = 0, long before the first sample" * bool(late.any())
         message = f"The model doesn't reproduce the data: {'; '.join(faults)}. {cures}."
         yield ModelWarning(code="poor_replay" if record.runs[:, 2].any() else "poor_fit", message=message)
-    elif slow := [own.name for own in residuals if own.independent]:
+    elif slow := [own.name for own, weight in weighted if weight < 1]:
         message = f"The errors of {', '.join(slow)} are correlated in time, and the intervals allow for that."
         yield ModelWarning(code="correlated_noise", message=message, terms=slow, severity="note")
 
@@ -73,12 +72,12 @@ def fit_warnings(fit: Sampled, residuals: Sequence[Residuals]) -> Iterator[Model
         yield ModelWarning(code="not_converged", message=message)
 
 
-def _fault(own: Residuals, channels: int) -> str | None:
-    missed = f"it misses {own.name} by {100 * own.error:.2g}% of its spread"
+def _fault(own: Residuals, channels: int, weight: float) -> str | None:
+    missed = f"it misses {own.name} by {percent(own.error)} of its spread"
     if own.excess > 1.3:
         return f"{missed}, which is {own.excess:.2g} times the noise that was stated"
-    if own.p_structure * channels < _SIGNIFICANCE or (own.independent or math.inf) < _FEWEST_INDEPENDENT:
-        return f"{missed}, in a pattern, where the noise is about {100 * own.noise:.2g}%"
+    if own.p_structure * channels < SIGNIFICANT and not (own.is_noise and weight < 1):
+        return f"{missed}, in a pattern, where the noise is about {percent(own.noise)}"
     if own.outliers.sum() > max(_MOST_OUTLIERS * np.isfinite(own.errors).sum(), 1):
         return f"{own.outliers.sum()} readings of {own.name} are far off"
     return missed if own.error > _LARGEST_ERROR else None

@@ -27,12 +27,12 @@ from blade.core.model.model import Model
 from blade.core.model.simulator import Simulator
 from blade.core.settings import ParameterSettings, SensorSettings
 
-Feature = Literal["growth", "memory", "outliers"]
+Feature = Literal["growth", "outliers", "hold"]
 
 # No channel's noise is less than this share of its spread, since no integration is exact.
 _NOISE_FLOOR = 1e-6
-# The prior spread of the logarithm of a noise feature's size.
-_FEATURE_SPREAD = 3.0
+# The prior spread of log a, where the noise grows with the signal.
+_GROWTH_SPREAD = 3.0
 _KINDS = {
     "auto": noise.GAUSSIAN,
     "normal": noise.GAUSSIAN,
@@ -46,16 +46,15 @@ def build_target(
     parameters: Mapping[str, ParameterSettings],
     sensors: Mapping[str, SensorSettings],
     record: Record,
-    term_sizes: Mapping[str, float] | None = None,
 ) -> WrittenTarget:
-    """With independent noise. `term_sizes` names the parameters that are coefficients of library terms."""
+    """With independent noise. A parameter that is not declared is the coefficient of a library term."""
     fixed = {name: own.value for name, own in parameters.items() if own.value is not None}
     own_sensors = [sensors.get(name, SensorSettings()) for name in record.channels]
     spreads = [_spread(own, column) for own, column in zip(own_sensors, record.readings.T, strict=True)]
     scales = {
         own.scale: size for own, size in zip(own_sensors, spreads, strict=True) if isinstance(own.scale, str)
     }
-    sizes = typical_sizes(model, record, {**scales, **stated_sizes(parameters), **(term_sizes or {})})
+    sizes = typical_sizes(model, record, {**scales, **stated_sizes(parameters)})
 
     starts = model.unknown_starts if record.runs[:, 2].any() else []
     solved = model.started(model.unknown_starts).with_values(fixed)
@@ -72,8 +71,8 @@ def build_target(
         return list(range(len(unknowns) - len(added), len(unknowns)))
 
     runs = range(len(record.runs))
-    for name, size in (term_sizes or {}).items():
-        places[name] = add(Unknown(name, "term", SINH, 0.0, size, guess=0.0)) * len(runs)
+    for name in (name for name in model.parameters if name not in parameters):
+        places[name] = add(Unknown(name, "term", SINH, 0.0, sizes[name], guess=0.0)) * len(runs)
     for name in (name for name in parameters if name not in fixed):
         role: Role = "noise" if name in scales and name not in used else "constant"
         unknown = declared(name, role, parameters[name], sizes[name])
@@ -105,6 +104,9 @@ def build_target(
         channels.append(
             _channel(sensor, values, spread, names.index(scale) if isinstance(scale, str) else -1, scale)
         )
+    if not unknowns:
+        # The sampler needs one coordinate, and one that nothing depends on leaves the evidence as it is.
+        add(Unknown("", "noise", SINH, 0.0, 1.0, scale=0.1, guess=0.0))
     state_sizes = [
         size
         if state in record.channels and sensors.get(state, SensorSettings()).noise != "lognormal"
@@ -136,20 +138,16 @@ def stated_sizes(parameters: Mapping[str, ParameterSettings]) -> dict[str, float
 
 
 def with_feature(target: WrittenTarget, column: int, feature: Feature) -> WrittenTarget:
-    """One channel's noise with one more feature. Any new unknown comes last."""
-    channel, record, place = target.channels[column], target.record, target.places.shape[1]
+    """With one more feature of a channel's noise, or with an input held if it was not, or the reverse."""
+    if feature == "hold":
+        return replace(target, record=target.record.with_other_hold(column))
+    channel = target.channels[column]
     if feature == "outliers":
         channel = channel._replace(kind=noise.STUDENT)
     else:
-        steps = np.diff(record.t[np.isfinite(record.readings[:, column])])
-        size = 3 * float(np.median(steps[steps > 0])) if feature == "memory" else 1.0
-        name = f"{feature}({record.channels[column]})"
-        unknowns = (*target.unknowns, Unknown(name, "noise", EXPONENTIAL, 0.0, size, scale=_FEATURE_SPREAD))
-        channel = (
-            channel._replace(memory_place=place)
-            if feature == "memory"
-            else channel._replace(growth_place=place)
-        )
+        name = f"growth({target.record.channels[column]})"
+        unknowns = (*target.unknowns, Unknown(name, "noise", EXPONENTIAL, 0.0, 1.0, scale=_GROWTH_SPREAD))
+        channel = channel._replace(growth_place=target.places.shape[1])
         target = replace(
             target,
             unknowns=unknowns,
@@ -179,7 +177,6 @@ def _channel(
         kind=_KINDS[sensor.noise],
         scale_place=place,
         growth_place=-1,
-        memory_place=-1,
         scale=0.0 if isinstance(scale, str) else float(scale or 0.0),
         floor=_NOISE_FLOOR * spread,
         size=float(np.nanmean(np.abs(values))) or 1.0,
@@ -192,7 +189,7 @@ def _channel(
 def _spread(sensor: SensorSettings, values: Floats) -> float:
     """On the scale of the channel's errors."""
     values = values[np.isfinite(values)]
-    return _spread_of(np.log(values[values > 0]) if sensor.noise == "lognormal" else values) or 1.0
+    return _spread_of(np.log(np.abs(values[values != 0])) if sensor.noise == "lognormal" else values) or 1.0
 
 
 def _spread_of(values: Floats) -> float:

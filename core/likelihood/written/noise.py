@@ -1,9 +1,11 @@
 """The likelihood of the readings, given what the model says they should be.
 
 A reading y has the score z = (y - m) / s about the model's value m, or that of their logarithms. Its noise is
-s^2 = scale^2 (a + (m / size)^2) / (a + 1) + floor^2, where an infinite a makes it constant. Scores that are
-a time T apart in a run have the correlation r = exp(-T / memory). The innovation (z - r z') / sqrt(1 - r^2)
-is independent of the past. It is standard normal, or Student's t if there are outliers. Counts are Poisson.
+s^2 = scale^2 (a + (m / size)^2) / (a + 1) + floor^2, where an infinite a makes it constant. The score
+is standard normal, or Student's t if there are outliers. Counts are Poisson. A reading at a sensor's limit
+has the probability of being beyond it.
+
+Where a channel's errors are correlated, its readings count as fewer: its log likelihood has a weight below 1.
 """
 
 import math
@@ -24,22 +26,21 @@ _LEAST_RATE = 1e-9
 
 
 class Channel(NamedTuple):
-    """The first three after `kind` are places among a run's parameters, or -1 for none."""
+    """The two after `kind` are places among a run's parameters, or -1 for none."""
 
     kind: int
     scale_place: int
     growth_place: int
-    memory_place: int
     scale: float
     floor: float
     size: float
     low: float
     high: float
     period: float
+    weight: float = 1.0
 
 
 class Readings(NamedTuple):
-    t: Floats
     values: Floats
     stated: Floats
     runs: Indices
@@ -67,7 +68,7 @@ def add_likelihood(
     `modelled` is as in `Simulation`, and `slopes` as from `log_prior`. `scores` (rows, channels, 2) receives
     the last chain's z and s.
     """
-    size, work = readings.places.shape[1], np.empty((5, readings.places.shape[1]))
+    size, work = readings.places.shape[1], np.empty((2, readings.places.shape[1]))
     rise, curvature = np.empty(size), np.empty((size, size))
     for chain in range(len(logs)):
         for run in range(len(readings.runs)):
@@ -75,7 +76,7 @@ def add_likelihood(
                 rise[i] = 0.0
                 for j in range(size):
                     curvature[i, j] = 0.0
-            logs[chain] += _of_run(
+            logs[chain] += channel.weight * _of_run(
                 channel,
                 column,
                 readings,
@@ -90,7 +91,7 @@ def add_likelihood(
             for i in range(size):
                 own = readings.places[run, i]
                 for a in range(3 if readings.parents[own, 1] >= 0 else 1):
-                    row, slope = readings.parents[own, a], slopes[chain, own, a]
+                    row, slope = readings.parents[own, a], channel.weight * slopes[chain, own, a]
                     gradient[chain, row] += slope * rise[i]
                     for j in range(size):
                         other = readings.places[run, j]
@@ -113,9 +114,8 @@ def _of_run(
     work: Floats,
     scores: Floats,
 ) -> float:
-    # By each parameter: the slopes of m / s and of log s, and then those of the reading before.
-    by_mean, by_scale, last_mean, last_score, shift = work[0], work[1], work[2], work[3], work[4]
-    size, total, last_z, last_time = np.uint64(len(rise)), 0.0, 0.0, np.inf
+    # By each parameter: the slope of m over s, and that of log s.
+    by_mean, by_scale, size, total = work[0], work[1], np.uint64(len(rise)), 0.0
     for row in range(readings.runs[run, 0], readings.runs[run, 1]):
         y, mean = readings.values[row, column], modelled[row, 0, column]
         if y != y:
@@ -131,7 +131,7 @@ def _of_run(
         elif channel.period:
             error -= channel.period * np.rint(error / channel.period)
         z = scores[row, column, 0] = error / noise
-        scores[row, column, 1] = noise * unit
+        scores[row, column, 1] = noise * abs(unit)
         for i in range(size):
             slope = modelled[row, 1 + i, column] if i + 1 < modelled.shape[1] else 0.0
             by_mean[i], by_scale[i] = slope / (noise * unit), slope * by_level
@@ -141,7 +141,7 @@ def _of_run(
             by_scale[channel.growth_place] += by_growth
 
         # The gradient is `pull` times the slope of -z, less that of log s if the reading is a density.
-        r, by_memory, root, weight, scale_weight = 0.0, 0.0, 1.0, 1.0, 0.0
+        weight, is_density = 1.0, False
         if side:
             log, pull, weight = _beyond(side * z)
             pull *= side
@@ -149,34 +149,18 @@ def _of_run(
             log, pull = 2 * y * math.log(noise) - noise**2 - math.lgamma(y + 1), z
             weight = 0.5 + 0.5 * y / noise**2
         else:
-            if channel.memory_place >= 0 and readings.t[row] > last_time and readings.runs[run, 2]:
-                lag = (readings.t[row] - last_time) / parameters[channel.memory_place]
-                r, root = math.exp(-lag), math.sqrt(-math.expm1(-2 * lag))
-                by_memory = r * lag / parameters[channel.memory_place]
-            innovation = (z - r * last_z) / root
-            log = -0.5 * innovation**2 - _LOG_ROOT_TAU
+            log = -0.5 * z * z - _LOG_ROOT_TAU
             if channel.kind == STUDENT:
-                log = _LOG_PEAK_OF_STUDENT - 0.5 * (_NU + 1) * math.log1p(innovation**2 / _NU)
-                weight = (_NU + 1) / (_NU + innovation**2)
-            log -= math.log(noise * root * (y if channel.kind == LOGNORMAL else 1.0))
-            pull, scale_weight = weight * innovation, 1 + weight * innovation**2
+                log = _LOG_PEAK_OF_STUDENT - 0.5 * (_NU + 1) * math.log1p(z * z / _NU)
+                weight = (_NU + 1) / (_NU + z * z)
+            log -= math.log(noise * (abs(y) if channel.kind == LOGNORMAL else 1.0))
+            pull, is_density = weight * z, True
         total += log
         for i in range(size):
-            fall = by_mean[i] + z * by_scale[i]
-            rise[i] += pull * (fall - r * last_score[i] if r else fall) / root - (
-                by_scale[i] if scale_weight else 0
-            )
-            shift[i] = (by_mean[i] - r * last_mean[i] if r else by_mean[i]) / root
-            last_mean[i], last_score[i] = by_mean[i], fall
-        if r:
-            place, narrowing = channel.memory_place, r * by_memory / root**2
-            rise[place] += pull * last_z * by_memory / root + (2 - scale_weight) * narrowing
-            shift[place] += last_z * by_memory / root
-            by_scale[place] -= narrowing
-        for i in range(size):
+            rise[i] += pull * by_mean[i] + (pull * z - is_density) * by_scale[i]
+            along, across = weight * by_mean[i], is_density * (1 + pull * z) * by_scale[i]
             for j in range(size):
-                curvature[i, j] += weight * shift[i] * shift[j] + scale_weight * by_scale[i] * by_scale[j]
-        last_z, last_time = z, np.inf if side else readings.t[row]
+                curvature[i, j] += along * by_mean[j] + across * by_scale[j]
     return total
 
 
@@ -189,7 +173,7 @@ def _noise(
     if channel.kind == POISSON:
         return math.sqrt(max(mean, _LEAST_RATE)), 0.0, 0.0, 0.0
     if stated:
-        return stated / y if channel.kind == LOGNORMAL else stated, 0.0, 0.0, 0.0
+        return stated / abs(y) if channel.kind == LOGNORMAL else stated, 0.0, 0.0, 0.0
     scale = channel.scale if channel.scale_place < 0 else parameters[channel.scale_place]
     share, by_growth, by_level = 1.0, 0.0, 0.0
     if channel.growth_place >= 0:

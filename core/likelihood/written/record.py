@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from blade.core.base.arrays import Floats, Indices
+from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.likelihood.readings import UNSTATED, beyond_range, check_readings
+from blade.core.likelihood.trajectories.inputs import InputSignal
 from blade.core.measurements import Measurement, Point, Trajectory
 from blade.core.model.expressions import names_in
 from blade.core.model.model import Model
@@ -17,8 +20,8 @@ class Record:
     """Each trajectory is a run. All the points together are one more, which is not integrated."""
 
     t: Floats
-    inputs: Floats
-    """As in `Course`."""
+    signals: Floats
+    """The inputs as in `Course`, twice: moving smoothly between their samples, and held."""
     states: Floats
     """Shape (rows, states): NaN where a state was not measured."""
     channels: tuple[str, ...]
@@ -32,16 +35,27 @@ class Record:
     """Of each run."""
     ids: tuple[str, ...]
     """Of each row's measurement."""
-    held_inputs: tuple[str, ...]
+    held: tuple[bool, ...]
+    """For each input."""
+    open_inputs: tuple[int, ...]
+    """Those that vary within a run, and of which the lab has not said whether they are held."""
     skipped: tuple[str, ...]
     """The measurements that lack something which the model needs."""
+
+    @cached_property
+    def inputs(self) -> Floats:
+        chosen = np.where(np.array(self.held, dtype=bool)[:, None], self.signals[1], self.signals[0])
+        return np.ascontiguousarray(chosen)
+
+    def with_other_hold(self, index: int) -> "Record":
+        return replace(self, held=tuple(held != (place == index) for place, held in enumerate(self.held)))
 
     @property
     def run_ids(self) -> list[str]:
         return [self.ids[first] for first in self.runs[:, 0]]
 
     @property
-    def is_point(self) -> Indices:
+    def is_point(self) -> Mask:
         return np.repeat(1 - self.runs[:, 2], np.diff([*self.runs[:, 0], len(self.t)])).astype(bool)
 
     def early(self, share: float) -> "Record":
@@ -98,18 +112,25 @@ def build_record(
 
     ids = tuple(key for block in blocks for key in block.ids)
     edges = np.cumsum([0, *(len(block.ids) for block in blocks)])
-    held = _held_inputs(settings, blocks)
+    signals, looks = zip(*(_inputs(block, system.inputs) for block in blocks), strict=True)
+    stated = [settings.sensors.get(name, UNSTATED).hold for name in system.inputs]
+    votes = [[vote for own in looks for vote in own[index]] for index in range(len(stated))]
+    readings = table(channels, [{n: block.columns[n] for n in read_in(block)} for block in blocks], np.nan)
+    _check_readings(settings, dict(zip(channels, readings.T, strict=True)))
     return Record(
         t=np.nan_to_num(np.concatenate([block.columns["t"] for block in blocks])),
-        inputs=np.concatenate([_inputs(block, system.inputs, held) for block in blocks], axis=2),
+        signals=np.concatenate(signals, axis=3),
         states=table(model.states, [_unwrapped(settings, block) for block in blocks], np.nan),
         channels=channels,
-        readings=table(channels, [{n: block.columns[n] for n in read_in(block)} for block in blocks], np.nan),
+        readings=readings,
         stated=table(channels, [block.stated for block in blocks], 0.0),
         runs=np.column_stack([edges[:-1], edges[1:], [block.integrated for block in blocks]]).astype(np.intp),
         labels=tuple(block.label for block in blocks),
         ids=ids,
-        held_inputs=held,
+        held=tuple(
+            2 * sum(own) > len(own) if hold is None else hold for hold, own in zip(stated, votes, strict=True)
+        ),
+        open_inputs=tuple(index for index, own in enumerate(votes) if own and stated[index] is None),
         skipped=tuple(sorted(measurements.keys() - set(ids))),
     )
 
@@ -137,6 +158,13 @@ def _point_block(settings: CampaignSettings, points: Mapping[str, Point]) -> _Bl
     return _Block(keys, columns, stated, integrated=False)
 
 
+def _check_readings(settings: CampaignSettings, readings: Mapping[str, Floats]) -> None:
+    sensors = settings.sensors
+    within = {n: own[~beyond_range(sensors.get(n, UNSTATED), own)] for n, own in readings.items()}
+    # A rate with lognormal noise may be negative, like the model's value for it.
+    check_readings(sensors, {n: own for n, own in within.items() if n not in settings.system.targets})
+
+
 def _unwrapped(settings: CampaignSettings, block: _Block) -> dict[str, Floats]:
     columns = {name: block.columns[name].copy() for name in settings.variables}
     for name, series in columns.items():
@@ -145,19 +173,17 @@ def _unwrapped(settings: CampaignSettings, block: _Block) -> dict[str, Floats]:
     return columns
 
 
-def _held_inputs(settings: CampaignSettings, blocks: Sequence[_Block]) -> tuple[str, ...]:
-    return tuple(name for name, sensor in settings.sensors.items() if sensor.hold)
-
-
-def _inputs(block: _Block, names: Sequence[str], held: Sequence[str]) -> Floats:
-    t = block.columns["t"]
-    values = np.zeros((3, len(names), len(t)))
-    for index, name in enumerate(names):
-        series = block.columns[name]
-        seen = np.isfinite(series)
-        if not block.integrated or not seen.any():
-            values[:, index] = np.nan_to_num(series)
-            continue
-        ends = np.append(t[1:], t[-1])
-        values[:, index] = np.interp([t, (t + ends) / 2, ends], t[seen], series[seen])
-    return values
+def _inputs(block: _Block, names: Sequence[str]) -> tuple[Floats, list[list[bool]]]:
+    """Shape (2, 3, inputs, rows): moving smoothly, and held. And for each that varies, if it looks held."""
+    t, looks = block.columns["t"], []
+    values, ends = np.zeros((2, 3, len(names), len(t))), np.append(t[1:], t[-1])
+    for index, series in enumerate(block.columns[name] for name in names):
+        if block.integrated and np.isfinite(series).any():
+            signal = InputSignal.of(t, series)
+            values[0, :, index] = [signal.smooth(at) for at in (t, (t + ends) / 2, ends)]
+            values[1, :, index] = signal.held(t)
+            looks.append([signal.looks_held] if signal.varies else [])
+        else:
+            values[:, :, index] = np.nan_to_num(series)
+            looks.append([])
+    return values, looks

@@ -1,5 +1,6 @@
 """A written model's posterior as a `Target`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -76,6 +77,13 @@ class WrittenTarget:
     def having(self, *roles: str) -> Indices:
         return np.flatnonzero([unknown.role in roles for unknown in self.unknowns])
 
+    def weighted(self, weights: Mapping[str, float]) -> "WrittenTarget":
+        """With these weights on the channels' log likelihoods, and 1 on the others."""
+        pairs = zip(self.record.channels, self.channels, strict=True)
+        return replace(
+            self, channels=tuple(own._replace(weight=weights.get(name, 1.0)) for name, own in pairs)
+        )
+
     def early(self, share: float) -> "WrittenTarget":
         return replace(self, record=self.record.early(share))
 
@@ -127,9 +135,7 @@ class WrittenTarget:
     @cached_property
     def _readings(self) -> Readings:
         record = self.record
-        return Readings(
-            record.t, record.readings, record.stated, record.runs, self.places, self.prior.parents
-        )
+        return Readings(record.readings, record.stated, record.runs, self.places, self.prior.parents)
 
     @cached_property
     def _scores(self) -> Floats:

@@ -19,7 +19,7 @@ from blade.core.settings import InferenceSettings
 # Roberts and Rosenthal's (1998) optimum for a Langevin step.
 _ACCEPTANCE = 0.574
 _FIRST_BETAS = (1.0, 0.3, 0.0)
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 7
+_FEWEST_ROUNDS, _MOST_ROUNDS, _LONGEST_FIRST_ROUND = 2, 7, 120
 # The reference is not refitted until the coordinates that it leaves wide have this many effective draws.
 _EXPLORED = 60
 # In multiplications: about twenty seconds, of which warm-up may take a third.
@@ -85,6 +85,7 @@ class TemperedKernel:
 
     def warm_up(self, sweeps: int) -> None:
         """Rounds of doubling length refit the reference and space the ladder, until one swap spans it."""
+        sweeps = min(sweeps, _LONGEST_FIRST_ROUND)
         for round_ in range(_MOST_ROUNDS):
             trace = self.advance(sweeps * 2**round_, tuning=True)
             draws = trace.draws[len(trace.draws) // 5 :, :, : self.size]

@@ -47,13 +47,16 @@ def sample_target(target: Target, modes: Floats, inference: InferenceSettings, s
     return TargetSamples(Run(positions, run.convergence, run.swap_rate), log_evidence, kernel.betas)
 
 
+def inverses(matrices: Floats) -> Floats:
+    """Of positive definite matrices, even where rounding has left them singular."""
+    sizes = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
+    scales = sizes[..., None, :] * sizes[..., None]
+    return np.asarray(np.linalg.inv(matrices / scales + 1e-13 * np.eye(sizes.shape[-1])) / scales)
+
+
 def marginal_variances(metrics: Floats) -> Floats:
     """Of each coordinate, under the Gaussians with these precisions."""
-    diagonals = np.diagonal(metrics, axis1=1, axis2=2)
-    scaled = metrics / np.sqrt(diagonals[:, None] * diagonals[:, :, None]) + 1e-14 * np.eye(
-        diagonals.shape[1]
-    )
-    return np.asarray(np.abs(np.diagonal(np.linalg.inv(scaled), axis1=1, axis2=2)) / diagonals)
+    return np.abs(np.diagonal(inverses(metrics), axis1=1, axis2=2))
 
 
 def laplace_evidence(at_modes: Evaluation) -> Floats:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from blade.core.inference.discovery import discover
-from blade.core.likelihood.smoothing import field_variables
+from blade.core.likelihood.fields.pointwise import field_variables
 from blade.core.simulation import PdeSystem, recording
 from tests.support.records import assert_equations, codes, field, fit
 

@@ -30,9 +30,9 @@ HILL = {
 @pytest.mark.parametrize(
     ("sensor", "features"),
     [
-        ({}, ["growth", "memory"]),
-        ({}, ["memory", "outliers", "growth"]),
-        ({"range": [2, 6]}, ["memory"]),
+        ({}, ["growth"]),
+        ({}, ["outliers", "growth"]),
+        ({"range": [2, 6]}, []),
         ({"noise": "lognormal", "range": [2, None]}, []),
         ({"noise": "poisson"}, []),
     ],
@@ -48,7 +48,9 @@ def test_the_gradient_matches_differences(sensor, features):
     for feature in features:
         target = with_feature(target, 0, feature)
     size = len(target.unknowns)
-    target = replace(target, tolerance=1e-10, centring=random.uniform(0.5, 3, (size, 2)))
+    target = replace(
+        target.weighted({"conc": 0.5}), tolerance=1e-10, centring=random.uniform(0.5, 3, (size, 2))
+    )
     position, nudges = 0.3 * random.standard_normal(size), 1e-5 * np.eye(size)
     differences = (target(position + nudges).log_density - target(position - nudges).log_density) / 2e-5
     found = target(position[None])

@@ -76,8 +76,34 @@ def test_a_long_forced_oscillation_of_second_order_needs_no_starting_values():
     noisy = x + 0.03 * np.random.default_rng(0).standard_normal(len(t))
     result = fit({"t": t, "x": noisy}, models=[model], inference=QUICK)
     assert_holds(result, k=25, c=0.1, F=3)
-    assert by_name(result)["k"].std < 0.05
+    assert by_name(result)["k"].std < 0.05 and not result.warnings
     assert [start.mean for start in result.model.initial_values] == pytest.approx([1, -2], abs=0.1)
+
+
+def test_even_samples_of_an_oscillation_give_its_slowest_alias():
+    t = np.linspace(0, 6, 30)
+    x = np.cos(3 * t) * np.exp(-0.1 * t) + 0.02 * np.random.default_rng(0).standard_normal(30)
+    model = {"equations": {"x_tt": "-k*x - c*x_t"}, "parameters": {"k": {"bounds": [1, 5000]}, "c": {}}}
+    result = fit({"t": t, "x": x}, models=[model], inference=QUICK)
+    assert_holds(result, k=9.01, c=0.2)
+    assert not result.warnings
+
+
+def test_an_input_that_looks_smooth_is_found_to_be_held():
+    t = np.arange(0, 20, 0.5)
+    u, kept = np.sin(0.7 * t), np.exp(-0.25)
+    x = signal.lfilter([0, 2 * (1 - kept)], [1, -kept], u) + 0.01 * np.random.default_rng(0).normal(size=40)
+    model = {"equations": {"x_t": "g*u - k*x"}, "parameters": {"g": {}, "k": {}}}
+    result = fit({"t": t, "x": x, "u": u}, inputs=["u"], models=[model], inference=QUICK)
+    assert result.parameters == pytest.approx({"g": 1, "k": 0.5}, rel=0.02)
+    assert result.simulate({"x": 0}, t, {"u": u})["x"] == pytest.approx(x, abs=0.04)
+
+
+def test_a_model_with_no_unknowns_has_its_likelihood_as_evidence():
+    data, model = decay(), DECAY | {"parameters": {"k": {"value": 0.5}}}
+    (found,) = fit(data, models=[model], uncertainty={"x": 0.1}, inference=QUICK).model.models
+    exact = stats.norm.logpdf(data["x"], decay(noise=0)["x"], 0.1).sum()
+    assert [found.log_evidence, found.log_likelihood] == pytest.approx([exact, exact], abs=0.03)
 
 
 def test_stiff_kinetics_are_fitted():

@@ -3,14 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.models.enzyme import campaign
 from blade.core import InputError, fit
 from blade.core.acquisition import DesignState, rank
-from blade.core.acquisition.stopping import precision_stop
 from blade.core.forecast import ForecastRequest, run_forecast
-from blade.core.inference.discovery import discover
-from blade.core.measurements import Trajectory
 from blade.core.settings import CampaignSettings
-from blade.core.simulation.enzyme import enzyme_instrument, true_mechanism
 from blade.store.posterior_packing import pack_posterior, unpack_posterior
 from tests.core.written.problems import (
     DECAY,
@@ -87,16 +84,6 @@ def test_points_are_chosen_where_rivals_disagree():
     }
 
 
-def test_a_campaign_stops_on_the_true_mechanism():
-    instrument = enzyme_instrument(seed=1)
-    settings = CampaignSettings(**instrument.campaign, inference=QUICK)
-    runs, posterior, state = [], None, DesignState()
-    for _ in range(15):
-        (chosen,) = rank(settings, runs, posterior, state, 1).points
-        runs.append(Trajectory(**instrument.measure(chosen.point)))
-        found, state = discover(settings, runs), DesignState(measured=[*state.measured, chosen])
-        posterior = found.posterior
-        if precision_stop(settings.stopping, [found.model]):
-            break
-    assert precision_stop(settings.stopping, [found.model]) == "probability"
-    assert found.model.models[0].name == true_mechanism(1) == "non-competitive"
+def test_the_enzyme_campaign_stops_on_the_true_mechanism():
+    model, reason = campaign(seed=1, inference=QUICK)
+    assert reason == "probability" and model.models[0].name == "non-competitive"
