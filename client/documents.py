@@ -60,6 +60,19 @@ class Equation(TypedDict):
     terms: list[Term]
 
 
+class Parameter(TypedDict):
+    name: str
+    mean: float
+    std: float
+    interval: list[float]
+    identified: bool
+
+
+class Rival(TypedDict):
+    name: str
+    probability: float
+
+
 class Model(TypedDict):
     """The model document, as plain JSON."""
 
@@ -72,3 +85,6 @@ class Model(TypedDict):
     metrics: dict[str, float | None] | None
     diagnostics: dict[str, Any] | None
     warnings: list[dict[str, Any]]
+    parameters: list[Parameter]
+    """Of the leading written model."""
+    models: list[Rival]

@@ -28,7 +28,7 @@ class Dynamics:
         self.moving = [*settings.system.states, *settings.system.velocities]
 
     def predict(self, data: Any, draws: Mapping[str, Columns] | None = None) -> dict[str, Floats]:
-        columns = _columns(data, self.settings.variables, names_used(self.terms))
+        columns = named_columns(data, self.settings.variables, names_used(self.terms))
         shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
         if draws is not None:
             shape = (
@@ -41,14 +41,7 @@ class Dynamics:
         }
 
     def simulate(self, initial: Mapping[str, Any], t: Any, inputs: Mapping[str, Any]) -> dict[str, Floats]:
-        times = _numbers("t", t)
-        if (
-            times.ndim != 1
-            or len(times) < 2
-            or not (np.diff(times) > 0).all()
-            or not np.isfinite(times).all()
-        ):
-            raise InputError("t", "give two or more times, each larger than the one before")
+        times = rising_times(t)
         _check_names("initial", initial, self.moving)
         _check_names("inputs", inputs, self.settings.system.inputs)
         start = [_numbers(f"initial.{name}", initial[name]) for name in self.moving]
@@ -128,7 +121,14 @@ def _sum(terms: Terms, columns: Columns, draws: Columns | None = None, dimension
     )
 
 
-def _columns(data: Any, variables: list[str], needed: set[str]) -> dict[str, Floats]:
+def rising_times(t: Any) -> Floats:
+    times = _numbers("t", t)
+    if times.ndim != 1 or len(times) < 2 or not (np.diff(times) > 0).all() or not np.isfinite(times).all():
+        raise InputError("t", "give two or more times, each larger than the one before")
+    return times
+
+
+def named_columns(data: Any, variables: list[str], needed: set[str]) -> dict[str, Floats]:
     if isinstance(data, Mapping) or hasattr(data, "columns"):
         given = data if isinstance(data, Mapping) else data.columns
         columns = {name: _numbers(name, data[name]) for name in [*variables, "t"] if name in given}

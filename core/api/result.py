@@ -24,6 +24,8 @@ from blade.core.settings import CampaignSettings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from blade.core.api.written import WrittenDynamics
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -92,8 +94,18 @@ class Fit:
             for target, by_term in self._posterior().coefficient_draws().items()
         }
 
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Posterior means of the leading written model, by name. Where one varies, the runs' median."""
+        return {parameter.name: parameter.mean for parameter in self.model.parameters}
+
+    @property
+    def parameter_draws(self) -> dict[str, Floats]:
+        """Their posterior draws, in step with `draws`."""
+        return {name: draws.copy() for name, draws in self._posterior().parameter_draws().items()}
+
     def forecast(
-        self, initial: Mapping[str, ArrayLike], t: ArrayLike | None = None, **options: Any
+        self, initial: Mapping[str, ArrayLike] | None = None, t: ArrayLike | None = None, **options: Any
     ) -> Forecast:
         """Integrate posterior draws from `initial`, at the times `t` or for a `duration`.
 
@@ -101,7 +113,9 @@ class Fit:
         """
         from blade.core.forecast import ForecastRequest, run_forecast
 
-        request = validated(ForecastRequest, _plain({"initial": initial, "t": t, **options}))
+        request = validated(
+            ForecastRequest, _plain({"initial": {} if initial is None else initial, "t": t, **options})
+        )
         result = run_forecast(self.settings, self._posterior(), request)
         mean, lower, upper = (
             {name: np.array(values, dtype=np.float64) for name, values in band.items()}
@@ -128,6 +142,8 @@ class Fit:
         `data` is a dict or DataFrame by name, or an array with a column for each of `settings.variables`.
         With `draws`, each result has a row for each posterior draw.
         """
+        if self.settings.models:
+            return self._written().predict(data, draws)
         return self._dynamics().predict(data, self.draws if draws else None)
 
     def simulate(
@@ -139,7 +155,9 @@ class Fit:
         """
         if self.settings.system.space:
             raise InputError("model", "it is a PDE; use forecast, which takes the positions and boundary")
-        return self._dynamics().simulate(initial, t, inputs or {})
+        return (self._written() if self.settings.models else self._dynamics()).simulate(
+            initial, t, inputs or {}
+        )
 
     def score(
         self, data: Any = None, t: ArrayLike | None = None, *, horizon: float | None = None, **options: Any
@@ -198,11 +216,19 @@ class Fit:
         self._posterior()
         return Dynamics(self.settings, self.model)
 
+    def _written(self) -> "WrittenDynamics":
+        from blade.core.api.written import WrittenDynamics
+
+        posterior = self._posterior()
+        return WrittenDynamics(self.settings, self.model, posterior)
+
     def _compare(self, data: Any, t: Any, horizon: float | None, options: dict[str, Any]) -> list[Comparison]:
         options = options if t is None else {"t": t, **options}
         measurements = read_for(self.settings, data, options) if data is not None else self.measurements
         if data is None and options:
             raise InputError(next(iter(options)), "it says how to read data; give those too")
+        if self.settings.models:
+            return self._written().compare(measurements, data is None, horizon)
         return compare(self._dynamics(), self.forecast, measurements, horizon)
 
     def _posterior(self) -> Posterior:

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 
+from blade.core.model.expressions import name_to_latex
 from blade.core.results.documents import ModelDocument
+from blade.core.results.formatting import rounded
 
 _GREEK_NAME = re.compile(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
 # LaTeX has no command for the Greek letters that look like Latin ones.
@@ -18,9 +20,23 @@ def model_latex(model: ModelDocument) -> str:
         for equation in model.equations
         for term in equation.terms
     ]
+    rows += [
+        f"{_portable(name_to_latex(one.name))} &= {_number(one.value, one.std)}" for one in model.parameters
+    ]
+    intervals += [
+        f"% {one.name}: {one.interval[0]:.6g} to {one.interval[1]:.6g}"
+        + ("\n" if one.identified else ", not identified\n")
+        for one in model.parameters
+        if not one.fixed
+    ]
     body = " \\\\\n".join(f"  {row}" for row in rows)
     heading = "% 95% intervals\n" if intervals else ""
     return f"\\begin{{align*}}\n{body}\n\\end{{align*}}\n{heading}{''.join(intervals)}"
+
+
+def _number(value: float, std: float) -> str:
+    mantissa, _, exponent = (rounded(value, std) if std else f"{value:g}").partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
 def _portable(latex: str) -> str:

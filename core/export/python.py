@@ -1,15 +1,13 @@
 """A model as a Python module that needs only NumPy."""
 
-import keyword
-import unicodedata
-
+from blade.core.export.identifiers import python_identifiers
 from blade.core.export.terms import Terms, names_used, parsed_terms
+from blade.core.export.written_python import written_python
 from blade.core.model.expressions import to_python
 from blade.core.model.expressions.tree import Constant, Operation
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
-_RESERVED = frozenset({"np", "t", "state", "period", "equations", "rhs", "callable", "len", "_slope"})
 _SLOPE = '''
 
 def _slope(values, period, order):
@@ -21,9 +19,11 @@ def _slope(values, period, order):
 
 def model_python(settings: CampaignSettings, model: ModelDocument) -> str:
     """`equations` gives the derivatives from the variables, and `rhs` wraps it for `solve_ivp`."""
+    if model.models:
+        return written_python(settings, model)
     system = settings.system
     terms = parsed_terms(settings, model)
-    names = _identifiers([*settings.variables, *system.targets]) | {"t": "t"}
+    names = python_identifiers([*settings.variables, *system.targets]) | {"t": "t"}
     variables = [*settings.variables, *({"t"} & names_used(terms))]
     arguments = ", ".join(names[variable] for variable in variables)
     renamed = "".join(f"\n{name} is spelled {own} here." for name, own in names.items() if name != own)
@@ -44,17 +44,6 @@ def equations({arguments}):
 {_SLOPE if system.space else ""}
 
 {_right_hand_side(settings, names, arguments)}'''
-
-
-def _identifiers(names: list[str]) -> dict[str, str]:
-    """Python has keywords, and takes names such as the micro sign and mu for the same."""
-    identifiers: dict[str, str] = {}
-    for name in names:
-        identifier = unicodedata.normalize("NFKC", name)
-        while keyword.iskeyword(identifier) or identifier in _RESERVED or identifier in identifiers.values():
-            identifier += "_"
-        identifiers[name] = identifier
-    return identifiers
 
 
 def _assignment(target: str, terms: Terms, first_variable: str, names: dict[str, str]) -> str:

@@ -7,11 +7,12 @@ reactions or compartments.
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
-from blade.core.export.terms import parsed_terms
+from blade.core.export.terms import Terms, parsed_terms
+from blade.core.export.written import reported_model
 from blade.core.measurements import Measurement
 from blade.core.model.expressions.tree import Call, Constant, Expression, Negation, Operation, Variable
 from blade.core.results.documents import ModelDocument
@@ -29,8 +30,15 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def model_sbml(settings: CampaignSettings, model: ModelDocument, initial: Mapping[str, float]) -> str:
-    """`initial` holds the starting states and the inputs' values. Those left out are 0."""
-    system, variables = settings.system, settings.variables
+    """`initial` holds the starting states and the inputs' values. Those left out are 0.
+
+    A written model keeps its own initial values.
+    """
+    system, variables, written = settings.system, settings.variables, None
+    if model.models:
+        written = reported_model(settings, model)
+        variables = list(dict.fromkeys([*written.model.states, *variables]))
+        initial = {**written.starts, **initial}
     if system.space:
         raise InputError("model", "SBML describes ODEs, and this is a PDE; export it as Python instead")
     for name, value in initial.items():
@@ -38,10 +46,14 @@ def model_sbml(settings: CampaignSettings, model: ModelDocument, initial: Mappin
             raise InputError("initial", f"{quoted(name)} is unknown here; {nearest_hint(name, variables)}")
         if not math.isfinite(value):
             raise InputError(f"initial.{name}", "it must be a finite number")
+    own = {**dict(written.model.initial), **dict(written.model.outputs)} if written else {}
+    unknown = [name for name in variables if name not in initial and name not in own]
     root = Element("sbml", xmlns=_SBML, level="3", version="2")
     body = SubElement(root, "model", id="model", name=settings.name or "Equations found by BLADE")
-    _add_notes(body, _description(settings, model, initial))
-    parameters, rules = SubElement(body, "listOfParameters"), SubElement(body, "listOfRules")
+    _add_notes(body, _description(settings, model, unknown))
+    parameters, assignments, rules = (
+        SubElement(body, f"listOf{kind}") for kind in ("Parameters", "InitialAssignments", "Rules")
+    )
     ids: dict[str, str] = {}
 
     def declare(name: str, value: float, constant: bool, spelling: str) -> Element:
@@ -52,21 +64,53 @@ def model_sbml(settings: CampaignSettings, model: ModelDocument, initial: Mappin
     # Names that are ids as they stand go first, so that a respelled one can't take theirs.
     for name in sorted(variables, key=lambda name: _identifier(name, ()) != name):
         declare(name, initial.get(name, 0.0), name in system.inputs, name)
-    rates = [_math(Variable(name), ids) for name in system.velocities]
-    for target, terms in parsed_terms(settings, model).items():
-        summands = []
-        for number, (term, expression) in enumerate(terms, 1):
-            name = f"{term.name} in {target}"
-            coefficient = declare(name, term.coefficient, True, f"k_{target}_{number}")
-            _add_notes(coefficient, [f"95% interval {term.interval[0]:.6g} to {term.interval[1]:.6g}"])
-            factor: Expression = Variable(name)
-            product = factor if expression == Constant(1.0) else Operation("*", factor, expression)
-            summands.append(_math(product, ids))
-        rates.append(_apply("plus", *summands) if len(summands) > 1 else [*summands, _number(0)][0])
-    for name, rate in zip([*system.states, *system.velocities], rates, strict=True):
-        SubElement(SubElement(rules, "rateRule", variable=ids[name]), "math", xmlns=_MATHML).append(rate)
+    if written is None:
+        rates = dict(
+            zip(system.states, (_math(Variable(name), ids) for name in system.velocities), strict=False)
+        )
+        for target, terms in parsed_terms(settings, model).items():
+            rates[target[:-1] if system.order == 2 else target[:-2]] = _sum_of_terms(
+                target, terms, declare, ids
+            )
+    else:
+        for name, value in written.values.items():
+            _add_notes(
+                declare(name, value, True, name if name.isidentifier() else f"k_{name}"),
+                [written.remarks[name]],
+            )
+        for state, expression in written.model.initial:
+            _add_math(assignments, "initialAssignment", _math(expression, ids), symbol=ids[state])
+        for name, expression in written.model.outputs:
+            _add_math(rules, "assignmentRule", _math(expression, ids), variable=ids[name])
+        rates = {
+            x: _math(rate, ids)
+            for x, rate in zip(written.model.states, written.model.expressions, strict=True)
+        }
+    for name, rate in rates.items():
+        _add_math(rules, "rateRule", rate, variable=ids[name])
+    if not len(assignments):
+        body.remove(assignments)
     indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + _NOT_XML.sub(" ", tostring(root, "unicode")) + "\n"
+
+
+def _sum_of_terms(
+    target: str, terms: Terms, declare: Callable[[str, float, bool, str], Element], ids: Mapping[str, str]
+) -> Element:
+    summands = []
+    for number, (term, expression) in enumerate(terms, 1):
+        name = f"{term.name} in {target}"
+        coefficient = declare(name, term.coefficient, True, f"k_{target}_{number}")
+        _add_notes(coefficient, [f"95% interval {term.interval[0]:.6g} to {term.interval[1]:.6g}"])
+        factor: Expression = Variable(name)
+        summands.append(
+            _math(factor if expression == Constant(1.0) else Operation("*", factor, expression), ids)
+        )
+    return _apply("plus", *summands) if len(summands) > 1 else [*summands, _number(0)][0]
+
+
+def _add_math(parent: Element, tag: str, formula: Element, **attributes: str) -> None:
+    SubElement(SubElement(parent, tag, attributes), "math", xmlns=_MATHML).append(formula)
 
 
 def first_values(settings: CampaignSettings, measurements: Iterable[Measurement]) -> dict[str, float]:
@@ -83,13 +127,13 @@ def first_values(settings: CampaignSettings, measurements: Iterable[Measurement]
     return values
 
 
-def _description(settings: CampaignSettings, model: ModelDocument, initial: Mapping[str, float]) -> list[str]:
+def _description(settings: CampaignSettings, model: ModelDocument, unknown: list[str]) -> list[str]:
     lines = ["Equations found by BLADE. The coefficients are posterior means."]
     lines += [equation.text for equation in model.equations]
     lines += [f"Warning: {warning.message}" for warning in model.warnings]
     if units := settings.system.units:
         lines.append("Units: " + ", ".join(f"{name} in {unit}" for name, unit in units.items()))
-    if unknown := [name for name in settings.variables if name not in initial]:
+    if unknown:
         lines.append(f"Set to 0, since no value was given or measured: {', '.join(unknown)}")
     return lines
 

@@ -21,12 +21,19 @@ Value = float | str | None
 
 
 def coefficients_csv(model: ModelDocument) -> str:
+    """A parameter has no target. Where it varies, a row for each run follows, with the run in that column."""
     rows: list[list[Value]] = [["target", "term", "coefficient", "std", "low", "high", "inclusion"]]
     rows += [
         [equation.target, term.name, term.coefficient, term.std, *term.interval, term.inclusion]
         for equation in model.equations
         for term in equation.terms
     ]
+    for one in model.parameters:
+        rows.append([None, one.name, one.mean, one.std, *one.interval, None])
+        rows += [
+            [run.label or run.measurement, one.name, run.mean, run.std, *run.interval, None]
+            for run in one.by_run or ()
+        ]
     return _document(map(_line, rows))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from blade.core.export.terms import parsed_terms
+from blade.core.export.written import reported_model
 from blade.core.model.expressions.tree import Call, Constant, Expression, Negation, Operation, Variable
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
@@ -23,6 +24,10 @@ _OPERATORS = {
 
 
 def model_sympy(settings: CampaignSettings, model: ModelDocument) -> dict[str, Any]:
+    if model.models:
+        numeric = reported_model(settings, model).numeric
+        names = [*(equation.target for equation in model.equations), *dict(numeric.outputs)]
+        return {name: as_sympy(numeric.channels[name]) for name in names}
     return {
         target: sympy.Add(*(sympy.Float(term.coefficient) * as_sympy(part) for term, part in terms))
         for target, terms in parsed_terms(settings, model).items()

@@ -6,8 +6,9 @@ import time
 import pytest
 
 from blade.app.cli import fit_run, main, progress
-from blade.core import InputError
+from blade.core import InputError, fit
 from blade.core.base import compilation
+from tests.core.written.problems import DECAY, QUICK, decay
 from tests.support.oscillator import as_csv, coefficients_in, is_true
 
 
@@ -234,3 +235,16 @@ def test_long_stage_shows_that_it_goes_on(capsys):
     for elapsed in (3, 8, 14):
         report._show("Sampling", elapsed)
     assert capsys.readouterr().err == "Sampling...\nSampling... (14 s, 40%)\n"
+
+
+def test_a_settings_file_may_hold_a_model_or_point_to_its_sbml(blade_fit, tmp_path):
+    rows = zip(*decay().values(), strict=True)
+    (tmp_path / "run.csv").write_text("t,x\n" + "".join(f"{t},{x}\n" for t, x in rows))
+    (tmp_path / "own.json").write_text(json.dumps({"models": [DECAY], "inference": QUICK}))
+    (tmp_path / "read.toml").write_text('[[models]]\nsbml = "decay.xml"\n')
+    (tmp_path / "decay.xml").write_text(fit(decay(), models=[DECAY], inference=QUICK).to_sbml())
+    for name in ("own.json", "read.toml"):
+        options = ["--settings", tmp_path / name, "--report", tmp_path / "report.html"]
+        code, out, _ = blade_fit(tmp_path / "run.csv", *options)
+        assert code == 0 and "x_t = -k*x" in out and "k 0.50" in " ".join(out.split())
+        assert "<code>k</code>: 95% interval" in (tmp_path / "report.html").read_text(encoding="utf-8")
