@@ -38,8 +38,16 @@ def render_report(
 ) -> str:
     """One page that loads nothing else. `notes` say how the data were read."""
     draws = _draws(discovery.posterior) if discovery.posterior else {}
+    named = discovery.posterior.parameter_draws() if discovery.posterior else {}
     return render_results(
-        settings, measurements, discovery.model, draws, discovery.comparisons, title=title, notes=notes
+        settings,
+        measurements,
+        discovery.model,
+        draws,
+        discovery.comparisons,
+        title=title,
+        notes=notes,
+        parameter_draws={name: values[:REPORT_DRAWS].tolist() for name, values in named.items()},
     )
 
 
@@ -52,6 +60,7 @@ def render_results(
     *,
     title: str,
     notes: Sequence[str] = (),
+    parameter_draws: dict[str, list[float]] | None = None,
 ) -> str:
     """The same, from the documents that the service stores."""
     # Outside a campaign, the model names a measurement by its position.
@@ -66,6 +75,7 @@ def render_results(
         "model": model.model_dump(mode="json"),
         "math": typeset(model),
         "draws": draws,
+        "parameterDraws": parameter_draws or {},
         "comparisons": [comparison.model_dump(mode="json") for comparison in comparisons],
         "runs": [{"id": id_, **_thinned(run, _RUN_SAMPLES // len(shown))} for id_, run in shown],
         "outlines": [
@@ -82,7 +92,9 @@ def render_results(
         title=title,
         notes=notes,
         model=model,
-        settings=settings.model_dump_json(indent=2, include={"system", "library", "inference", "seed"}),
+        settings=settings.model_dump_json(
+            indent=2, include={"system", "library", "models", "sensors", "inference", "seed"}
+        ),
         version=version("blade-discovery"),
         policy=content_policy(scripts=f"{scripts} data:", styles=source_hash(styles)),
         styles=Markup(styles),

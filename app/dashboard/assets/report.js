@@ -10,6 +10,7 @@ import { replayCard } from "./plots/replay.js";
 import { diagnosticsCard } from "./views/diagnostics.js";
 import { equationsCard } from "./views/equations.js";
 import { pageNavigation } from "./views/navigation.js";
+import { parametersCard } from "./views/parameters.js";
 
 function recordingCard() {
   const figure = recordingPlot();
@@ -36,6 +37,7 @@ const results = JSON.parse(document.getElementById("data").textContent);
 results.names = runNames(results.outlines);
 const cards = [
   equationsCard(),
+  parametersCard(),
   replayCard(),
   fitCard(),
   recordingCard(),

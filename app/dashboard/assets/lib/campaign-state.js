@@ -12,12 +12,12 @@ async function loadResults(id, version) {
   const path = `${campaignPath(id)}/models/${version}`;
   // Old and imported versions keep their equations but not their draws.
   const optional = (error) => ([404, 409, 410].includes(error.status) ? {} : Promise.reject(error));
-  const [math, { draws = {} }, { comparisons = [] }] = await Promise.all([
+  const [math, { draws = {}, parameters = {} }, { comparisons = [] }] = await Promise.all([
     get(`dashboard/campaigns/${encodeURIComponent(id)}/models/${version}/mathml`).catch(optional),
     get(`${path}/draws`, { limit: DRAWS }).catch(optional),
     get(`${path}/fit`).catch(optional),
   ]);
-  return { math, draws, comparisons };
+  return { math, draws, parameterDraws: parameters, comparisons };
 }
 
 export async function loadVersion(id, version) {

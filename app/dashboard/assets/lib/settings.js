@@ -20,6 +20,7 @@ const CONTROLS = {
   "library.require.*": ["Terms required in *"],
   "library.exclude": ["Excluded terms"],
   "library.exclude.*": ["Terms excluded from *"],
+  models: ["Your own equations"],
   "sensors.*.noise": ["Kind of noise of *", "Auto learns it from the data"],
   "sensors.*.scale": ["Noise level of *", "A standard deviation, if known"],
   "sensors.*.range": ["Range of *", "Such as 0, 10; write none for an open end"],
@@ -45,6 +46,7 @@ const CONTROLS = {
   "inference.temperatures": ["Temperatures", "For reSGLD: rising, starting at 1"],
   "stopping.budget": ["Budget", "Measurements; empty for no limit"],
   "stopping.cost_budget": ["Cost budget", "Empty for no limit"],
+  "stopping.probability": ["Probability to stop at", "Of the leading model, such as 0.99"],
   "stopping.total_error_bar": ["Target Total Error Bar", "Such as 1e-3; stops when reached"],
 };
 

@@ -17,6 +17,7 @@ import { replayCard } from "../plots/replay.js";
 import { diagnosticsCard } from "../views/diagnostics.js";
 import { equationsCard } from "../views/equations.js";
 import { pageNavigation } from "../views/navigation.js";
+import { parametersCard } from "../views/parameters.js";
 import { connectionBanner } from "../views/status.js";
 
 const REFRESH_MILLISECONDS = 1500;
@@ -34,6 +35,7 @@ export async function campaignPage(id, { may, signal, reload }) {
   });
   const cards = [
     equationsCard(revisions),
+    parametersCard(),
     replayCard(),
     fitCard(),
     recordingsCard(context),

@@ -6,6 +6,7 @@ import { actions, feedback, field, fields, form, select, submitButton, textInput
 import { isPde, settable } from "../lib/system.js";
 import { parseList, TypingError } from "../lib/typed.js";
 import { designFields } from "../panels/design-fields.js";
+import { modelFields } from "../panels/model-fields.js";
 import { loadSchema, settingFields } from "../panels/setting-fields.js";
 import { pageOf } from "../views/status.js";
 
@@ -17,6 +18,7 @@ const KINDS = [
 const PLAN = [
   "stopping.budget",
   "stopping.total_error_bar",
+  "stopping.probability",
   "acquisition.strategy",
   "acquisition.batch_size",
 ];
@@ -41,6 +43,8 @@ export async function createPage() {
     { design: {} },
     PLAN.map((path) => settings.at(path)),
   );
+  const models = modelFields(system);
+  const written = group("Your own equations, if you know them", models.element);
   const outcome = feedback();
   const keyFor = idempotencyKeys();
 
@@ -48,6 +52,7 @@ export async function createPage() {
     if (!system().states.length) throw new TypingError("States: name at least one, such as x.", states);
     const typed = settings.values(settable(system()));
     const json = { ...typed, system: { ...typed.system, ...system() }, design: design.read(typed.design) };
+    if (!written.hidden) json.models = models.read();
     location.hash = pageOf(await request("POST", "v1/campaigns", { json, idempotencyKey: keyFor(json) }));
   }
 
@@ -64,6 +69,7 @@ export async function createPage() {
         settings.at("system.units"),
       ),
     ),
+    written,
     group(
       "Which terms may explain it",
       fields(settings.at("library.degree"), settings.at("library.terms"), spatialOrder),
@@ -75,6 +81,8 @@ export async function createPage() {
 
   function follow() {
     spatialOrder.hidden = !isPde(system());
+    written.hidden = isPde(system());
+    models.follow();
     design.follow();
   }
   element.addEventListener("input", follow);

@@ -19,8 +19,16 @@ const short = (value, digits = 7) =>
 const byName = (names, value) => Object.fromEntries(names.map((name, index) => [name, value(name, index)]));
 const span = (values) => Math.max(...values) - Math.min(...values);
 
-export function odeStart(system) {
-  const moving = [...system.states, ...velocities(system)];
+/** A written model needs a start only for a measured state to which it gives no initial value. */
+function needsStart(name, models) {
+  const isState = ({ equations }) =>
+    [`${name}_t`, `${name}_tt`, `${name}t`].some((key) => own(equations, key));
+  return !models.length || models.some((one) => isState(one) && own(one.initial, name) === undefined);
+}
+
+export function odeStart(system, models = []) {
+  const moving = [...system.states, ...velocities(system)].filter((name) => needsStart(name, models));
+  const fromZero = models.some(({ initial }) => Object.keys(initial).length);
   const boxes = byName([...moving, ...system.inputs], (name) =>
     numberInput({ name: `${moving.includes(name) ? "initial" : "inputs"}.${name}` }),
   );
@@ -45,7 +53,7 @@ export function odeStart(system) {
     /** Fill the inputs from a run, or the empty ones from an example point. */
     prefill(chosen, example) {
       run = chosen;
-      if (run) duration.value = short(span(run.t));
+      if (run) duration.value = short(fromZero ? Math.max(...run.t) : span(run.t));
       for (const [name, box] of Object.entries(boxes)) {
         box.placeholder = system.inputs.includes(name) && recorded(name) ? "as recorded" : "";
         if (run) box.value = box.placeholder ? "" : firstValue(name);
@@ -56,8 +64,8 @@ export function odeStart(system) {
       const length = positive(duration);
       const driven = system.inputs.some((name) => recorded(name) && read(boxes[name]) === null);
       const t = driven
-        ? recordedTimes(run.t, length)
-        : forecastTimes(run ? Math.min(...run.t) : 0, length, points);
+        ? recordedTimes(fromZero ? [0, ...run.t] : run.t, length)
+        : forecastTimes(run && !fromZero ? Math.min(...run.t) : 0, length, points);
       const input = (name) => {
         const known = recorded(name);
         return known

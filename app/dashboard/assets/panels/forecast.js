@@ -157,11 +157,11 @@ export function forecastCard({ id, may, signal }) {
   }
 
   function update(state) {
-    if (JSON.stringify(state.system) !== JSON.stringify(latest?.system))
-      [start, offered, source.value] = [null, "", ""];
+    const form = (from) => JSON.stringify([from?.system, from?.campaign.models]);
+    if (form(state) !== form(latest)) [start, offered, source.value] = [null, "", ""];
     latest = state;
     if (!start && state.model.equations.length) {
-      start = (isPde(state.system) ? pdeStart : odeStart)(state.system);
+      start = (isPde(state.system) ? pdeStart : odeStart)(state.system, state.campaign.models);
       fill(inputs, field("Start from", source), start.fields, submitButton("Forecast"));
       showNewest().catch((error) => outcome.say("error", error.message));
     }

@@ -7,6 +7,7 @@ import { fields, openDialog, reveal } from "../lib/forms.js";
 import { difference } from "../lib/settings.js";
 import { isPde, settable, targets } from "../lib/system.js";
 import { designFields } from "./design-fields.js";
+import { modelFields } from "./model-fields.js";
 import { loadSchema, settingFields } from "./setting-fields.js";
 
 const TITLES = {
@@ -24,8 +25,11 @@ export async function editSettings(campaign, onchanged, path = null) {
   const listings = fields(settings.at("library.require"), settings.at("library.exclude"));
   const main = fields(settings.at("name"), settings.at("library", unused));
   const design = designFields(settings, () => campaign.system, campaign);
+  const models = modelFields(() => campaign.system, campaign.models);
+  const written = disclosure("models", "Your own equations", models.element);
+  [written.open, written.hidden] = [campaign.models.length > 0, isPde(campaign.system)];
   const others = settings.sections
-    .filter((name) => name in campaign && !["name", "library", "design", "seed"].includes(name))
+    .filter((name) => name in campaign && !["name", "library", "models", "design", "seed"].includes(name))
     .map((name) =>
       disclosure(
         name,
@@ -39,15 +43,17 @@ export async function editSettings(campaign, onchanged, path = null) {
     "div",
     { class: "settings", oninput: design.follow },
     main,
+    written,
     disclosure("listings", "Required and excluded terms", listings),
     disclosure("design", "Where to measure", design.element),
     others,
   );
+  models.follow();
   design.follow();
 
   function values() {
     const typed = settings.values(settable(campaign.system));
-    return { ...typed, design: design.read(typed.design) };
+    return { ...typed, models: models.read(), design: design.read(typed.design) };
   }
   const before = values();
 

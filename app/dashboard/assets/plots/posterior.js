@@ -25,12 +25,21 @@ export function posteriorCard() {
     });
   }
 
-  function update({ model, draws, compared }) {
+  function update({ model, draws, parameterDraws, compared }) {
     fill(
       caption,
-      "Draws of each coefficient. The ticks mark its 95% interval.",
+      `Draws of each ${model.models?.length ? "parameter" : "coefficient"}. The ticks mark its 95% interval.`,
       compared && ` Dashed lines are version ${compared.model.version}'s, where it had the term.`,
     );
+    const parameters = (model.parameters ?? [])
+      .filter(({ fixed }) => !fixed)
+      .map(({ name, interval }) => ({
+        label: name,
+        interval,
+        values: own(parameterDraws, name),
+        earlier: own(compared?.parameterDraws, name),
+        version: compared?.model.version,
+      }));
     coefficients = model.equations
       .flatMap(({ target, terms }) =>
         terms.map(({ name, interval }) => ({
@@ -41,6 +50,7 @@ export function posteriorCard() {
           version: compared?.model.version,
         })),
       )
+      .concat(parameters)
       .filter(({ values }) => values?.length);
     element.hidden = !coefficients.length;
     if (coefficients.length) redraw();

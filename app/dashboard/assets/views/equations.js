@@ -2,6 +2,7 @@
 
 import { card, code, disclosure, emptyState, h, hint, notice, numeric, refill, table } from "../lib/dom.js";
 import { count, estimate, number, own, percent, sentence } from "../lib/format.js";
+import { rivalTable, shareBar } from "./parameters.js";
 import { warningNotices } from "./warnings.js";
 
 const MATHML = "http://www.w3.org/1998/Math/MathML";
@@ -25,6 +26,7 @@ export function equationsCard(controls = null) {
     refill(
       body,
       standing(model, advice, controls?.message ?? String),
+      model.models?.length > 1 && hint(`The most probable model: ${model.models[0].name}`),
       formulas({ model, math }),
       compared &&
         h(
@@ -35,6 +37,7 @@ export function equationsCard(controls = null) {
         ),
       warningNotices(model.warnings, names, controls),
       model.equations.some(({ terms }) => terms.length) && termTable(model.equations, compared?.model),
+      rivalTable(model),
       runnersUp(model.equations, controls),
     );
   }
@@ -85,15 +88,6 @@ function build({ tag, attributes, text = "", children }) {
   return element;
 }
 
-function inclusion(share) {
-  return h(
-    "span",
-    { class: "inclusion" },
-    h("progress", { value: share, max: 1, "aria-hidden": "true" }),
-    h("span", {}, percent(share)),
-  );
-}
-
 function termTable(equations, earlier) {
   const all = equations.flatMap(({ terms }) => terms);
   const varies = all.some(({ spread }) => spread);
@@ -111,7 +105,7 @@ function termTable(equations, earlier) {
       term.interval.map((end) => estimate(end, term.std)).join(" to "),
       ...(varies ? [number(term.spread, 2)] : []),
       ...(earlier ? [before(target, term.name)] : []),
-      inclusion(term.inclusion),
+      shareBar(term.inclusion),
     ]),
   );
   const figures = [
@@ -140,7 +134,7 @@ function runnersUp(equations, controls) {
     Object.entries(shares)
       .filter(([name, share]) => share >= NOTABLE_INCLUSION && !terms.some((term) => term.name === name))
       .sort((a, b) => b[1] - a[1])
-      .map(([name, share]) => [code(target), code(name), inclusion(share)]),
+      .map(([name, share]) => [code(target), code(name), shareBar(share)]),
   );
   if (!candidates.length && !leftOut.length) return null;
   return disclosure(

@@ -8,6 +8,7 @@ const STOP_REASONS = {
   cost_budget: "the cost budget is spent",
   total_error_bar: "the target precision is reached",
   tolerance: "the Total Error Bar has settled",
+  probability: "one model is probable enough",
   pool_exhausted: "no candidate is left",
   requested: "it was stopped on request",
 };
