@@ -111,12 +111,16 @@ def _forecast(database: Database, claim: Claim, seconds: float, progress: Progre
 
 def _persist(step: Callable[[], Result], progress: Progress) -> Result:
     deadline = time.monotonic() + _SAVING_SECONDS
+    warned = False
     while True:
         try:
             return step()
         except Unavailable as outage:
             if time.monotonic() > deadline:
                 raise
+            if not warned:
+                logger.warning("waiting for the database", extra={"cause": str(outage)})
+                warned = True
             progress(f"Waiting, as {str(outage).partition(';')[0]}")
             time.sleep(0.5)
 
