@@ -197,6 +197,12 @@ def _current(connection: Connection, state: CampaignState, settled: bool) -> Mod
         good = ModelDocument.model_validate_json(
             find_model(connection, state, model.last_ready_version).document
         )
-        shown = ("equations", "metrics", "diagnostics", "warnings", "threshold")
+        shown = ModelDocument.model_fields.keys() - {
+            "version",
+            "status",
+            "up_to_date",
+            "measurement_count",
+            "message",
+        }
         return model.model_copy(update={name: getattr(good, name) for name in shown})
     return model

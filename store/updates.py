@@ -172,14 +172,14 @@ def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
 
 
 def _recent_models(connection: Connection, state: CampaignState) -> list[ModelDocument]:
-    """The models since the latest that has a batch fewer measurements than the campaign now has."""
-    stopping = state.outline.stopping
-    if stopping.total_error_bar is None and stopping.tolerance is None:
-        return []
-    own = models.c.campaign_id == state.id
-    fewer = models.c.measurement_count <= state.measurement_count - state.outline.acquisition.batch_size
-    first = connection.scalar(select(func.max(models.c.version)).where(own, fewer))
+    """The models since the latest that has a batch fewer measurements than the campaign, or else the last."""
+    stopping, own, first = state.outline.stopping, models.c.campaign_id == state.id, None
+    if stopping.total_error_bar is not None or stopping.tolerance is not None:
+        fewer = models.c.measurement_count <= state.measurement_count - state.outline.acquisition.batch_size
+        first = connection.scalar(select(func.max(models.c.version)).where(own, fewer))
     if first is None:
-        return []
+        if stopping.probability is None:
+            return []
+        first = state.model_version
     recent = select(models.c.document).where(own, models.c.version >= first).order_by(models.c.version)
     return [ModelDocument.model_validate_json(document) for document in connection.scalars(recent)]

@@ -91,6 +91,14 @@ def test_a_term_undefined_on_the_data_is_named_and_retraction_cures_it(new_lab):
     assert lab.model()["status"] == "ready"
 
 
+def test_a_probability_that_is_already_met_ends_the_campaign(new_lab):
+    lab = new_lab()
+    lab.post(points(60))
+    version = lab.model()["version"]
+    lab.patch(stopping={"probability": 0.6})
+    assert (lab.batch()["stop_reason"], lab.get()["model_version"]) == ("probability", version)
+
+
 def test_a_fault_in_the_ranking_loses_no_model(new_lab, monkeypatch):
     monkeypatch.setattr(tasks, "rank", lambda *_: 1 / 0)
     lab = new_lab()
