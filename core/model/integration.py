@@ -84,7 +84,9 @@ def solve(
     t, inputs, count, width = course.t, course.inputs, len(course.sizes), states.shape[1]
     variables, work = np.zeros(width + inputs.shape[1] + 1), np.zeros((WORK_ROWS, width))
     jacobian, inverse = np.zeros((count, count)), np.zeros((count, 2 * count))
-    state, outcome, steps, stiff_steps, size = states[first].copy(), SOLVED, 0, 0, np.inf
+    state, outcome, steps, stiff_steps, size = np.zeros(width), SOLVED, 0, 0, np.inf
+    for i in range(width):
+        state[i] = states[first, i]
     peaks, continues = np.zeros(count), 0
     for row in range(first, stop - 1):
         for i in range(count if course.gain else 0):

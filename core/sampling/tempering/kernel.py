@@ -22,6 +22,8 @@ _FIRST_BETAS = (1.0, 0.3, 0.0)
 _FEWEST_ROUNDS, _MOST_ROUNDS, _LONGEST_FIRST_ROUND = 2, 7, 120
 # The reference is not refitted until the coordinates that it leaves wide have this many effective draws.
 _EXPLORED = 60
+# After a round with this many effective draws, the next would cost more than it could save.
+_ENOUGH = 150
 # In multiplications: about twenty seconds, of which warm-up may take a third.
 _MOST_WORK = 6e10
 
@@ -89,18 +91,19 @@ class TemperedKernel:
         for round_ in range(_MOST_ROUNDS):
             trace = self.advance(sweeps * 2**round_, tuning=True)
             draws = trace.draws[len(trace.draws) // 5 :, :, : self.size]
-            pooled = draws.reshape(-1, self.size)
+            count, worst = LADDERS * len(draws), diagnose(draws).bulk_ess
             # The slowest direction understates what the draws say of the others.
-            effective = math.sqrt(min(diagnose(draws).bulk_ess, len(pooled)) * len(pooled))
+            effective = math.sqrt(min(worst, count) * count)
             if not self.wide.any() or diagnose(draws[..., self.wide]).bulk_ess > _EXPLORED:
                 self.reference, self.wide = (
-                    refitted(self.reference, pooled, effective),
+                    refitted(self.reference, draws, effective),
                     np.zeros_like(self.wide),
                 )
             self._respace(trace)
             next_work = 2 * len(trace.draws) * self.sweep_work
-            is_easy = len(self.betas) == 2 and effective > len(pooled) / 2 and not self.wide.any()
-            if (is_easy and round_ + 1 >= _FEWEST_ROUNDS) or self.work + next_work > _MOST_WORK / 3:
+            is_easy = len(self.betas) == 2 and effective > count / 2
+            is_done = round_ + 1 >= _FEWEST_ROUNDS and (is_easy or worst > _ENOUGH) and not self.wide.any()
+            if is_done or self.work + next_work > _MOST_WORK / 3:
                 break
         self._respace(self.advance(sweeps, tuning=True))
         self.advance(sweeps // 2, tuning=True)

@@ -15,8 +15,8 @@ from blade.core.base.arrays import Floats
 
 # The share of the weight that is spread evenly, so that a mode which was underrated is still proposed.
 _EVEN_SHARE = 0.2
-# In a refit, a component's last covariance counts as this many draws for each dimension.
-_INERTIA = 2.0
+# In a refit, a component's last covariance counts as this many draws for each dimension: one of these.
+_INERTIAS = (2.0, 10.0, 50.0, 250.0)
 _MOST_COMPONENTS = 12
 _REFIT_ITERATIONS = 5
 
@@ -60,17 +60,32 @@ def mixture(weights: Floats, centres: Floats, precisions: Floats) -> Reference:
     return Reference(weights, np.array(centres, order="C"), precisions, roots, log_peaks, nu)
 
 
-def refitted(reference: Reference, draws: Floats, effective: float) -> Reference:
-    """Fitted to `draws`, of which `effective` are independent. Components are split while BIC falls."""
-    size, weight = draws.shape[1], effective / len(draws)
-    penalty = (size + 1) * (size + 2) / 4 * math.log(max(effective, 2.0))
+def refitted(reference: Reference, by_ladder: Floats, effective: float) -> Reference:
+    """Fitted to draws shaped (sweeps, ladders, size), of which `effective` are independent.
 
-    def score(candidate: Reference) -> float:
-        return weight * float(np.logaddexp.reduce(candidate.log_components(draws)).sum())
+    The inertia is that under which half of the ladders best predict the others. Components are then split
+    while BIC falls.
+    """
+    size = by_ladder.shape[2]
+    draws, halves = (
+        by_ladder.reshape(-1, size),
+        [part.reshape(-1, size) for part in np.split(by_ladder, 2, axis=1)],
+    )
+    weight, penalty = effective / len(draws), (size + 1) * (size + 2) / 4 * math.log(max(effective, 2.0))
 
-    best = _maximised(reference, draws, weight)
+    def score(candidate: Reference, own: Floats = draws) -> float:
+        return weight * float(np.logaddexp.reduce(candidate.log_components(own)).sum())
+
+    def held_out(inertia: float) -> float:
+        return sum(
+            score(_maximised(reference, one, weight, inertia), other) for one, other in (halves, halves[::-1])
+        )
+
+    best = _maximised(reference, draws, weight, max(_INERTIAS, key=held_out))
     while len(best.weights) < _MOST_COMPONENTS and effective > penalty:
-        trials = [_maximised(_split(best, k), draws, weight) for k in np.argsort(-best.weights)[:3]]
+        trials = [
+            _maximised(_split(best, k), draws, weight, _INERTIAS[0]) for k in np.argsort(-best.weights)[:3]
+        ]
         trial = max(trials, key=score)
         if score(trial) < score(best) + penalty:
             break
@@ -78,10 +93,10 @@ def refitted(reference: Reference, draws: Floats, effective: float) -> Reference
     return best
 
 
-def _maximised(start: Reference, draws: Floats, weight: float) -> Reference:
+def _maximised(start: Reference, draws: Floats, weight: float, inertia: float) -> Reference:
     """Expectation-maximisation, with each mean and covariance shrunk toward that of `start`."""
     size, reference = draws.shape[1], start
-    inertia = _INERTIA * size
+    inertia *= size
     # In each component's own whitened coordinates, where no digits are lost.
     whitened = (draws - start.centres[:, None]) @ start.roots
     for _ in range(_REFIT_ITERATIONS if len(start.weights) > 1 else 1):
