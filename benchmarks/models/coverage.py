@@ -31,8 +31,8 @@ def run(_: Path) -> tuple[str, str]:
     body = f"""
 {_FITS} simulated fits of the one-compartment model, each to ten samples, with the gut hidden. The true
 constants and the noise are drawn anew each time. Priors and settings are the defaults, with `V` between 0.1
-and 2. By chance alone one row varies by 1.5 points. The model is right, and {doubts} of the fits carry a
-warning of doubt.
+and 2. By chance alone one row varies by 1.5 points. The model is right, and a warning of doubt comes with
+{doubts} of the fits.
 
 {harness.table(["95% interval of", "Holds the truth", "92% to 98%"], rows)}
 """

@@ -89,7 +89,13 @@ def run(_: Path) -> tuple[str, str]:
         worst = np.abs(found - weight).max()
         flagged = sum(any(warning.code == "not_converged" for warning in one.warnings) for one in results)
         weights.append(
-            [name, f"{found.min():.3f} to {found.max():.3f}", f"{worst:.3f}", verdict(worst <= 0.05), flagged]
+            [
+                name,
+                f"{found.min():.3f} to {found.max():.3f}",
+                f"{worst:.3f}",
+                "yes" if worst <= 0.05 else "no",
+                flagged,
+            ]
         )
     rivals = []
     for name, exact in evidence.items():
@@ -107,7 +113,7 @@ closed-form solutions, so a grid over the lognormal priors gives exact answers. 
 seeds.
 
 The posterior has two mirror modes, and the one with `ka` above `ke` has the weight {weight:.3f}. At one
-temperature the chains start in both modes and stay where they are.
+temperature the chains start in both modes and seldom cross.
 
 {harness.table(["Sampler", "Its weight", "Worst error", "Within 0.05", "Warned `not_converged`"], weights)}
 

@@ -71,9 +71,9 @@ def run(data: Path) -> tuple[str, str]:
     header = ["Record", "Constant", "BLADE", "Reference", "Gap", "Within 2", "Spread (reference)"]
     body = f"""
 **Lynx and hare**, with posteriordb's priors and default run length, against its 10,000 reference draws. The
-targets are 0.1 standard deviations for each of the eight means, and 10% for each standard deviation. They
-are {verdict(met == _SEEDS)} in {met} of {_SEEDS} seeds: the worst mean is off by {max(means):.3f}, and the
-worst standard deviation by {max(stds):.1%}.
+targets are 0.1 standard deviations for each of the eight means, and 10% for each standard deviation. Both
+hold in {met} of {_SEEDS} seeds ({verdict(met == _SEEDS)}). The worst mean is off by {max(means):.3f}, and
+the worst standard deviation by {max(stds):.1%}.
 
 **Three more records**, with no priors or starting values, and no bounds but [0.1, 2] on `V`. The references
 are least-squares fits; theophylline's is the geometric mean of 12 separate fits, with its standard error.
@@ -81,7 +81,8 @@ The gap is in the reference's standard deviations.
 
 {harness.table(header, rows)}
 
-Warnings. {" ".join(remarks)}
+Warnings. {" ".join(remarks)} Pinene's errors do have a pattern, which equal noise
+on all five channels hides.
 
 **Theophylline without bounds** has a mirror solution, with `ka` and `ke` swapped. Where the constants vary
 by subject, the mirror fits as well but needs `V` to vary five times as much, which makes it improbable.

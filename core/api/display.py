@@ -12,10 +12,10 @@ from blade.core.results.documents import (
     Equation,
     ModelDocument,
     ModelWarning,
-    ParameterEstimate,
     TermEstimate,
 )
 from blade.core.results.formatting import percent
+from blade.core.results.parameters import ParameterEstimate
 
 Row = tuple[str, ...]
 

@@ -2,16 +2,10 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import model_validator
 
-
-class Document(BaseModel):
-    model_config = ConfigDict(
-        allow_inf_nan=False,
-        frozen=True,
-        json_schema_serialization_defaults_required=True,
-        use_attribute_docstrings=True,
-    )
+from blade.core.results.base import Document as Document
+from blade.core.results.parameters import Combination, Mode, ParameterEstimate, RivalModel
 
 
 class TermEstimate(Document):
@@ -52,59 +46,6 @@ class Equation(Document):
     alternatives: list[Alternative] = []
     written: str | None = None
     """For a written model: the right side as it was given. `terms` then holds what `discover` added to it."""
-
-
-class Estimate(Document):
-    mean: float
-    """Of the posterior, or of its leading mode where that has at least 95% of the probability."""
-    std: float
-    interval: tuple[float, float]
-    """The central 95% interval."""
-
-
-class RunEstimate(Estimate):
-    measurement: str
-    label: str | None
-
-
-class ParameterEstimate(Estimate):
-    """Where it varies by run, the figures are those of the population's median."""
-
-    name: str
-    identified: bool
-    """Whether the data determine it. If not, its figures say more about the prior than about the data."""
-    value: float
-    """What exports and simulations use: the mean, or the best fit if the means together fit poorly."""
-    fixed: bool = False
-    unit: str | None = None
-    by_run: list[RunEstimate] | None = None
-    spread: float | None = None
-    """The standard deviation between runs: of the logarithm, if the parameter is positive."""
-
-
-class Combination(Estimate):
-    """Of parameters that the data don't determine one by one, such as `V/K`."""
-
-    expression: str
-
-
-class Mode(Document):
-    """One of several separate solutions."""
-
-    probability: float
-    log_likelihood: float
-    parameters: dict[str, float]
-
-
-class RivalModel(Document):
-    name: str
-    probability: float
-    """Among the rivals, each of which was as likely as the others before the data."""
-    log_evidence: float | None
-    """Null if the model could not be solved."""
-    log_likelihood: float | None
-    """At the best fit."""
-    parameters: list[ParameterEstimate] = []
 
 
 class Metrics(Document):

@@ -22,6 +22,8 @@ _FEWEST_SWEEPS = 5 * CYCLE_LENGTH
 _FIRST_SWEEPS = 18 * CYCLE_LENGTH
 _MOST_SWEEPS = 1000 * CYCLE_LENGTH
 _MOST_KEPT_SWEEPS = 1000
+# Draws that would be usable after this many times the work get it.
+_OVERTIME = 3
 
 
 class Kernel(Protocol):
@@ -36,8 +38,8 @@ class Kernel(Protocol):
     def advance(self, sweeps: int) -> Trace:
         """In each sweep every chain takes a step, and then `exchange` is called."""
 
-    def affordable_sweeps(self) -> int:
-        """Counting work rather than time keeps the draws reproducible."""
+    def affordable_sweeps(self) -> tuple[int, int]:
+        """Those that cost too little to save, and the most. Counting work keeps the draws reproducible."""
 
     def swap_rate(self, swaps: Floats) -> float | None: ...
 
@@ -62,14 +64,17 @@ def run_replicas(kernel: Kernel, draws: int | None) -> Run:
         return _summarise(kernel, kernel.advance(sweeps), draws)
 
     kernel.warm_up(_WARM_UP_SWEEPS)
-    most_sweeps = min(max(kernel.affordable_sweeps(), _FEWEST_SWEEPS), _MOST_SWEEPS)
-    trace = kernel.advance(min(_FIRST_SWEEPS, most_sweeps))
+    cheap_sweeps, affordable = kernel.affordable_sweeps()
+    affordable = min(max(affordable, _FEWEST_SWEEPS), _MOST_SWEEPS)
+    trace = kernel.advance(min(max(cheap_sweeps, _FIRST_SWEEPS), 2 * _MOST_KEPT_SWEEPS, affordable))
     while True:
         sweeps = len(trace.draws)
         # A chain that needed a longer run also needed a longer warm-up.
         first = max(sweeps - _FIRST_SWEEPS, 0) // 10
         stride = math.ceil((sweeps - first) / _MOST_KEPT_SWEEPS)
         run = _summarise(kernel, Trace(trace.draws[first::stride], trace.swaps[first:]))
+        is_in_reach = not run.converged and _OVERTIME * run.convergence.bulk_ess > _USABLE.bulk_ess
+        most_sweeps = min(_OVERTIME * affordable, _MOST_SWEEPS) if is_in_reach else affordable
         if _meets(run.convergence, _TARGET) or sweeps >= most_sweeps:
             return run
         growth = min(max(1.25 * _TARGET.bulk_ess / run.convergence.bulk_ess, 1.3), 4.0)

@@ -52,10 +52,10 @@ class LinearKernel:
                     self.advance(cycles * CYCLE_LENGTH).swaps
                 )
 
-    def affordable_sweeps(self) -> int:
+    def affordable_sweeps(self) -> tuple[int, int]:
         step = 4 * (self.size + 10) * (self.batch_size + self.size + 10)
         chain = self.size**2 * (self.size + len(self.weak)) + self.schedule.steps_per_sweep * step
-        return int(_MOST_WORK / (LADDERS * self.rungs * chain))
+        return 0, int(_MOST_WORK / (LADDERS * self.rungs * chain))
 
     def swap_rate(self, swaps: Floats) -> float | None:
         return float(swap_rates(swaps, self.schedule.swap_corrections).mean()) if self.rungs > 1 else None

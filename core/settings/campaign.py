@@ -13,14 +13,12 @@ from blade.core.model.model import Model
 from blade.core.model.terms import Term, fourier_terms, parse_term
 from blade.core.settings.design import AcquisitionSettings, DesignSettings, StoppingSettings
 from blade.core.settings.inference import InferenceSettings
-from blade.core.settings.model_equations import obstacle_to_points, written_model
+from blade.core.settings.model_checks import check_models, check_scale
+from blade.core.settings.model_equations import written_model
 from blade.core.settings.models import ModelSettings, SbmlModel
 from blade.core.settings.sbml import entry_from_sbml
 from blade.core.settings.sensors import SensorSettings
 from blade.core.settings.system import LibrarySettings, SystemSettings
-
-# Each is one more sensitivity to integrate.
-_MOST_DISCOVERED = 200
 
 
 class CampaignSettings(Schema):
@@ -115,52 +113,13 @@ class CampaignSettings(Schema):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_library()
-        self._check_models()
+        check_models(self)
         self._check_sensors()
         if self.design is not None:
             self._check_design(self.design)
         if self.stopping.cost_budget is not None and (self.design is None or self.design.cost is None):
             raise InputError("stopping.cost_budget", "it needs design.cost")
         return self
-
-    def _check_models(self) -> None:
-        if not self.models:
-            return
-        if self.system.space:
-            raise InputError("models", "written models are ODEs; for a PDE, use library.require")
-        if self.inference.minibatch is not None:
-            raise InputError("inference.minibatch", "a written model uses exact gradients; leave it out")
-        models = self.written_models()
-        if len(models) < len(self.models):
-            raise InputError("models", "two have the same name; rename one")
-        for index, entry in enumerate(self.models):
-            if (count := len(entry.discover) * self.library_size) > _MOST_DISCOVERED:
-                raise InputError(
-                    f"models.{index}.discover",
-                    f"that is {count:,} candidate terms, and {_MOST_DISCOVERED} is the most; "
-                    "name fewer targets, or lower library.degree",
-                )
-        if self.stopping.probability and len(models) == 1 and not self.models[0].discover:
-            raise InputError("stopping.probability", "a single model always has probability 1; add a rival")
-        for name, model in models.items() if self.design and not self.design.burst else ():
-            if obstacle := obstacle_to_points(model, self.system):
-                raise InputError("design.burst", f"{name!r} needs runs, as {obstacle}; describe a burst")
-        if self.design and not self.design_variables:
-            raise InputError("design", "the models leave nothing to choose; add an input, or drop an initial")
-
-    def _check_scale(self, field: str, name: str) -> None:
-        if not self.models:
-            raise InputError(
-                field, f"{quoted(name)} would be a parameter, but there are no models; give a number"
-            )
-        for index, entry in enumerate(self.models):
-            if (parameter := entry.parameters.get(name)) is None:
-                hint = nearest_hint(name, entry.parameters)
-                raise InputError(
-                    field, f"{quoted(name)} is not declared in models.{index}.parameters; {hint}"
-                )
-            if parameter.support[0] < 0 or (parameter.value is not None and parameter.value <= 0):
-                raise InputError(f"models.{index}.parameters.{name}", "a noise scale must be positive")
 
     def _check_sensors(self) -> None:
         system = self.system
@@ -169,7 +128,7 @@ class CampaignSettings(Schema):
             if name not in known:
                 raise InputError("sensors", f"{quoted(name)} is not measured; {nearest_hint(name, known)}")
             if isinstance(sensor.scale, str):
-                self._check_scale(f"sensors.{name}.scale", sensor.scale)
+                check_scale(self, f"sensors.{name}.scale", sensor.scale)
             if sensor.hold is not None and name not in system.inputs:
                 raise InputError(f"sensors.{name}.hold", "only an input can be held; leave it out")
 

@@ -9,7 +9,7 @@ from blade.core.inference.written.identifiability import determined_combinations
 from blade.core.inference.written.modes import mode_of_each_draw
 from blade.core.inference.written.single import Sampled
 from blade.core.likelihood.written.unknowns import Unknown
-from blade.core.results.documents import Combination, Mode, ParameterEstimate, RunEstimate
+from blade.core.results.parameters import Combination, Mode, ParameterEstimate, RunEstimate
 
 # A mode is reported if it has this probability, or a log likelihood within this of the best mode's.
 _LEAST_PROBABILITY, _AS_GOOD = 0.01, 3.0

@@ -17,7 +17,8 @@ from blade.core.inference.written.warnings import fit_warnings, parameter_warnin
 from blade.core.likelihood.written.record import Record, build_record
 from blade.core.measurements import Measurement
 from blade.core.model.model import Model
-from blade.core.results.documents import Diagnostics, Metrics, ModelDocument, RivalModel
+from blade.core.results.documents import Diagnostics, Metrics, ModelDocument
+from blade.core.results.parameters import RivalModel
 from blade.core.settings import CampaignSettings, ModelSettings
 
 # A rival this far behind in log evidence, by Laplace's approximation, gets only a few draws.

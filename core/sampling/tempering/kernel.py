@@ -26,6 +26,8 @@ _EXPLORED = 60
 _ENOUGH = 150
 # In multiplications: about twenty seconds, of which warm-up may take a third.
 _MOST_WORK = 6e10
+# About half a second.
+_CHEAP_WORK = 2e9
 
 
 class TemperedKernel:
@@ -108,8 +110,8 @@ class TemperedKernel:
         self._respace(self.advance(sweeps, tuning=True))
         self.advance(sweeps // 2, tuning=True)
 
-    def affordable_sweeps(self) -> int:
-        return int((_MOST_WORK - self.work) / self.sweep_work)
+    def affordable_sweeps(self) -> tuple[int, int]:
+        return int(_CHEAP_WORK / self.sweep_work), int((_MOST_WORK - self.work) / self.sweep_work)
 
     def swap_rate(self, swaps: Floats) -> float | None:
         return float(swap_rates(swaps).mean()) if self.exchanges else None
