@@ -14,9 +14,9 @@ from blade.core.sampling.tempering.kernel import TemperedKernel
 from blade.core.sampling.tempering.reference import mixture
 from blade.core.settings import InferenceSettings
 
-# A heuristic: the distance over which a target is taken to be nearly Gaussian, since most coordinates are
-# logarithms.
-_STRAIGHT = 1.0
+# Heuristics. A ridge is taken to be straight over this distance, since most coordinates are logarithms. It is
+# thin if a coordinate would be this many times better known were the others fixed.
+_STRAIGHT, _THIN = 1.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,9 @@ def sample_target(target: Target, modes: Floats, inference: InferenceSettings, s
     """`modes` (modes, size) are where the chains start, and where the first reference is centred."""
     at_modes = target(modes)
     weights, variances = softmax(laplace_evidence(at_modes)), marginal_variances(at_modes.metric)
-    # A long ridge may curve away from its tangent, so there the first reference has no correlations.
-    wide = weights @ (variances > _STRAIGHT**2) > 0.1
+    # A long, thin ridge may curve away from its tangent, so there the first reference has no correlations.
+    narrowings = variances * np.diagonal(at_modes.metric, axis1=1, axis2=2)
+    wide = weights @ ((variances > _STRAIGHT**2) & (narrowings > _THIN**2)) > 0.1
     precisions = np.where(wide[:, None] | wide, np.eye(len(wide)) / variances[:, None], at_modes.metric)
     reference = mixture(weights, modes, precisions)
     kernel = TemperedKernel(target, reference, wide, inference, np.random.Generator(np.random.SFC64(seed)))
