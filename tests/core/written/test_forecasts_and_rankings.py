@@ -85,5 +85,5 @@ def test_points_are_chosen_where_rivals_disagree():
 
 
 def test_the_enzyme_campaign_stops_on_the_true_mechanism():
-    model, reason = campaign(seed=1, inference=QUICK)
+    model, reason = campaign(seed=1, inference=QUICK, stopping={"probability": 0.95, "budget": 10})
     assert reason == "probability" and model.models[0].name == "non-competitive"
