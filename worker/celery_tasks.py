@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from celery import signals
 from celery.worker.consumer import Consumer
@@ -60,6 +60,11 @@ class _PromptConsumer(Consumer):
     def ensure_connected(self, conn: Any) -> Any:
         # Celery's own pauses grow to 30 s, for which jobs would wait after Redis is back.
         return conn.ensure_connection(interval_start=0.5, interval_step=0, callback=maybe_shutdown)
+
+    def register_with_event_loop(self, hub: Any) -> None:
+        super().register_with_event_loop(hub)  # type: ignore[no-untyped-call]
+        # Celery often looks for a killed child a moment before it can be reaped, and next looks after 5 s.
+        hub.call_repeatedly(0.2, cast(Any, self.pool).maintain_pool)
 
 
 def create_worker_app(broker_url: str) -> Any:
