@@ -11,6 +11,8 @@ from blade.core.selection.fit import LinearisedFit, SupportFit
 
 CONVINCING = 9.2
 """In deviance: odds of 100 to 1."""
+# A discrepancy under a quarter of this share of a rate counts as removed.
+_TRACE = 0.02
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,12 @@ def plain_deviance(fit: SupportFit) -> float:
 
 
 def explains(context: Context, fits: list[LinearisedFit], gain: float) -> bool:
-    """A cause is named only if it is convincing, and removes at least half of the discrepancy."""
+    """A cause is named only if it is convincing, and removes three quarters of every discrepancy."""
     before = context.selection.plain.fit.estimates().discrepancy
     after = np.max(
         [[d.size * d.is_present for d in own.fit.states[0].noise.discrepancies] for own in fits], axis=0
     )
-    sizes = context.summary.target_sizes
-    return gain > CONVINCING and bool((after / sizes).max() <= (before / sizes).max() / 2)
+    return gain > CONVINCING and bool((after <= before.clip(min=_TRACE * context.summary.target_sizes) / 4).all())
 
 
 def descend(cost: Callable[[int], float], place: int, stride: int, low: int, high: int) -> int:

@@ -60,7 +60,9 @@ def regime_changes(context: Context) -> Iterator[Explanation]:
         if moved == place:
             break
         place = moved
-    if explains(context, searched, gain):
+    if explains(context, searched, gain / context.fit.dispersions.max()) and any(
+        own.support.any() for own in both
+    ):
         message = (
             f"The law changes at about t = {times[place]:.4g}: the data before and after that time fit much "
             "better apart, and these equations are a compromise between the two. Fit each part alone, by a "

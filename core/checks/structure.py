@@ -112,5 +112,7 @@ def _calls_for_more(context: Context, degree: int) -> bool:
         spreads, deviations = np.zeros(sizes.shape), np.zeros((len(fit.variation.deviations), *sizes.shape))
         spreads[:, places], deviations[:, :, places] = fit.variation.spreads, fit.variation.deviations
         larger = replace(larger, variation=replace(fit.variation, spreads=spreads, deviations=deviations))
-    found = evidence.select(larger.linearised(evidence.prior.allowed).problems, support)
+    found = evidence.select(
+        larger.linearised(evidence.prior.allowed).problems, support, nearby=not context.is_suspect
+    )
     return bool(np.delete(found, places, axis=1).any())

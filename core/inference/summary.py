@@ -38,11 +38,12 @@ def describe_equation(
     name, selected, own = posterior.target, posterior.supports[0].terms, draws.support.nonzero()[0] == target
     terms, values = [library.terms[index] for index in selected], draws.values[:, own]
     means, stds = values.mean(axis=0).tolist(), values.std(axis=0, ddof=1).tolist()
+    lows, highs = np.quantile(values, [0.025, 0.975], axis=0).tolist() if selected else ([], [])
     inclusion = np.minimum(scores.probabilities @ scores.sets, 1).round(6).tolist()
     spreads = np.zeros(len(terms)) if draws.spreads is None else np.median(draws.spreads[:, own], axis=0)
 
     def probability(places: Sequence[int]) -> float:
-        same = (scores.sets == np.isin(np.arange(len(inclusion)), places)).all(axis=1)
+        same = scores.sets[:, list(places)].all(axis=1) & (scores.sets.sum(axis=1) == len(places))
         return round(float(scores.probabilities[same].sum()), 6)
 
     alternatives = []
@@ -62,7 +63,7 @@ def describe_equation(
                 name=library.terms[index].name,
                 coefficient=means[place],
                 std=stds[place],
-                interval=tuple(np.quantile(values[:, place], [0.025, 0.975]).tolist()),
+                interval=(lows[place], highs[place]),
                 inclusion=inclusion[index],
                 spread=float(spreads[place]) or None,
                 effect=float(effects[index]),

@@ -9,7 +9,7 @@ from blade.core.likelihood.points.likelihood import PointLikelihood
 from blade.core.likelihood.points.tables import differenced_field, differenced_trajectory, joined, point_table
 from blade.core.likelihood.term_values import require_in_range
 from blade.core.likelihood.trajectories.batches import trajectory_likelihood
-from blade.core.measurements import Field, Measurement, Point, Trajectory
+from blade.core.measurements import Measurement
 from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings
 
@@ -19,10 +19,11 @@ def build_likelihoods(
 ) -> list[Likelihood]:
     """That of the trajectories comes first. Each knows its measurements by their positions."""
     for measurement in measurements:
-        require_in_range(measurement.uncertainty, "the uncertainty of ")
-    points = {index: item for index, item in enumerate(measurements) if isinstance(item, Point)}
-    runs = {index: item for index, item in enumerate(measurements) if isinstance(item, Trajectory)}
-    fields = {index: item for index, item in enumerate(measurements) if isinstance(item, Field)}
+        if measurement.uncertainty:
+            require_in_range(measurement.uncertainty, "the uncertainty of ")
+    points = {index: item for index, item in enumerate(measurements) if item.kind == "point"}
+    runs = {index: item for index, item in enumerate(measurements) if item.kind == "trajectory"}
+    fields = {index: item for index, item in enumerate(measurements) if item.kind == "field"}
     found: list[Likelihood | None] = []
     if settings.inference.derivatives == "weak":
         found.append(trajectory_likelihood(settings, library, runs))

@@ -15,4 +15,6 @@ def usual_steps(grid: Floats) -> Floats:
 
 
 def gaps_in(grid: Floats) -> Mask:
-    return np.diff(grid) > _GAP_STEPS * usual_steps(grid)
+    steps = np.diff(grid)
+    # On a fairly even grid there is none, and the running median can be spared.
+    return steps > _GAP_STEPS * (usual_steps(grid) if steps.max() > _GAP_STEPS * steps.min() else steps.min())

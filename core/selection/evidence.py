@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class SupportScores:
         sets = np.frombuffer(b"".join(ordered), dtype=bool).reshape(len(ordered), -1)
         return cls(sets, np.array([scores[key] for key in ordered]))
 
-    @property
+    @cached_property
     def probabilities(self) -> Floats:
         weights = np.exp((self.scores.min() - self.scores) / 2)
         return np.asarray(weights / weights.sum())
@@ -104,12 +105,14 @@ class Evidence:
             if len(terms) < count - 3:
                 seeds.append(_backward_path(factor, required, most))
         (sets, scores), leader = ranked(np.vstack(seeds)), present[0]
-        for _ in range(10):
-            if np.array_equal(sets[0], leader):
+        for turn in range(10):
+            if np.array_equal(sets[0], leader) and (turn or nearby):
                 break
             leader, kept = sets[0], sets[scores < scores[0] + _KEPT_MARGIN][:_KEPT_SETS]
-            best_of_each_size = sets[np.unique(sets.sum(axis=1), return_index=True)[1]]
-            sets, scores = ranked(np.vstack([kept, best_of_each_size, _neighbours(leader, required)]))
+            simpler = sets[simplest_first(self.prior.penalties(target, sets, terms))]
+            # A beam misses terms that work only together, but finds them with one more.
+            fewer = (kept[:_BEAM, None] & ~np.diag(~required)).reshape(-1, len(terms))
+            sets, scores = ranked(np.vstack([kept, simpler, fewer, _neighbours(leader, required)]))
         whole = np.zeros((len(sets), support.shape[1]), dtype=bool)
         whole[:, terms] = sets
         return SupportScores(whole, scores)
@@ -121,11 +124,15 @@ class Evidence:
 
     def integral(self, problem: Problem, columns: Indices) -> tuple[float, Floats, Floats]:
         """The score of some columns, and the posterior mean and covariance of their scaled coefficients."""
+        if (known := problem.integrals.get((id(self.mixture), columns.tobytes()))) is not None:
+            return known
         size = len(columns)
         mean, root, work = np.empty(size), np.empty((size, size)), np.empty((size + 1, 2 * size + 1))
         factor, every = problem.subfactor(columns), np.ones(size, dtype=bool)
         score = integrate(factor, every, float(problem.count), problem.floor, self.mixture, work, mean, root)
-        return score, mean, root @ root.T
+        return problem.integrals.setdefault(
+            (id(self.mixture), columns.tobytes()), (score, mean, root @ root.T)
+        )
 
     def _given_others(self, problem: Problem, target: int, support: Mask) -> Mixture:
         """The other equations' coefficients tell of the prior's shared scales."""
@@ -139,6 +146,11 @@ class Evidence:
         shares = np.exp(logs - logs.max())
         kept = shares > 1e-8
         return Mixture(variances, weights[kept], shares[kept] / shares.sum())
+
+
+def simplest_first(penalties: Floats) -> Indices:
+    """Of sets in the order of their scores, those that no simpler set beats, from the simplest on."""
+    return np.flatnonzero(penalties == np.minimum.accumulate(penalties))[::-1]
 
 
 def _neighbours(leader: Mask, required: Mask) -> Mask:

@@ -16,6 +16,7 @@ from blade.core.selection.problem import Problem, stack, triangular
 
 SETTLED_WEIGHTS = 0.25
 """Weights that move by less than this log ratio have settled."""
+_STILL_WEIGHTS = 0.03
 _MOST_STEPS = 10
 # A change of deviance this small can't matter to any probability.
 _SETTLED_DEVIANCE = 0.2
@@ -104,6 +105,8 @@ class SupportFit:
         for _ in range(_MOST_STEPS * (1 + with_noise)):
             last = steps[-1]
             fit, movement = last.revised(self.support, searching=False) if with_noise else (last.solved, 0.0)
+            if with_noise and movement < _STILL_WEIGHTS and last.is_at_optimum:
+                return last
             steps = [*steps[-2:], fit.linearised(self.support)]
             change = abs(steps[-1].deviance - last.deviance)
             tolerance = _SETTLED_DEVIANCE + 1e-5 * sum(problem.count for problem in last.problems)
@@ -140,6 +143,14 @@ class LinearisedFit:
     @cached_property
     def deviance(self) -> float:
         return self.deviance_of(self.fit.support)
+
+    @property
+    def is_at_optimum(self) -> bool:
+        """Whether a step of the coefficients would gain next to nothing."""
+        return (
+            sum(np.sum(problem.residual_factor[:-1, -1] ** 2) for problem in self.problems)
+            < _SETTLED_DEVIANCE
+        )
 
     def deviance_of(self, support: Mask) -> float:
         """Minus twice the log of the joint probability of the data, these terms and this noise model."""

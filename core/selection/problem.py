@@ -46,6 +46,11 @@ class Problem:
     background: float = 0.0
     """The standard deviation of a small part that every scaled coefficient has besides."""
 
+    @cached_property
+    def integrals(self) -> dict[tuple[int, bytes], tuple[float, Floats, Floats]]:
+        """What `Evidence.integral` has worked out, by prior and columns."""
+        return {}
+
     @property
     def count(self) -> float:
         return self.freedom / self.dispersion

@@ -6,15 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
-from blade.core.selection.evidence import SupportScores
+from blade.core.selection.evidence import SupportScores, simplest_first
 from blade.core.selection.fit import LinearisedFit, SupportFit
 from blade.core.selection.marginal import RIDGE
+from blade.core.selection.prior import SupportPrior
 from blade.core.selection.problem import Problem, triangular
 
 CLOSE_MARGIN = 30.0
 """A model that looks this much worse in deviance may yet win once it is refitted."""
 _CLOSE_RIVALS = 3
-_SMALLER_SIZES = 5
+_SIMPLER_RIVALS = 8
 _MOST_CHANGES = 8
 
 
@@ -56,7 +57,7 @@ def refit_alternatives(own: LinearisedFit, active: Mask, history: Sequence[Mask]
             others = np.arange(len(support)) != target
             rivals = [each[target] for each in known if np.array_equal(each[others], support[others])]
             if not all(likelihood.is_linear for likelihood in own.fit.likelihoods):
-                rivals += _rivals(scores, support[target], earlier)
+                rivals += _rivals(own.fit.evidence.prior, target, scores, support[target], earlier)
             for terms in rivals:
                 rival = np.where(others[:, None], support, terms)
                 if rival.tobytes() not in refits:
@@ -67,8 +68,9 @@ def refit_alternatives(own: LinearisedFit, active: Mask, history: Sequence[Mask]
             margins.append(SupportScores.of(found))
         if all(likelihood.is_linear for likelihood in own.fit.likelihoods):
             best = np.array([each.sets[0] for each in margins])
-            refits.setdefault(best.tobytes(), wide.moved(best).converged())
-            deviances.setdefault(best.tobytes(), refits[best.tobytes()].deviance)
+            if best.tobytes() not in refits:
+                refits[best.tobytes()] = wide.moved(best).converged()
+                deviances[best.tobytes()] = refits[best.tobytes()].deviance
         leader = min(deviances, key=deviances.__getitem__)
         if deviances[leader] > standard - 1e-6 or not changes_left:
             break
@@ -139,19 +141,19 @@ def _refit(wide: LinearisedFit, rival: Mask, target: int, standard: float) -> tu
     return best, -2 * float(np.logaddexp(-exact.deviance / 2, -inexact.deviance / 2))
 
 
-def _rivals(scores: SupportScores, terms: Mask, earlier: list[Mask]) -> list[Mask]:
+def _rivals(prior: SupportPrior, target: int, scores: SupportScores, terms: Mask, earlier: list[Mask]) -> list[Mask]:
     margins = scores.margins(terms)
     # Adding to the terms is judged well enough on their rows.
     drops_a_term = (terms & ~scores.sets).any(axis=1)
     close = np.flatnonzero((margins < 0) | ((margins < CLOSE_MARGIN) & drops_a_term))[:_CLOSE_RIVALS]
     smaller = [past for past in earlier if (past & ~terms).any() and past.sum() <= terms.sum()]
     rivals = [*scores.sets[close], *smaller[:_CLOSE_RIVALS]]
-    sizes = scores.sets.sum(axis=1)
-    best = np.unique(sizes, return_index=True)[1]
-    for index in best[(sizes[best] > sizes.min()) & (sizes[best] < terms.sum())][:_SMALLER_SIZES]:
+    penalties = prior.penalties(target, scores.sets, np.arange(len(terms)))
+    simplest, *simpler = simplest_first(penalties)
+    for index in simpler[::-1][:_SIMPLER_RIVALS]:
         # Several terms can mimic a simpler law, which their rows then misjudge. The signs are a crowd of
-        # near-equals, or a smaller set of other terms that explains nearly as much.
-        is_other = (scores.sets[index] & ~terms).any() and margins[index] < margins[best[0]] / 2
+        # near-equals, or a simpler set of other terms that explains nearly as much.
+        is_other = (scores.sets[index] & ~terms).any() and margins[index] < margins[simplest] / 20
         if is_other or any(margins[close] < CLOSE_MARGIN / 3):
             rivals.append(scores.sets[index])
     return rivals

@@ -226,7 +226,7 @@ def _with_varying_runs(mode: Mode, active: Mask) -> LinearisedFit | None:
         own.fit, active, prepare=lambda each: run_variation.with_best_spreads(each, each.fit.support)
     )
     own = run_variation.with_best_spreads(own, own.fit.support)
-    return own if _varies(own) else None
+    return own if _varies(own) else replace(own.solved, variation=None).converged()
 
 
 def _varies(own: LinearisedFit) -> bool:

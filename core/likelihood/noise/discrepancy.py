@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 _LOG_RANGE = math.log(1e8)
 _LARGEST_STEP = math.log(100)
 _LARGEST_GAIN = 8.0
+# One row's square must exceed its expectation by this much to be worth the penalty of a discrepancy.
+_CHANCE_OF_ONE_ROW = 6.5
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,21 @@ class Discrepancy:
         return Discrepancy(self.floor, self.floor, self.large)
 
     def released(self) -> "Discrepancy":
-        return self if self.is_present else Discrepancy.start(self.large, self.floor)
+        """Halfway up from the floor, on the scale of logs, and taken as present until shown otherwise."""
+        middle = Discrepancy(math.sqrt(self.large * self.floor), self.floor, self.large, freedom=2.0)
+        return self if self.is_present else middle
 
     def revised(self, squares: float, freedom: float, extent: float, searching: bool) -> "Discrepancy":
         """MacKay's (1992) update toward the marginal likelihood's peak, where squares = freedom.
 
         `squares` is the sum of the estimate's squares over the variance, across `extent` time or rows. The
-        steps lengthen while they agree. During a search, and from the floor, the squares must also exceed
+        steps lengthen while they agree. During a search, and while it is absent, the squares must also exceed
         what chance would add, two standard deviations, or every exact model would keep a trace.
         """
         freedom = max(freedom, 1e-9)
-        chance = 2 * math.sqrt(2 / max(freedom, 1.0)) if searching or self.variance <= self.floor else 0.0
+        rows = max(freedom, 1.0)
+        wary = searching or not self.is_present
+        chance = max(2 * math.sqrt(2 / rows), _CHANCE_OF_ONE_ROW / rows) if wary else 0.0
         pull = math.log(max(squares, 1e-300) / (freedom * (1 + chance)))
         gain = min(2 * self.gain, _LARGEST_GAIN) if pull * self.last_step > 0 else max(self.gain / 4, 1.0)
         step = min(max(gain * pull, -_LARGEST_STEP), _LARGEST_STEP)

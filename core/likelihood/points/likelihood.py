@@ -30,7 +30,12 @@ class PointLikelihood:
         self.names = library.targets
         complete = np.logical_and.reduce([np.isfinite(table.values[name]) for name in library.variables])
         require_defined(library, {name: table.values[name][complete] for name in library.variables})
-        kept = np.flatnonzero(complete)
+        # Sorted by their content first, so that the order in which they came can't matter.
+        keys = [table.values[name] for name in (*library.variables, *library.targets)]
+        kept = np.lexsort(
+            [*keys, *(table.uncertainty[n] for n in table.values if n in table.uncertainty)][::-1]
+        )
+        kept = kept[complete[kept]]
         kept = kept[_neighbourly_order(np.array([table.values[name][kept] for name in library.variables]))]
         self.variables = {name: table.values[name][kept] for name in library.variables}
         self.measurements = table.measurements[kept]

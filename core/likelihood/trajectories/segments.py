@@ -104,7 +104,10 @@ def _unobserved(samples: Floats, times: Floats) -> Mask:
     times = np.unique(times)
     if len(times) < 2:
         return np.ones(len(samples) - 1, dtype=bool)
-    usual, gaps = usual_steps(times), gaps_in(times)
+    gaps = gaps_in(times)
+    if not gaps.any() and times[0] <= samples[0] and times[-1] >= samples[-1]:
+        return np.zeros(len(samples) - 1, dtype=bool)
+    usual = usual_steps(times)
     outside = (samples[:-1] < times[0] - 3 * usual[0]) | (samples[1:] > times[-1] + 3 * usual[-1])
     begun = np.searchsorted(times[:-1][gaps], samples[1:], side="left")
     ended = np.searchsorted(times[1:][gaps], samples[:-1], side="right")
