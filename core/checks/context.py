@@ -59,6 +59,10 @@ class Context:
         return list(correlated_errors(self.fit))
 
     @property
+    def is_exact(self) -> bool:
+        return self.selection.best.linearised.leaves_only_noise
+
+    @property
     def is_suspect(self) -> bool:
         """Whether the residuals hold something that a missing term or state could have left."""
         return self.misfit > 0

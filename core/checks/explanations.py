@@ -44,7 +44,9 @@ def explains(context: Context, fits: list[LinearisedFit], gain: float) -> bool:
     after = np.max(
         [[d.size * d.is_present for d in own.fit.states[0].noise.discrepancies] for own in fits], axis=0
     )
-    return gain > CONVINCING and bool((after <= before.clip(min=_TRACE * context.summary.target_sizes) / 4).all())
+    return gain > CONVINCING and bool(
+        (after <= before.clip(min=_TRACE * context.summary.target_sizes) / 4).all()
+    )
 
 
 def descend(cost: Callable[[int], float], place: int, stride: int, low: int, high: int) -> int:

@@ -6,7 +6,8 @@ from itertools import chain
 import numpy as np
 
 from blade.core.checks.context import Context, listed
-from blade.core.checks.delays import input_delays, sensor_lags
+from blade.core.checks.delays import input_delays
+from blade.core.checks.lags import sensor_lags
 from blade.core.checks.regimes import regime_changes
 from blade.core.checks.replay import ReplayReport
 from blade.core.checks.sensor_faults import sensor_warnings
@@ -19,15 +20,18 @@ from blade.core.selection.correlated_errors import CorrelatedError
 _SLIGHT, _POOR = 0.005, 0.1
 # Rows' worth of discrepancy, below which its whiteness can't be judged.
 _ROWS_OF_FORCING = 50
+_FAINT = 0.15
 
 
 def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWarning]:
     causes = list(sensor_warnings(context))
     slight = 0 < context.misfit < _SLIGHT and report.excess < 2 * _SLIGHT
-    if not (causes or slight):
+    if not causes:
         found = []
-        searches = (input_delays(context), sensor_lags(context, report.pace), larger_libraries(context))
-        for explanation in chain(*searches, second_order(context), regime_changes(context)):
+        searches = [input_delays(context), sensor_lags(context, report.pace)]
+        if not slight:
+            searches += [larger_libraries(context), regime_changes(context), second_order(context)]
+        for explanation in chain(*searches):
             found.append(explanation)
             if explanation.is_complete and explanation.warning.code != "poor_fit":
                 break
@@ -45,7 +49,7 @@ def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWar
             "keep one, add it to library.require."
         )
         yield ModelWarning(code="small_terms_dropped", message=message, terms=terms, severity="note")
-    if not causes or (all(cause.code == "poor_fit" for cause in causes) and _is_forced(context)):
+    if not causes or (_is_forced(context) and context.fit.dispersions.max() == 1):
         yield from _unexplained(context, slight)
         yield from (_correlated(error, slight) for error in context.correlated_errors)
     if report.excess > _POOR:
@@ -92,12 +96,14 @@ def _unexplained(context: Context, slight: bool) -> Iterator[ModelWarning]:
 def _is_forced(context: Context) -> bool:
     if (found := context.fit.trajectories) is None or context.discrepancy_shares.max() < _POOR:
         return False
-    if context.fit.dispersions.max() > 1 or context.correlated_errors:
+    if context.correlated_errors:
         return False
-    innovations = context.selection.best.linearised.parts[0].rows[0].matrix[:, -1]
-    channels = found[0].record.observations.channels
     rows = sum(part.freedom for part in found[1].noise.discrepancies if part.is_present)
-    return rows > _ROWS_OF_FORCING and all(is_white(innovations[channel.rows]) for channel in channels)
+    # The terms that forcing hides leave a faint correlation, where smooth physics would leave a strong one.
+    return rows > _ROWS_OF_FORCING and all(
+        is_white(each) or (rows > len(each) / 2 and abs(each[1:] @ each[:-1]) < _FAINT * (each @ each))
+        for each in context.selection.best.linearised.innovations
+    )
 
 
 def _correlated(error: CorrelatedError, slight: bool) -> ModelWarning:

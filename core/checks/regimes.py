@@ -70,7 +70,7 @@ def regime_changes(context: Context) -> Iterator[Explanation]:
         )
         spans = [s.measurement for s in state.mesh.segments if s.t[0] < times[place] <= s.t[-1]]
         warning = ModelWarning(code="regime_change", message=message, measurements=context.ids_of(spans))
-        yield Explanation(gain, warning, not any(own.has_misfit for own in both))
+        yield Explanation(gain, warning, all(own.leaves_only_noise for own in searched))
 
 
 def _released(fit: SupportFit) -> NoiseModel:

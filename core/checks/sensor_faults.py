@@ -57,17 +57,15 @@ def sensor_warnings(context: Context) -> Iterator[ModelWarning]:
 
 def _helps(before: Context, after: Context | None) -> bool:
     """The two fits have different data, so their evidence can't be compared, but their errors can."""
-    if after is None or not after.fit.support.any():
+    if after is None:
         return False
     if not before.fit.has_misfit:
-        return after.fit.support.sum() < before.fit.support.sum() and not after.fit.has_misfit
-    noises = [
-        [each.estimates.variable_noise.get(n, 0.0) for each in (before, after)]
-        for n in before.estimates.variable_noise
-    ]
-    was, now = before.discrepancy_shares.max(), after.discrepancy_shares.max()
-    quieter = any(new < old / 2 for old, new in noises) and now <= was
-    return bool(not after.fit.has_misfit or now < was / 2 or quieter)
+        return 0 < after.fit.support.sum() < before.fit.support.sum() and after.is_exact
+    was, now = before.estimates, after.estimates
+    sizes = before.summary.target_sizes
+    left = (now.discrepancy / sizes).max() / max((was.discrepancy / sizes).max(), 1e-300)
+    quieter = any(now.variable_noise.get(name, 0) < level / 2 for name, level in was.variable_noise.items())
+    return bool(after.is_exact or 0 < left < 0.5 or (quieter and left <= 1))
 
 
 def _wrap(series: dict[int, Floats]) -> tuple[float, list[int]] | None:

@@ -36,7 +36,7 @@ def larger_libraries(context: Context) -> Iterator[Explanation]:
             terms = [library.names[index] for index in np.flatnonzero(added.any(axis=0))]
             rest = (
                 " Even that leaves a misfit, so look for a term of another form, or a state that was not "
-                "recorded." * other.fit.has_misfit
+                "recorded." * (not other.is_exact)
             )
             message = (
                 f"The library lacks something that {listed(targets)} need{'s' * (len(targets) == 1)}, so "
@@ -44,8 +44,8 @@ def larger_libraries(context: Context) -> Iterator[Explanation]:
                 f"{', '.join(terms)} fits much better: set library.{setting} to {value}.{rest}"
             )
             warning = ModelWarning(code="poor_fit", message=message, terms=terms, fix=fix)
-            yield Explanation(gain, warning, not other.fit.has_misfit)
-            if not other.fit.has_misfit:
+            yield Explanation(gain, warning, other.is_exact)
+            if other.is_exact:
                 return
 
 
@@ -65,7 +65,7 @@ def second_order(context: Context) -> Iterator[Explanation]:
     # The derivative of a first-order law is a second-order law that fits just as well, and adds nothing.
     closer = context.is_suspect or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
     # With several states, a second order can absorb much of any misfit, so there it must absorb all.
-    closer &= len(system.states) == 1 or not other.fit.has_misfit
+    closer &= len(system.states) == 1 or other.is_exact
     if closer and other.fit.support.any() and gain > CONVINCING * other.fit.dispersions.max():
         message = (
             f"{listed(system.states)} at one moment can't tell what comes next: equations of second order "
@@ -73,7 +73,7 @@ def second_order(context: Context) -> Iterator[Explanation]:
             "Set system.order to 2, or record that state too."
         )
         warning = ModelWarning(code="hidden_state", message=message, fix=fix)
-        yield Explanation(gain, warning, not other.fit.has_misfit)
+        yield Explanation(gain, warning, other.is_exact)
 
 
 def _fit_deviance(fit: SupportFit) -> float:

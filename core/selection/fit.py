@@ -7,6 +7,7 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Mask
 from blade.core.likelihood.likelihood import Likelihood, Linearisation, NoiseEstimates, State, Step
+from blade.core.likelihood.noise.autoregression import is_white
 from blade.core.likelihood.summary import pooled
 from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
 from blade.core.likelihood.trajectories.linearisation import PathState
@@ -143,6 +144,18 @@ class LinearisedFit:
     @cached_property
     def deviance(self) -> float:
         return self.deviance_of(self.fit.support)
+
+    @cached_property
+    def innovations(self) -> list[Floats]:
+        """Of each channel of the trajectories: its whitened residuals, in the order of time."""
+        if self.fit.trajectories is None:
+            return []
+        channels = self.fit.trajectories[0].record.observations.channels
+        return [self.parts[0].rows[0].matrix[channel.rows, -1] for channel in channels]
+
+    @property
+    def leaves_only_noise(self) -> bool:
+        return not self.fit.has_misfit and all(map(is_white, self.innovations))
 
     @property
     def is_at_optimum(self) -> bool:

@@ -141,7 +141,9 @@ def _refit(wide: LinearisedFit, rival: Mask, target: int, standard: float) -> tu
     return best, -2 * float(np.logaddexp(-exact.deviance / 2, -inexact.deviance / 2))
 
 
-def _rivals(prior: SupportPrior, target: int, scores: SupportScores, terms: Mask, earlier: list[Mask]) -> list[Mask]:
+def _rivals(
+    prior: SupportPrior, target: int, scores: SupportScores, terms: Mask, earlier: list[Mask]
+) -> list[Mask]:
     margins = scores.margins(terms)
     # Adding to the terms is judged well enough on their rows.
     drops_a_term = (terms & ~scores.sets).any(axis=1)

@@ -186,18 +186,13 @@ def _with_correlated_errors(mode: Mode, active: Mask) -> LinearisedFit | None:
     if (found := mode.fit.trajectories) is None:
         return None
     (likelihood, state), fit = found, mode.fit
-    innovations, channels = (
-        mode.linearised.parts[0].rows[0].matrix[:, -1],
-        likelihood.record.observations.channels,
-    )
     if not any(
         channel.may_correlate
-        and len(channel.rows) >= _SAMPLES_TO_CORRELATE
-        and (
-            state.noise.has_discrepancy
-            or (innovations[channel.rows].var() > 0.5 and not is_white(innovations[channel.rows]))
+        and len(innovations) >= _SAMPLES_TO_CORRELATE
+        and (state.noise.has_discrepancy or not is_white(innovations))
+        for channel, innovations in zip(
+            likelihood.record.observations.channels, mode.linearised.innovations, strict=True
         )
-        for channel in channels
     ):
         return None
     start = replace(fit, support=fit.evidence.prior.required, coefficients=np.zeros(active.shape))

@@ -63,9 +63,14 @@ def power_below(correlations: Floats, frequencies: Floats) -> Floats:
 
 
 def is_white(innovations: Floats) -> bool:
-    """By the test of Box and Pierce (1970), in the form that allows the variance to change along a series."""
+    """By the test of Box and Pierce (1970), in the form that allows the variance to change along a series.
+
+    Innovations well below their variance of one lie under a floor of the noise, which covers their pattern.
+    """
+    if len(innovations) < _SAMPLES_FOR_EACH_ORDER or innovations.var() < 0.5:
+        return True
     lags = range(1, min(len(innovations) // _SAMPLES_FOR_EACH_ORDER, 10) + 1)
     products = [innovations[lag:] * innovations[:-lag] for lag in lags]
     scores = np.array([each.sum() ** 2 / (each @ each + 1e-300) for each in products])
     # Lag one is also tested alone, since that is where most correlations show best.
-    return not lags or min(chdtrc(len(scores), scores.sum()), chdtrc(1, scores[0])) > SIGNIFICANCE
+    return bool(min(chdtrc(len(scores), scores.sum()), chdtrc(1, scores[0])) > SIGNIFICANCE)

@@ -166,6 +166,15 @@ class TrajectoryLikelihood:
             list(pieces),
         )
 
+    def corrected(self, corrections: Floats) -> "TrajectoryLikelihood":
+        """With these added to the observations. It serves for fitting only."""
+        other, seen = copy.copy(self), copy.deepcopy(self.record.observations)
+        seen.values = seen.values + corrections
+        for channel in seen.channels:
+            channel.values = seen.values[channel.rows]
+        other.record = replace(self.record, observations=seen)
+        return other
+
     def _averaged(self) -> list[Segment]:
         segments = list(self.samples)
         for index, (segment, stride) in enumerate(zip(self.samples, self.strides, strict=True)):
