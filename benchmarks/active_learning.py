@@ -63,6 +63,8 @@ def describe(curves: Curves, seeds: int) -> str:
         if experiment.paper:
             most = experiment.paper["hybrid"]
             verdict = f"`hybrid` within {most}: {'met' if counts['hybrid'] <= most else 'missed'}"
+            if counts["random"] <= counts["hybrid"]:
+                verdict = "Shows nothing: `random` does as well"
         else:
             saving = 1 - counts["hybrid"] / min(counts["random"], LIMIT)
             verdict = f"60% fewer than `random`: {'met' if saving >= 0.6 else 'missed'} ({saving:.0%})"

@@ -23,6 +23,7 @@ Intervals = dict[tuple[str, str], tuple[float, float]]
 @dataclass(frozen=True)
 class Outcome:
     right: bool
+    doubted: bool
     held: list[bool]
     """For each true term. One that was not selected counts as not held."""
     held_by_peer: list[bool]
@@ -88,7 +89,8 @@ def trial(case: tuple[str, float, int, bool]) -> Outcome:
     theirs = ensemble_intervals(record, noise, seed) if with_peer and name != POINT_CASE else {}
     ratios = [float(np.ptp(theirs[key]) / np.ptp(intervals[key])) for key in theirs if key in intervals]
     by_peer = holding(theirs, record) if theirs else []
-    return Outcome(record.system.has_right_terms(model), holding(intervals, record), by_peer, ratios)
+    doubted = any(warning.severity == "doubt" for warning in model.warnings)
+    return Outcome(record.system.has_right_terms(model), doubted, holding(intervals, record), by_peer, ratios)
 
 
 def main() -> None:
@@ -106,6 +108,7 @@ def main() -> None:
             [
                 name,
                 f"{np.mean([outcome.right for outcome in outcomes]):.0%}",
+                f"{np.mean([outcome.doubted for outcome in outcomes]):.0%}",
                 f"{coverage:.1%}" + ("" if 0.92 <= coverage <= 0.98 else " (missed)"),
                 f"{sum(clean.held)} of {len(clean.held)}",
                 f"{np.mean(by_peer):.0%}, at {np.median(ratios):.0f} times the width"
@@ -116,12 +119,20 @@ def main() -> None:
     body = (
         f"The share of 95% intervals that hold the true coefficient, over {options.seeds} seeds with "
         f"{NOISE:.0%} noise on the states (for points, on the derivative). A true term that was not "
-        "selected counts as a miss. The target is 92% to 98%. pysindy's intervals are the percentiles of a "
-        "40-model bootstrap ensemble on its default derivatives, with a threshold of half the smallest "
-        f"true coefficient, over {peer_seeds} seeds.\n\n"
+        "selected counts as a miss. The target is 92% to 98%, with a warning of doubt on at most 5% of the "
+        "fits. pysindy's intervals are the percentiles of a 40-model bootstrap ensemble on its default "
+        f"derivatives, with a threshold of half the smallest true coefficient, over {peer_seeds} seeds.\n\n"
         "A system's coefficients err together, so chance alone moves each share by about two points.\n\n"
     ) + harness.table(
-        ["System", "Right terms", "Intervals that hold", "On clean data", "pysindy's ensemble"], rows
+        [
+            "System",
+            "Right terms",
+            "With a doubt",
+            "Intervals that hold",
+            "On clean data",
+            "pysindy's ensemble",
+        ],
+        rows,
     )
     harness.publish("calibration", "Calibration", "python -m benchmarks.calibration", body, options.write)
 

@@ -13,6 +13,7 @@ from blade.core.inference.discovery import discover
 from blade.core.inference.posterior import Posterior
 from blade.core.measurements import Measurement
 from blade.core.measurements.admission import admit
+from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.core.simulation import SimulatedInstrument
 
@@ -26,6 +27,7 @@ class Round:
     total_error_bar: float
     """Infinite while there is no model, or an empty one."""
     worst_error: float
+    model: ModelDocument
 
     def meets(self, mark: float) -> bool:
         return self.right_terms and self.total_error_bar < mark
@@ -61,7 +63,9 @@ def run_campaign(
         model, posterior = found.model, found.posterior
         error_bar = model.metrics.total_error_bar if model.metrics else None
         error_bar = math.inf if error_bar is None else error_bar
-        rounds.append(Round(total, system.has_right_terms(model), error_bar, system.worst_error(model)))
+        rounds.append(
+            Round(total, system.has_right_terms(model), error_bar, system.worst_error(model), model)
+        )
     return rounds
 
 

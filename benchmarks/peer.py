@@ -15,6 +15,19 @@ from blade.core.simulation import KnownSystem
 Coefficients = dict[str, dict[str, float]]
 
 
+class RowKeeper(pysindy.STLSQ):
+    """Keeps its rows, so that many thresholds cost one differentiation."""
+
+    def fit(self, x: Any, y: Any, **options: Any) -> Any:
+        self.rows = np.asarray(x), np.asarray(y)
+        return super().fit(x, y, **options)
+
+    def refitted(self, threshold: float) -> Floats:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return np.asarray(pysindy.STLSQ(threshold, alpha=1e-12).fit(*self.rows).coef_)
+
+
 def fitted_pysindy(
     system: KnownSystem,
     t: Floats,
@@ -23,6 +36,7 @@ def fitted_pysindy(
     x: Floats | None = None,
     degree: int = 2,
     weak: bool = False,
+    smoothed: bool = False,
     optimizer: Any = None,
     seed: int = 0,
 ) -> Any:
@@ -47,7 +61,9 @@ def fitted_pysindy(
         library = pysindy.WeakPDELibrary(function_library=library, spatiotemporal_grid=t)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return pysindy.SINDy(optimizer, library).fit(data, t=[t] * len(data), feature_names=system.states)
+        return pysindy.SINDy(
+            optimizer, library, pysindy.SmoothedFiniteDifference() if smoothed else None
+        ).fit(data, t=[t] * len(data), feature_names=system.states)
 
 
 def coefficients_of(system: KnownSystem, model: Any, values: Floats | None = None) -> Coefficients:

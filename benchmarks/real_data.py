@@ -1,8 +1,8 @@
-"""Records that other people measured: pelt counts, a pendulum and falling balls."""
+"""Records that other people measured: a verdict on each, and whether the ring-downs keep their damping."""
 
-import csv
 import warnings
-from collections.abc import Iterator
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,85 +10,196 @@ import numpy as np
 import pysindy
 
 from benchmarks import harness
+from blade.core import Fit, fit
 from blade.core.base.arrays import Floats
-from blade.core.inference.discovery import discover
 from blade.core.measurements import Trajectory
 from blade.core.model.library import build_library
-from blade.core.results.formatting import equation_text
-from blade.core.settings import CampaignSettings
 
-Run = dict[str, Floats]
-
-
-def read(path: Path, time: str, states: list[str], **where: str) -> Run:
-    with path.open(newline="") as file:
-        rows = [row for row in csv.DictReader(file) if where.items() <= row.items()]
-    return {
-        name: np.array([float(row[time if name == "t" else name]) for row in rows]) for name in ["t", *states]
-    }
+Law = Mapping[str, Mapping[str, float | None]]
+BALLS = (
+    *("baseball", "blue_basketball", "green_basketball", "volleyball", "bowling_ball", "golf_ball"),
+    *("tennis_ball", "whiffle_ball_1", "whiffle_ball_2", "yellow_whiffle_ball", "orange_whiffle_ball"),
+)
 
 
-def records(folder: Path) -> Iterator[tuple[str, dict[str, Any], list[Run]]]:
-    species = ["hare", "lynx"]
-    yield "Lynx and hare", {"system": {"states": species}}, [read(folder / "lynx_hare.csv", "year", species)]
-    swing = {"system": {"states": ["theta"], "order": 2}, "library": {"terms": ["sin(theta)"]}}
-    yield "Pendulum", swing, [read(folder / "pendulum_multiarm.csv", "t", ["theta"])]
-    with (folder / "falling_balls.csv").open(newline="") as file:
-        balls = dict.fromkeys(row["ball"] for row in csv.DictReader(file))
-    for ball in balls:
-        drops = [read(folder / "falling_balls.csv", "t", ["height"], ball=ball, drop=drop) for drop in "12"]
-        yield ball.replace("_", " ").capitalize(), {"system": {"states": ["height"], "order": 2}}, drops
+@dataclass(frozen=True)
+class Record:
+    file: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    laws: tuple[Law, ...] = ()
+    """The right answers, with None for a loose coefficient. There is none where the library lacks the law."""
+    within: float = 0.15
 
-
-def with_pysindy(settings: CampaignSettings, runs: list[Run]) -> list[str]:
-    """Its default differences and optimizer, on our library."""
-    system, library, differentiate = settings.system, build_library(settings), pysindy.FiniteDifference()
-    designs, responses = [], []
-    for run in runs:
-        rates = differentiate(np.column_stack([run[state] for state in system.states]), run["t"])
-        designs.append(
-            library.evaluate(run | dict(zip(system.velocities, np.asarray(rates).T, strict=False)))
+    @property
+    def title(self) -> str:
+        shown = [f"{name} {'/'.join(map(str, np.atleast_1d(value)))}" for name, value in self.options.items()]
+        return f"`{Path(self.file).name}`" + "".join(
+            f", {text}" for text in shown if not text.startswith("states")
         )
-        responses.append(differentiate(rates, run["t"]) if system.order == 2 else rates)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = pysindy.STLSQ().fit(np.vstack(designs), np.vstack(responses)).coef_
-    return [
-        equation_text(
-            target,
-            [library.terms[i] for i in np.flatnonzero(row)],
-            row[row != 0].tolist(),
-            [0.0] * np.count_nonzero(row),
+
+
+_SINE, _FALL = {"terms": ["sin(theta)"]}, {"states": ["height"], "order": 2}
+_DRAG = tuple({"height_tt": {"1": -9.5, drag: None}} for drag in ("height_t", "height_t^2"))
+RINGS = (
+    Record("records/pohl_free.csv", {"order": 2}, ({"phi_tt": {"phi": -10.57, "phi_t": None}},)),
+    Record(
+        "pendulum_multiarm.csv",
+        {"states": ["theta"], "order": 2} | _SINE,
+        ({"theta_tt": {"sin(theta)": -64.2, "theta_t": -0.06}},),
+    ),
+    Record(
+        "pendulum_multiarm.csv",
+        {"order": 1} | _SINE,
+        ({"theta_t": {"omega": 1}, "omega_t": {"sin(theta)": -64.2, "omega": -0.06}},),
+    ),
+)
+RECORDS = (
+    Record(
+        "lynx_hare.csv",
+        {},
+        ({"hare_t": {"hare": 0.55, "hare*lynx": -0.028}, "lynx_t": {"lynx": -0.8, "hare*lynx": 0.024}},),
+        0.17,
+    ),
+    *RINGS,
+    Record("records/tracked_pendulum.csv", {"order": 2}),
+    Record("records/silverbox.csv", {"order": 2, "inputs": ["u"]}),
+    Record("records/emps.csv", {"order": 2, "inputs": ["F"]}),
+    Record(
+        "records/rc_scope.csv",
+        {"inputs": ["U"]},
+        ({"V_t": {"V": -2158, "U": 214.1}}, {"V_t": {"V": -2158, "U": 214.1, "1": None}}),
+        0.03,
+    ),
+    Record("records/tclab.csv", {"states": ["T1"]}),
+    Record("records/tank_drain.csv"),
+    Record("records/laccase.csv"),
+    Record(
+        "records/gasoil.csv", {}, ({"oil_t": {"oil^2": -12.85}, "gas_t": {"oil^2": 11.85, "gas": -8.35}},)
+    ),
+    Record("records/pinene.csv"),
+    Record("records/flu_school.csv"),
+    Record("records/theoph.csv", {"states": ["conc"]}),
+    Record("records/boehm.csv"),
+    Record("records/kdv.mat"),
+    Record("burgers.npz", {}, ({"u_t": {"u*u_x": -1, "u_xx": 0.1}},), 0.01),
+    Record("kuramoto_sivashinsky.npz"),
+    *(Record("falling_balls.csv", _FALL | {"label": ball}, _DRAG) for ball in BALLS),
+)
+
+
+def follows(found: Mapping[str, Mapping[str, float]], record: Record, minor: set[tuple[str, str]]) -> bool:
+    """Whether it has one of the laws, and beyond that only minor terms."""
+    return any(
+        all(
+            set(terms) <= set(found[target])
+            and all(name in terms or (target, name) in minor for name in found[target])
+            and all(
+                value is None or abs(found[target][name] / value - 1) < record.within
+                for name, value in terms.items()
+            )
+            for target, terms in law.items()
         )
-        for target, row in zip(system.targets, found, strict=True)
-    ]
+        for law in record.laws
+    )
+
+
+def pysindy_finds(result: Fit, record: Record) -> tuple[bool, bool]:
+    """With its defaults, and with the best of its derivatives and of 60 thresholds, on our library."""
+    system, library = result.settings.system, build_library(result.settings)
+    runs = [run for run in result.measurements if isinstance(run, Trajectory)]
+    outcomes = []
+    for differentiate in (pysindy.FiniteDifference(), pysindy.SmoothedFiniteDifference()):
+        designs, responses = [], []
+        for run in runs:
+            t, columns = (
+                np.array(run.t),
+                {name: np.array(values, dtype=float) for name, values in run.values.items()},
+            )
+            rates = np.asarray(differentiate(np.column_stack([columns[state] for state in system.states]), t))
+            designs.append(library.evaluate(columns | dict(zip(system.velocities, rates.T, strict=False))))
+            responses.append(differentiate(rates, t) if system.order == 2 else rates)
+        optimizers = [
+            pysindy.STLSQ(),
+            *(pysindy.STLSQ(level, alpha=0.0) for level in np.geomspace(1e-4, 1e4, 60)),
+        ]
+        for optimizer in optimizers:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                rows = optimizer.fit(np.vstack(designs), np.vstack(responses)).coef_
+            found = {
+                target: {name: value for name, value in zip(library.names, row, strict=True) if value}
+                for target, row in zip(system.targets, rows, strict=True)
+            }
+            outcomes.append(follows(found, record, set()))
+    return outcomes[0], any(outcomes)
+
+
+def last_swing(result: Fit) -> tuple[float, float]:
+    """Over 80% of the record: the last tenth's swing over the first's, as measured and as forecast."""
+    [run], system = result.measurements, result.settings.system
+    assert isinstance(run, Trajectory)
+    count = int(0.8 * len(run.t))
+    t, first = np.array(run.t[:count]), np.array(run.values[system.states[0]][:count], dtype=float)
+    start = {name: float(np.array(run.values[name])[1]) for name in system.states}
+    start |= {name: float((first[2] - first[0]) / (t[2] - t[0])) for name in system.velocities}
+    # Two draws, as their mean would lose its swing once their phases part.
+    forecast = result.forecast(start, t[1:], draws=2, level=0.99)
+    swings = [forecast.lower[system.states[0]], forecast.upper[system.states[0]]]
+
+    def share(values: Floats) -> float:
+        return float(
+            np.sqrt(np.mean(values[..., -count // 10 :] ** 2) / np.mean(values[..., : count // 10] ** 2))
+        )
+
+    return share(first), share(np.array(swings))
+
+
+def judge(case: tuple[Path, Record]) -> tuple[list[str], tuple[float, float] | None]:
+    folder, record = case
+    result = fit(folder / record.file, **record.options)
+    if result.status != "ready":
+        return [record.title, "No model: too few samples", "", "", ""], None
+    equations = result.model.equations
+    minor = {(equation.target, term.name) for equation in equations for term in equation.terms if term.minor}
+    doubts = list(dict.fromkeys(warning.code for warning in result.warnings if warning.severity == "doubt"))
+    verdict = (
+        "Right"
+        if follows(result.coefficients, record, minor)
+        else "Missed, with a doubt"
+        if doubts
+        else "**Missed in silence**"
+    )
+    peer = ""
+    if record.laws and not result.settings.system.space:
+        peer = ", ".join("right" if right else "missed" for right in pysindy_finds(result, record))
+    texts = "; ".join(f"`{equation.text}`" for equation in equations)
+    row = [record.title, verdict, texts, ", ".join(f"`{code}`" for code in doubts), peer]
+    return row, last_swing(result) if record in RINGS else None
 
 
 def main() -> None:
-    options = harness.options(__doc__, data=True).parse_args()
-    rows = []
-    for name, sections, runs in records(options.data):
-        settings = CampaignSettings(**sections, seed=0)
-        states = settings.system.states
-        model = discover(
-            settings,
-            [Trajectory(t=run["t"].tolist(), values={s: run[s].tolist() for s in states}) for run in runs],
-        ).model
-        ours, theirs = [equation.text for equation in model.equations], with_pysindy(settings, runs)
-        codes = ", ".join(dict.fromkeys(f"`{warning.code}`" for warning in model.warnings)) or "none"
-        rows.append(
-            [name, "; ".join(f"`{text}`" for text in ours), codes, "; ".join(f"`{text}`" for text in theirs)]
-        )
+    options = harness.options(__doc__, seeds=1, data=True).parse_args()
+    outcomes = harness.run_cases(judge, [(options.data, record) for record in RECORDS], options.jobs)
+    verdicts = [row[1] for row, _ in outcomes]
+    swings = [[row[0], *(f"{share:.2f}" for share in shares)] for row, shares in outcomes if shares]
     body = (
-        "Both tools have their defaults and the same library. The pendulum and the balls are fitted at "
-        "order 2 from positions alone.\n\n"
-        "- Hudson's Bay Company pelt counts, 1900 to 1920. The Stan case study's posterior means are "
-        "`hare_t = 0.55 hare - 0.028 hare*lynx` and `lynx_t = -0.80 lynx + 0.024 hare*lynx`.\n"
-        "- The pendulum of Kaheman, Fasel, Bramburger, Strom, Kutz and Brunton, with `sin(theta)` added to "
-        "the library. They fit `theta_tt = -64.2 sin(theta) - 0.067 theta_t` to its first 37 s.\n"
-        "- The falling balls of de Silva, Higdon, Brunton and Kutz, two drops each. The law is a constant "
-        "plus drag; a term in `height` is wrong.\n\n"
-    ) + harness.table(["Record", "BLADE", "Its warnings", "pysindy"], rows)
+        f"Of {len(verdicts)} fits, {verdicts.count('Right')} are right, and "
+        f"{sum('silence' in v for v in verdicts)} are wrong with no warning of doubt. Each has the default "
+        "settings but for those shown. **Right** means the published terms, with coefficients within the "
+        "tolerance that `benchmarks/real_data.py` gives, and beyond them only minor terms. A falling ball's "
+        "law is a constant plus drag, so a fit with no drag, or with a term in `height`, is a miss. Where "
+        "pysindy's column is empty, the default library lacks the law or a state is hidden. Otherwise it is "
+        "shown with its defaults, and then with the best of two derivatives and 60 thresholds, chosen "
+        "knowing the answer.\n\n"
+        + harness.table(
+            ["Record", "Verdict", "BLADE", "Its doubts", "pysindy: default, best"],
+            [row for row, _ in outcomes],
+        )
+        + "\n\nA forecast from the start of each ring-down, over four fifths of the record. "
+        "The figure is the swing in "
+        "its last tenth as a share of that in its first.\n\n"
+        + harness.table(["Record", "Measured", "Forecast"], swings)
+    )
     harness.publish(
         "real-data", "Real records", "python -m benchmarks.real_data --data DIR", body, options.write
     )

@@ -1,6 +1,5 @@
 """Measurements that each strategy needs for the right terms at a fixed precision, as points and as bursts."""
 
-import math
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,6 +10,7 @@ from benchmarks.campaign_loop import TowardMark, median, needed, run_campaign, s
 from blade.core.acquisition import RankedPoint
 from blade.core.simulation import ODE_SYSTEMS, SimulatedInstrument, burst_instrument, point_instrument
 
+MAIN_STRATEGIES = ("random", "hybrid", "information")
 STRATEGIES = ("random", "sobol", "space_filling", "uncertainty", "hybrid", "information")
 PILOT_SEEDS = range(1000, 1005)
 
@@ -62,26 +62,29 @@ def measurements_needed(case: Case) -> float:
     return needed(run_campaign(case.instrument(), schedule, preset), case.mark)
 
 
-def compare(name: str, seeds: int, jobs: int) -> str:
+def compare(name: str, strategies: tuple[str, ...], seeds: int, jobs: int) -> str:
     mode, rows, savings = MODES[name], [], []
     for system in ODE_SYSTEMS:
         pilots = [pilot_error_bar(Case(name, system, "random", seed)) for seed in PILOT_SEEDS]
         mark = float(f"{median(pilots):.1e}")
         cases = [
-            Case(name, system, strategy, seed, mark) for strategy, seed in product(STRATEGIES, range(seeds))
+            Case(name, system, strategy, seed, mark) for strategy, seed in product(strategies, range(seeds))
         ]
         counts = harness.run_cases(measurements_needed, cases, jobs)
         medians = [median(counts[start : start + seeds]) for start in range(0, len(counts), seeds)]
-        savings.append(1 - medians[-1] / min(medians[0], mode.limit))
-        saving = f"{savings[-1]:.0%}" if math.isfinite(savings[-1]) else "none"
-        rows.append([system, f"{mark:.1e}", *(shown(count, mode.limit) for count in medians), saving])
-    table = harness.table(["System", "Total Error Bar", *STRATEGIES, "`information` saves"], rows)
-    met = median(savings) >= 0.6 and min(savings) >= 0
-    return (
-        f"{table}\n\n`information` needs {median(savings):.0%} fewer {name} than `random` on the median "
-        f"system, and is worse on {sum(saving < 0 for saving in savings)} of {len(savings)}.\n"
-        f"The target is 60% fewer, and worse on none: {'met' if met else 'missed'}."
-    )
+        savings.append([1 - count / min(medians[0], mode.limit) for count in medians[-2:]])
+        rows.append([system, f"{mark:.1e}", *(shown(count, mode.limit) for count in medians)])
+    lines = [harness.table(["System", "Total Error Bar", *strategies], rows), ""]
+    for title, own in zip(
+        ("The default, `hybrid`,", "`information`"), zip(*savings, strict=True), strict=True
+    ):
+        met = median(own) >= 0.6 and min(own) >= 0
+        lines.append(
+            f"- {title} needs {median(own):.0%} fewer {name} than `random` on the median system, and is "
+            f"worse on {sum(saving < 0 for saving in own)} of {len(own)}. The target is 60% fewer, and worse "
+            f"on none: {'met' if met else 'missed'}."
+        )
+    return "\n".join(lines)
 
 
 def introduction(name: str, seeds: int) -> str:
@@ -98,9 +101,13 @@ Rounds shorten to {mode.step}, or 5% of the total, as the mark nears."""
 def main() -> None:
     parser = harness.options(__doc__, seeds=20)
     parser.add_argument("--only", choices=list(MODES), help="run one of the two comparisons")
+    parser.add_argument("--all", action="store_true", help="also run sobol, space_filling and uncertainty")
     options = parser.parse_args()
+    strategies = STRATEGIES if options.all else MAIN_STRATEGIES
     for name in [options.only] if options.only else MODES:
-        body = f"{introduction(name, options.seeds)}\n\n{compare(name, options.seeds, options.jobs)}"
+        body = (
+            f"{introduction(name, options.seeds)}\n\n{compare(name, strategies, options.seeds, options.jobs)}"
+        )
         command = f"python -m benchmarks.strategies --only {name}"
         harness.publish(f"strategies-{name}", f"Strategies, measuring {name}", command, body, options.write)
 

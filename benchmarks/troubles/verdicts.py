@@ -9,6 +9,8 @@ import numpy as np
 from benchmarks.troubles.cases import TROUBLES, Case
 from blade.core.inference.discovery import discover
 from blade.core.inference.posterior import Discovery
+from blade.core.results.documents import ModelDocument
+from blade.core.simulation import KnownSystem
 
 # The chance that a calibrated fit puts any of its true coefficients outside the intervals used here.
 _MISS = 0.01
@@ -74,3 +76,15 @@ def is_right(case: Case, found: Discovery) -> bool:
         for target, terms in system.coefficients.items()
         for term, value in terms.items()
     )
+
+
+def intervals_hold(system: KnownSystem, model: ModelDocument) -> list[bool]:
+    """For each true term. One that was not selected counts as not held."""
+    found = {
+        (equation.target, term.name): term.interval for equation in model.equations for term in equation.terms
+    }
+    return [
+        (target, term) in found and found[target, term][0] <= value <= found[target, term][1]
+        for target, terms in system.coefficients.items()
+        for term, value in terms.items()
+    ]

@@ -22,7 +22,7 @@ from blade.core.selection.search import Selection, search, starting_fits
 from blade.core.settings import CampaignSettings
 
 # A trial's work grows with its candidate terms, and with those times the unknowns of its path.
-_MOST_CANDIDATES, _MOST_WORK = 400, 2_500_000
+_MOST_CANDIDATES, _MOST_WORK = 400, 1_000_000
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from blade.core.base.arrays import Floats
 from blade.core.checks.context import Context
-from blade.core.checks.explanations import Explanation, descend, explains, plain_deviance
+from blade.core.checks.explanations import CONVINCING, Explanation, descend, explains, plain_deviance
 from blade.core.likelihood.noise.model import NoiseModel
 from blade.core.likelihood.trajectories.linearisation import TrajectoryLinearisation
 from blade.core.results.documents import ModelWarning
@@ -49,7 +49,10 @@ def regime_changes(context: Context) -> Iterator[Explanation]:
             return
         both = [own.fit for own in searched]
         gain = plain_deviance(context.fit) - sum(own.deviance for own in searched) - 2 * math.log(len(times))
-        if gain < -plain.linearised.problems[0].count / 4:
+        if (
+            plain.deviance - sum(own.deviance for own in searched)
+            < 2 * CONVINCING * context.fit.dispersions.max()
+        ):
             return
 
         def deviance(at: int, both: list[SupportFit] = both) -> float:

@@ -9,9 +9,9 @@ from blade.core.base.arrays import Mask
 from blade.core.likelihood.trajectories.linearisation import PathState
 from blade.core.selection.fit import SETTLED_WEIGHTS, LinearisedFit, SupportFit
 
-_MOST_ROUNDS = 20
+_MOST_ROUNDS, _PATIENCE = 20, 5
 _MOST_REFINEMENTS = 4
-_MOST_UNKNOWNS_TO_REFINE = 60_000
+_MOST_UNKNOWNS_TO_REFINE = 40_000
 # In deviance, and in standard deviations of a coefficient: what a finer mesh must change to be worth having.
 _MESH_GAIN, _MESH_SHIFT = 4.0, 0.3
 # The deviance by which the data must overrule the first guess at whether an input is held.
@@ -23,10 +23,14 @@ def alternate(
     active: Mask,
     history: list[Mask] | None = None,
     prepare: Callable[[LinearisedFit], LinearisedFit] = lambda wide: wide,
+    is_hopeless: Callable[[SupportFit], bool] = lambda fit: False,
 ) -> LinearisedFit:
-    """Until the terms and the weights both settle. Each round's terms are added to `history`."""
+    """Until the terms and the weights both settle. Each round's terms are added to `history`.
+
+    It gives up on a fit that `is_hopeless` after a few rounds.
+    """
     seen: list[Mask] = []
-    for _ in range(_MOST_ROUNDS):
+    for turn in range(_MOST_ROUNDS):
         wide = prepare(fit.linearised(active))
         support = fit.evidence.select(
             wide.problems, fit.support, len(seen) > 1 and np.array_equal(seen[-1], seen[-2])
@@ -35,6 +39,8 @@ def alternate(
         if movement < SETTLED_WEIGHTS and any(np.array_equal(support, past) for past in seen[-3:]):
             break
         seen.append(support)
+        if turn == _PATIENCE and is_hopeless(fit):
+            return fit.linearised(support)
     if history is not None:
         history += seen
     return fit.settled()

@@ -17,6 +17,8 @@ CLOSE_MARGIN = 30.0
 _CLOSE_RIVALS = 3
 _SIMPLER_RIVALS = 8
 _MOST_CHANGES = 8
+# A search refits this many rows in all, a few seconds' work. A refit also has a fixed cost, counted in rows.
+_REFITTED_ROWS, _OVERHEAD_ROWS = 120_000, 1000
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,15 @@ class Mode:
         return self.refits.get(support.tobytes(), self.linearised)
 
 
-def refit_alternatives(own: LinearisedFit, active: Mask, history: Sequence[Mask] = ()) -> Mode:
-    """From a settled fit, move to the best rival until none is better. Earlier winners are rivals too."""
+def refit_alternatives(
+    own: LinearisedFit, active: Mask, history: Sequence[Mask] = (), effort: float = 1.0
+) -> Mode:
+    """From a settled fit, move to the best rival until none is better. Earlier winners are rivals too.
+
+    Once the `effort` is spent, the remaining rivals keep the scores that they have on the fit's rows.
+    """
+    rows = sum(len(problem.rows) for problem in own.problems)
+    most = max(effort * _REFITTED_ROWS / (rows + _OVERHEAD_ROWS), _CLOSE_RIVALS + 1)
     refits, deviances = {own.fit.support.tobytes(): own}, {own.fit.support.tobytes(): own.deviance}
     for changes_left in range(_MOST_CHANGES, -1, -1):
         support, standard = own.fit.support, deviances[own.fit.support.tobytes()]
@@ -61,6 +70,8 @@ def refit_alternatives(own: LinearisedFit, active: Mask, history: Sequence[Mask]
             for terms in rivals:
                 rival = np.where(others[:, None], support, terms)
                 if rival.tobytes() not in refits:
+                    if len(refits) >= most:
+                        continue
                     refits[rival.tobytes()], deviances[rival.tobytes()] = _refit(
                         wide, rival, target, standard
                     )

@@ -26,6 +26,7 @@ from blade.core.settings import InferenceSettings
 
 # Fewer samples of a channel can't show a correlation.
 _SAMPLES_TO_CORRELATE = 30
+_PLAIN_EFFORT = 0.15
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def starting_fits(
 
 
 def search(starts: Sequence[SupportFit], active: Mask, plainly: bool = False) -> Selection:
-    """`plainly` takes the errors as independent and the runs as alike.
+    """`plainly` is a quick search, which takes the errors as independent and the runs as alike.
 
     A field's terms that are mostly noise widen the errors once chosen, and so confirm themselves.
     They therefore enter only if the best model without them, on its own rows, calls for one.
@@ -112,8 +113,8 @@ def best_fit(starts: Sequence[SupportFit], active: Mask, history: list[Mask]) ->
 def _search(starts: Sequence[SupportFit], active: Mask, plainly: bool) -> Selection:
     history: list[Mask] = []
     first, *others = best_fit(starts, active, history)
-    modes = [refit_alternatives(first, active, history)]
-    for own in others:
+    modes = [refit_alternatives(first, active, history, _PLAIN_EFFORT if plainly else 1.0)]
+    for own in () if plainly else others:
         _consider(modes, own, active)
     plain, tried = modes[0], set[object]()
     for variant in () if plainly else (_with_varying_runs, _with_correlated_errors, _with_varying_runs):
@@ -121,7 +122,10 @@ def _search(starts: Sequence[SupportFit], active: Mask, plainly: bool) -> Select
         if (variant, id(modes[0])) not in tried and (trial := variant(modes[0], active)) is not None:
             _consider(modes, trial, active)
         tried.add((variant, id(modes[0])))
-    if (dispersions := estimate_dispersions(modes[0].linearised)).max() > 1:
+    dispersions = estimate_dispersions(modes[0].linearised)
+    if plainly:
+        return Selection([_widened(modes[0], dispersions)], plain)
+    if dispersions.max() > 1:
         modes = [_tempered(modes[0], dispersions, active)]
     if simpler := with_small_terms(modes[0]):
         return Selection([simpler, *modes], plain)
@@ -144,10 +148,14 @@ def _tempered(mode: Mode, dispersions: Floats, active: Mask) -> Mode:
     """
     for power in (1, 0.5):
         fit = replace(mode.fit, dispersions=dispersions**power)
-        trial = refit_alternatives(alternate(fit, active), active, [fit.support])
+        trial = refit_alternatives(alternate(fit, active), active, [fit.support], 0.5)
         if replays_as_well(trial.fit, mode.fit):
             mode = trial
             break
+    return _widened(mode, dispersions)
+
+
+def _widened(mode: Mode, dispersions: Floats) -> Mode:
     widened = replace(mode.linearised, fit=replace(mode.fit, dispersions=dispersions))
     return replace(mode, linearised=widened, refits={})
 
@@ -196,7 +204,8 @@ def _with_correlated_errors(mode: Mode, active: Mask) -> LinearisedFit | None:
     ):
         return None
     start = replace(fit, support=fit.evidence.prior.required, coefficients=np.zeros(active.shape))
-    return alternate(start.with_path(likelihood.correlated_start(state)), active)
+    start = start.with_path(likelihood.correlated_start(state))
+    return alternate(start, active, is_hopeless=lambda each: not _could_be_sensors(each))
 
 
 def _could_be_sensors(fit: SupportFit) -> bool:

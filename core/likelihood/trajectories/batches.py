@@ -20,8 +20,9 @@ from blade.core.measurements import Trajectory
 from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings, SystemSettings
 
-# A batch holds about this many unknowns of the path, and at most this many samples.
-_BATCH_UNKNOWNS = 24_000
+# A batch holds about this many unknowns of the path or nodes, whichever is more, and at most this many
+# samples.
+_BATCH_UNKNOWNS, _LEAST_NODES = 12_000, 1000
 _BATCH_SAMPLES = 250_000
 _PIECES_IN_A_BATCH = 12
 
@@ -48,7 +49,7 @@ def trajectory_likelihood(
     strides = choose_strides(segments, floors)
     nodes = [1 / group_size(s, stride) / min(stride, 1) for s, stride in zip(segments, strides, strict=True)]
     loads = np.array([len(s.t) for s in segments]) * np.maximum(
-        len(values) * np.array(nodes) / _BATCH_UNKNOWNS, 1 / _BATCH_SAMPLES
+        np.array(nodes) / max(_BATCH_UNKNOWNS / len(values), _LEAST_NODES), 1 / _BATCH_SAMPLES
     )
     if loads.sum() <= 1.5:
         likelihood = TrajectoryLikelihood(settings, segments, strides, floors)
