@@ -39,6 +39,7 @@ class Record:
 
 
 _SINE, _FALL = {"terms": ["sin(theta)"]}, {"states": ["height"], "order": 2}
+_FOURTH = {"spatial_order": 4}
 _DRAG = tuple({"height_tt": {"1": -9.5, drag: None}} for drag in ("height_t", "height_t^2"))
 RINGS = (
     Record("records/pohl_free.csv", {"order": 2}, ({"phi_tt": {"phi": -10.57, "phi_t": None}},)),
@@ -81,8 +82,10 @@ RECORDS = (
     Record("records/theoph.csv", {"states": ["conc"]}),
     Record("records/boehm.csv"),
     Record("records/kdv.mat"),
+    Record("records/kdv.mat", _FOURTH, ({"usol_t": {"usol*usol_x": -6, "usol_xxx": -1}},), 0.01),
     Record("burgers.npz", {}, ({"u_t": {"u*u_x": -1, "u_xx": 0.1}},), 0.01),
     Record("kuramoto_sivashinsky.npz"),
+    Record("kuramoto_sivashinsky.npz", _FOURTH, ({"u_t": {"u*u_x": -1, "u_xx": -1, "u_xxxx": -1}},), 0.01),
     *(Record("falling_balls.csv", _FALL | {"label": ball}, _DRAG) for ball in BALLS),
 )
 

@@ -28,13 +28,14 @@ def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWar
     slight = 0 < context.misfit < _SLIGHT and report.excess < 2 * _SLIGHT
     if not causes:
         found = []
-        searches = [input_delays(context), sensor_lags(context, report.pace)]
-        if not slight:
-            searches += [larger_libraries(context), regime_changes(context), second_order(context)]
-        for explanation in chain(*searches):
+        # A delay or a lag adds one number. The others are so flexible that they must compete.
+        for explanation in chain(input_delays(context), sensor_lags(context, report.pace)):
             found.append(explanation)
-            if explanation.is_complete and explanation.warning.code != "poor_fit":
+            if explanation.is_complete:
                 break
+        if not any(explanation.is_complete for explanation in found):
+            found += [] if slight else [*larger_libraries(context), *regime_changes(context)]
+            found += second_order(context, context.is_suspect and not slight)
         causes = [max(found, key=lambda explanation: explanation.gain).warning] if found else []
     yield from causes
     if context.fit.background:

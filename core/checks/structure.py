@@ -49,7 +49,7 @@ def larger_libraries(context: Context) -> Iterator[Explanation]:
                 return
 
 
-def second_order(context: Context) -> Iterator[Explanation]:
+def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
     """One state's curve can always be matched by some polynomial, so there a good fit proves little."""
     fit, system = context.fit, context.settings.system
     bends = any(sum(fit.library.terms[index].powers or (2,)) > 1 for index in fit.support.nonzero()[1])
@@ -57,13 +57,13 @@ def second_order(context: Context) -> Iterator[Explanation]:
         return
     fix = {"system": {"order": 2}}
     if (
-        not (context.is_suspect or (bends and len(system.states) == 1))
+        not (is_suspect or (bends and len(system.states) == 1))
         or (other := context.tried(fix, plainly=True)) is None
     ):
         return
     gain = plain_deviance(fit) - plain_deviance(other.fit)
     # The derivative of a first-order law is a second-order law that fits just as well, and adds nothing.
-    closer = context.is_suspect or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
+    closer = is_suspect or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
     # With several states, a second order can absorb much of any misfit, so there it must absorb all.
     closer &= len(system.states) == 1 or other.is_exact
     if closer and other.fit.support.any() and gain > CONVINCING * other.fit.dispersions.max():

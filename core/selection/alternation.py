@@ -12,10 +12,10 @@ from blade.core.selection.fit import SETTLED_WEIGHTS, LinearisedFit, SupportFit
 _MOST_ROUNDS, _PATIENCE = 20, 5
 _MOST_REFINEMENTS = 4
 _MOST_UNKNOWNS_TO_REFINE = 40_000
-# In deviance, and in standard deviations of a coefficient: what a finer mesh must change to be worth having.
-_MESH_GAIN, _MESH_SHIFT = 4.0, 0.3
-# The deviance by which the data must overrule the first guess at whether an input is held.
-_HOLD_PENALTY = 4.0
+# The deviance by which the data must overrule a first choice: of a mesh, a held input, or no discrepancy.
+_TWO_DEVIATIONS = 4.0
+# In standard deviations of a coefficient: what a finer mesh must change to be worth having.
+_MESH_SHIFT = 0.3
 
 
 def alternate(
@@ -30,6 +30,7 @@ def alternate(
     It gives up on a fit that `is_hopeless` after a few rounds.
     """
     seen: list[Mask] = []
+    rounds: list[tuple[float, SupportFit]] = []
     for turn in range(_MOST_ROUNDS):
         wide = prepare(fit.linearised(active))
         support = fit.evidence.select(
@@ -39,11 +40,19 @@ def alternate(
         if movement < SETTLED_WEIGHTS and any(np.array_equal(support, past) for past in seen[-3:]):
             break
         seen.append(support)
+        if any(state.noise.has_discrepancy for state in wide.fit.states):
+            rounds.append((wide.deviance_of(support), wide.moved(support)))
         if turn == _PATIENCE and is_hopeless(fit):
             return fit.linearised(support)
     if history is not None:
         history += seen
-    return fit.settled()
+    last = fit.settled()
+    # The search leans toward no discrepancy, and on a short record it can pass a better fit that has one.
+    deviance, passed = min(rounds, key=lambda each: each[0], default=(np.inf, fit))
+    if not last.fit.has_misfit and deviance < last.deviance:
+        other = passed.settled()
+        return other if other.deviance < last.deviance - _TWO_DEVIATIONS else last
+    return last
 
 
 def with_resolved_path(own: LinearisedFit, active: Mask, history: list[Mask]) -> LinearisedFit:
@@ -57,9 +66,9 @@ def with_resolved_path(own: LinearisedFit, active: Mask, history: list[Mask]) ->
     for name in likelihood.undecided:
         fit, state = _path_of(own)
         other = fit.with_path(replace(state, mesh=replace(state.mesh, held=state.mesh.held ^ {name})))
-        if (trial := other.settled()).deviance < own.deviance + _HOLD_PENALTY or fit.has_misfit:
+        if (trial := other.settled()).deviance < own.deviance + _TWO_DEVIATIONS or fit.has_misfit:
             trial = min(trial, alternate(trial.solved, active), key=lambda each: each.deviance)
-        if trial.deviance < own.deviance - _HOLD_PENALTY:
+        if trial.deviance < own.deviance - _TWO_DEVIATIONS:
             own = trial
     for _ in range(_MOST_REFINEMENTS):
         fit, state = _path_of(own)
@@ -79,8 +88,8 @@ def _mesh_matters(coarse: LinearisedFit, fine: LinearisedFit) -> bool:
     mean, covariance, _ = problem.least_squares(np.arange(len(problem.size)))
     shifts = np.abs(mean - fit.coefficients[fit.support] / problem.size) / np.sqrt(covariance.diagonal())
     if rows:
-        return bool(coarse.deviance - fine.deviance > _MESH_GAIN + rows / 5)
-    return bool(abs(coarse.deviance - fine.deviance) > _MESH_GAIN or shifts.max(initial=0) > _MESH_SHIFT)
+        return bool(coarse.deviance - fine.deviance > _TWO_DEVIATIONS + rows / 5)
+    return bool(abs(coarse.deviance - fine.deviance) > _TWO_DEVIATIONS or shifts.max(initial=0) > _MESH_SHIFT)
 
 
 def _path_of(own: LinearisedFit) -> tuple[SupportFit, PathState]:
