@@ -32,14 +32,16 @@ class Record:
 
     @property
     def title(self) -> str:
-        shown = [f"{name} {'/'.join(map(str, np.atleast_1d(value)))}" for name, value in self.options.items()]
+        options = dict(self.options)
+        options |= options.pop("library", {})
+        shown = [f"{name} {'/'.join(map(str, np.atleast_1d(value)))}" for name, value in options.items()]
         return f"`{Path(self.file).name}`" + "".join(
             f", {text}" for text in shown if not text.startswith("states")
         )
 
 
 _SINE, _FALL = {"terms": ["sin(theta)"]}, {"states": ["height"], "order": 2}
-_FOURTH = {"spatial_order": 4}
+_FOURTH = {"library": {"spatial_order": 4}}
 _DRAG = tuple({"height_tt": {"1": -9.5, drag: None}} for drag in ("height_t", "height_t^2"))
 RINGS = (
     Record("records/pohl_free.csv", {"order": 2}, ({"phi_tt": {"phi": -10.57, "phi_t": None}},)),

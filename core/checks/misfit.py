@@ -24,7 +24,7 @@ _FAINT = 0.15
 
 
 def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWarning]:
-    causes = list(sensor_warnings(context))
+    causes, is_explained = list(sensor_warnings(context)), False
     slight = 0 < context.misfit < _SLIGHT and report.excess < 2 * _SLIGHT
     if not causes:
         found = []
@@ -36,7 +36,9 @@ def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWar
         if not any(explanation.is_complete for explanation in found):
             found += [] if slight else [*larger_libraries(context), *regime_changes(context)]
             found += second_order(context, context.is_suspect and not slight)
-        causes = [max(found, key=lambda explanation: explanation.gain).warning] if found else []
+        if found:
+            best = max(found, key=lambda explanation: explanation.gain)
+            causes, is_explained = [best.warning], best.is_complete
     yield from causes
     if context.fit.background:
         fit = context.fit
@@ -50,7 +52,7 @@ def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWar
             "keep one, add it to library.require."
         )
         yield ModelWarning(code="small_terms_dropped", message=message, terms=terms, severity="note")
-    if not causes or (_is_forced(context) and context.fit.dispersions.max() == 1):
+    if not causes or (not is_explained and _is_forced(context) and context.fit.dispersions.max() == 1):
         yield from _unexplained(context, slight)
         yield from (_correlated(error, slight) for error in context.correlated_errors)
     if report.excess > _POOR:
