@@ -12,6 +12,8 @@ from blade.core.settings import SensorSettings
 UNSTATED = SensorSettings()
 # Near a limit, only the readings that erred away from it survive. So these neighbours go too.
 _NEIGHBOURS = 3
+# In a shorter record each sample is too precious, and its neighbours too far, for that.
+_DENSE_SAMPLES = 150
 
 
 def beyond_range(sensor: SensorSettings, values: Floats) -> Mask:
@@ -25,8 +27,7 @@ def true_series(sensor: SensorSettings, values: Floats) -> Floats:
     """Readings in the order of time (along the first axis), unwrapped, with NaN at the sensor's limits."""
     if (beyond := beyond_range(sensor, values)).any():
         reach = np.ones((2 * _NEIGHBOURS + 1, *[1] * (values.ndim - 1)), dtype=bool)
-        # In a short or sparse record each sample is too precious, and its neighbours too far, for that.
-        dense = len(values) > 100 * _NEIGHBOURS / 2
+        dense = len(values) > _DENSE_SAMPLES
         values = np.where(binary_dilation(beyond, reach) if dense else beyond, np.nan, values)
     if sensor.period is not None and values.ndim == 1:
         values, seen = values.copy(), np.isfinite(values)

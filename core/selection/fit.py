@@ -160,10 +160,8 @@ class LinearisedFit:
     @property
     def is_at_optimum(self) -> bool:
         """Whether a step of the coefficients would gain next to nothing."""
-        return (
-            sum(np.sum(problem.residual_factor[:-1, -1] ** 2) for problem in self.problems)
-            < _SETTLED_DEVIANCE
-        )
+        gain = sum(float(np.sum(problem.residual_factor[:-1, -1] ** 2)) for problem in self.problems)
+        return gain < _SETTLED_DEVIANCE
 
     def deviance_of(self, support: Mask) -> float:
         """Minus twice the log of the joint probability of the data, these terms and this noise model."""
