@@ -14,7 +14,7 @@ from blade.core.sampling.diagnostics import diagnose
 
 _DRAWS, _CAMPAIGNS = 20_000, 5
 _PEERS = {
-    "NUTS as in NumPyro's example": (False, False),
+    "NUTS, defaults": (False, False),
     "NUTS, dense mass matrix": (True, False),
     "NUTS, dense, with fixed steps": (True, True),
 }

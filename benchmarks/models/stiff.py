@@ -24,7 +24,7 @@ def run(data: Path) -> tuple[str, str]:
     body = f"""
 The STAT5 model of Boehm and others (2014): six rates and three noise scales, each known only to lie between
 10⁻⁵ and 10⁵. The best known negative log likelihood is 138.22. The target is 138.3 in under 60 s with `io`
-and `xe` marked, in 9 of 10 seeds: {verdict(successes >= 9)}, in {successes}. Times are CPU seconds for the
+and `xe` marked, in 9 of 10 seeds: {verdict(successes >= 9)}, with {successes}. Times are CPU seconds for the
 whole fit.
 
 {harness.table(["Seed", "Negative log likelihood", "Seconds", "Not identified", "Least ESS"], rows)}

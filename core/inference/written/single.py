@@ -20,6 +20,7 @@ from blade.core.settings import CampaignSettings, InferenceSettings, ModelSettin
 
 # A mode with less than this log share of the best one's mass gets no draws.
 _NEGLIGIBLE = -8.0
+_MOST_RESTARTS = 8
 
 
 @dataclass(frozen=True)
@@ -91,9 +92,13 @@ class Sampled:
         found = [whole.detail(modes[0]).log_likelihood]
         if not len(whole.having("member")):
             flat = replace(whole, prior_weight=1e-3, tolerance=whole.tolerance / 100)
-            found += [
-                flat.detail(peak).log_likelihood for peak in climb(flat, modes[:3], precision=1e-5).positions
-            ]
+            peaks = climb(flat, modes[:3], iterations=0)
+            # Damping that a steep direction needs freezes a flat one, and each restart begins without it.
+            for _ in range(_MOST_RESTARTS):
+                before, peaks = peaks, climb(flat, peaks.positions, iterations=30, precision=1e-5)
+                if not peaks.log_density.max() > before.log_density.max() + 1e-3:
+                    break
+            found += [flat.detail(peak).log_likelihood for peak in peaks.positions]
         return float(np.nanmax(found))
 
 
