@@ -81,8 +81,8 @@ The gap is in the reference's standard deviations.
 
 {harness.table(header, rows)}
 
-Warnings. {" ".join(remarks)} Pinene's errors do have a pattern, which equal noise
-on all five channels hides.
+Warnings. {" ".join(remarks)}
+Pinene's errors do follow a pattern, in alloocimene and pyronene.
 
 **Theophylline without bounds** has a mirror solution, with `ka` and `ke` swapped. Where the constants vary
 by subject, the mirror fits as well but needs `V` to vary five times as much, which makes it improbable.
