@@ -29,7 +29,6 @@ _FIRST_DISCREPANCY = 0.2
 # The noise of a fairly clean record, as a share of the signal's spread.
 _CLEAN = 0.03
 _ANNEALING_STEPS = 3
-_FEW_SAMPLES = 100
 
 
 class TrajectoryLikelihood:
@@ -54,7 +53,7 @@ class TrajectoryLikelihood:
         """The inputs of which only the data can say whether they are held."""
         guesses = {name: np.mean([s.looks_held for s in signals[name]]) > 0.5 for name in self.undecided}
         held = frozenset(name for name, hold in (stated | guesses).items() if hold)
-        self.mesh = mesh = build_mesh(self._averaged(), _parts(segments, strides), held)
+        self.mesh = mesh = build_mesh(self._averaged(), 1 / np.minimum(strides, 1), held)
         path = self.smoother.at(mesh.segment, mesh.t)
         widths = np.maximum(np.ptp(path, axis=1), floors / NOISE_FLOOR)
         reach = np.array([path.min(axis=1) - 3 * widths, path.max(axis=1) + 3 * widths])[:, :, None]
@@ -218,9 +217,3 @@ class TrajectoryLikelihood:
             large = (_FIRST_DISCREPANCY * sizes[index]) ** 2 * duration / knots
             parts.append(Discrepancy.start(max(large, 1e4 * floor), floor))
         return PathState(NoiseModel(tuple(sensors), tuple(parts)), mesh, np.clip(path, *self.record.reach))
-
-
-def _parts(segments: Sequence[Segment], strides: Floats) -> Floats:
-    """Intervals for each step between samples. In a few samples, a quick signal can pass for a slow one."""
-    few = sum(len(segment.t) for segment in segments) < _FEW_SAMPLES
-    return np.asarray(1 / np.minimum(strides, 0.25 if few else 1))
