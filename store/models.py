@@ -11,7 +11,7 @@ from blade.core.inference.posterior import Discovery, Posterior
 from blade.core.results.documents import FitComparison, ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.store.database import Database
-from blade.store.documents.model import Draws, Fit, FitSettings, Model, ModelInputs, ModelSummary
+from blade.store.documents.model import Draws, FitComparisons, FitSettings, Model, ModelInputs, ModelSummary
 from blade.store.errors import NotFound
 from blade.store.paging import Page, Paging
 from blade.store.posterior_packing import pack_posterior, unpack_posterior
@@ -135,10 +135,10 @@ def get_draws(database: Database, campaign_id: str, version: int, limit: int | N
     return Draws(version=version, count=count, draws=draws, parameters=parameters)
 
 
-def get_fit(database: Database, campaign_id: str, version: int) -> Fit:
+def get_fit(database: Database, campaign_id: str, version: int) -> FitComparisons:
     with reading(database, campaign_id) as (connection, state):
         comparisons = posterior_column(connection, state, version, posteriors.c.comparisons)
-    return Fit(version=version, comparisons=_COMPARISONS.validate_json(comparisons))
+    return FitComparisons(version=version, comparisons=_COMPARISONS.validate_json(comparisons))
 
 
 def find_model(connection: Connection, state: CampaignState, version: int) -> Row[Any]:

@@ -4,13 +4,9 @@ from itertools import product
 
 from benchmarks import harness
 from benchmarks.troubles.cases import TROUBLES
-from benchmarks.troubles.verdicts import Verdict, case_of, judge
+from benchmarks.troubles.verdicts import case_of, trial
 
 TARGET = 0.9
-
-
-def trial(case: tuple[str, int, int]) -> Verdict:
-    return judge(*case)
 
 
 def demand(trouble: str) -> str:

@@ -65,6 +65,10 @@ def judge(trouble: str, subject: int, seed: int) -> Verdict:
     return Verdict(passed, not (doubted or system.has_right_terms(model)), summary)
 
 
+def trial(case: tuple[str, int, int]) -> Verdict:
+    return judge(*case)
+
+
 def is_right(case: Case, found: Discovery) -> bool:
     """The true terms, with intervals that hold all their coefficients at once."""
     system = case.subject.system

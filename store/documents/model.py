@@ -39,7 +39,7 @@ class Draws(Document):
     """Those of the leading written model, by name, in step with `draws`."""
 
 
-class Fit(Document):
+class FitComparisons(Document):
     version: int
     comparisons: list[FitComparison]
 

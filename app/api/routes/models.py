@@ -6,7 +6,7 @@ from blade.app.api.routes.parameters import CAMPAIGN, LARGEST_NUMBER, RETRY_AFTE
 from blade.app.api.routing import api_router
 from blade.app.api.service import service_of
 from blade.store import models
-from blade.store.documents.model import Draws, Fit, Model, ModelInputs, ModelSummary
+from blade.store.documents.model import Draws, FitComparisons, Model, ModelInputs, ModelSummary
 from blade.store.paging import Page
 
 router = api_router(prefix=CAMPAIGN, tags=["models"])
@@ -46,7 +46,7 @@ def get_draws(
 
 
 @router.get("/models/{version}/fit")
-def get_fit(request: Request, campaign_id: str, version: Version) -> Fit:
+def get_fit(request: Request, campaign_id: str, version: Version) -> FitComparisons:
     """The data against the model, thinned for plotting."""
     return models.get_fit(service_of(request).database, campaign_id, version)
 
