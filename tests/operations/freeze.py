@@ -13,6 +13,7 @@ from alembic.script import ScriptDirectory
 
 from blade.migrations.schema import alembic_config
 from blade.store.blocks import POINTS_IN_A_BLOCK
+from tests.core.written.problems import DECAY, QUICK, SQUARE
 from tests.support import samples
 from tests.support.commands import blade
 from tests.support.processes import serve
@@ -20,6 +21,20 @@ from tests.support.servers import PostgresServer
 
 FROZEN = Path(__file__).with_name("frozen")
 _VIEWS = ("", "/measurements", "/suggestions", "/models", "/model", "/forecasts", "/export")
+
+
+def written_campaign(client):
+    settings = {"system": {"states": ["x"]}, "models": [SQUARE, DECAY], "inference": QUICK, "seed": 4}
+    url = "/v1/campaigns/" + samples.send(client, "POST", "/v1/campaigns", settings)["id"]
+    run = {
+        "kind": "trajectory",
+        "t": [0, 1, 2, 3, 4, 5, 6],
+        "values": {"x": [10.1, 6, 3.7, 2.1, 1.4, 0.9, 0.4]},
+    }
+    samples.send(client, "POST", f"{url}/measurements", {"measurements": [run]})
+    while samples.send(client, "GET", f"{url}/model?wait=30")["status"] == "computing":
+        pass
+    return url
 
 
 def fill(client):
@@ -32,6 +47,8 @@ def fill(client):
     paths = [campaign + view for campaign in (fitted, pool, pde) for view in _VIEWS]
     paths += [f"{fitted}/models/{ids['version']}/{view}" for view in ("draws?limit=5", "inputs", "fit")]
     paths += [f"{fitted}/forecasts/{ids['forecast_id']}", f"{pool}/pool"]
+    written = written_campaign(client)
+    paths += [written + view for view in (*_VIEWS, "/models/1/draws?limit=5")]
     rows = "".join(f"{x},{-x}\n" for x in range(POINTS_IN_A_BLOCK))
     many = (
         client.post("/v1/campaigns/from-file", content=f"x,x_t\n{rows}")

@@ -111,11 +111,12 @@ def download_report(request: Request, campaign_id: str, version: Version = None)
     database, model = service_of(request).database, _ready_model(request, campaign_id, version)
     used = set(models.get_inputs(database, campaign_id, model.version).measurement_ids)
     try:
-        draws = models.get_draws(database, campaign_id, model.version, REPORT_DRAWS).draws
+        found = models.get_draws(database, campaign_id, model.version, REPORT_DRAWS)
+        draws, named = found.draws, found.parameters
         comparisons = models.get_fit(database, campaign_id, model.version).comparisons
     except NotFound:
         # Old and imported versions keep only their equations.
-        draws, comparisons = {}, []
+        draws, named, comparisons = {}, {}, []
     page = render_results(
         models.get_model_settings(database, campaign_id, model.version),
         [own for own in measurements.all_measurements(database, campaign_id) if own.id in used],
@@ -123,6 +124,7 @@ def download_report(request: Request, campaign_id: str, version: Version = None)
         draws,
         comparisons,
         title=campaigns.get_outline(database, campaign_id).name or "Untitled campaign",
+        parameter_draws=named,
     )
     return _attachment(page, f"report_{model.version}", "html")
 

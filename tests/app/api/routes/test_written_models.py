@@ -1,5 +1,6 @@
 """A campaign with the scientist's own models, over HTTP."""
 
+import re
 from statistics import fmean
 
 import numpy as np
@@ -31,6 +32,7 @@ def test_a_campaign_suggests_fits_forecasts_and_takes_a_new_model(new_lab):
     draws = lab.get("/models/1/draws")["parameters"]
     assert {name: fmean(values) for name, values in draws.items()} == pytest.approx(means)
     assert "uncertainty" in lab.take()[0]["parts"]
+    assert re.search(r'"parameterDraws": ?\{"ka"', lab.client.get(f"{lab.path}/report.html").text)
 
     asked = body_of(
         lab.client.post(f"{lab.path}/forecasts", json={"duration": 9, "inputs": {"dose": 2}}), 202
