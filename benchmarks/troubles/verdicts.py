@@ -62,7 +62,7 @@ def judge(trouble: str, subject: int, seed: int) -> Verdict:
     doubted = any(warning.severity == "doubt" for warning in model.warnings)
     warnings = [f"{warning.code} ({warning.message[:50]})" for warning in model.warnings]
     summary = "; ".join([*(equation.text for equation in model.equations), *warnings])
-    return Verdict(passed, not (doubted or system.has_right_terms(model)), summary)
+    return Verdict(bool(passed), not (doubted or system.has_right_terms(model)), summary)
 
 
 def trial(case: tuple[str, int, int]) -> Verdict:

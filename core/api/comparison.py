@@ -15,7 +15,7 @@ from blade.core.base.errors import InputError
 from blade.core.files import Reading
 from blade.core.measurements import Field, Measurement, Point, Trajectory
 from blade.core.measurements.admission import admit
-from blade.core.settings import CampaignSettings, SensorSettings
+from blade.core.settings import CampaignSettings
 
 # A run's start is fitted to this many samples first, since a long record has false optima.
 _EARLY_SAMPLES = 20
@@ -111,7 +111,10 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
 
     settings = dynamics.settings
     times, columns = columns_of(settings, run)
-    inputs = {name: _recorded_signal(settings, name, times, columns[name]) for name in settings.system.inputs}
+    inputs = {
+        name: _recorded_signal(name, times, columns[name], dynamics.hold.get(name))
+        for name in settings.system.inputs
+    }
     varies = any(np.nanmin(columns[name]) < np.nanmax(columns[name]) for name in inputs)
     step = float(np.median(np.diff(np.unique(times)))) if varies and np.ptp(times) else 0.0
     measured = np.column_stack([columns[name] for name in dynamics.moving])
@@ -125,12 +128,12 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
     return Comparison(run.kind, label, measured_by_name, modelled_by_name, {"t": times})
 
 
-def _recorded_signal(settings: CampaignSettings, name: str, times: Floats, series: Floats) -> Signal:
+def _recorded_signal(name: str, times: Floats, series: Floats, hold: bool | None) -> Signal:
     from blade.core.likelihood.trajectories.inputs import InputSignal
 
     if np.isnan(series).all():
         raise InputError(name, "a run has no value of this input, so it can't be simulated")
-    signal, hold = InputSignal.of(times, series), settings.sensors.get(name, SensorSettings()).hold
+    signal = InputSignal.of(times, series)
     if signal.looks_held if hold is None else hold:
         return lambda time: signal.held(np.asarray(time))
     # The integrator asks for one time at a go, and for that a table is far quicker than the spline.

@@ -8,8 +8,8 @@ import numpy as np
 
 from blade.core.base.arrays import Columns, Floats
 from blade.core.base.errors import InputError, nearest_hint, quoted
-from blade.core.export.terms import Terms, names_used, parsed_terms
-from blade.core.model.expressions import evaluate
+from blade.core.export.terms import names_used, parsed_terms
+from blade.core.model.model import linear_model
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
@@ -22,23 +22,29 @@ _MOST_STEPS = 50_000
 class Dynamics:
     """A model with its coefficients at their posterior means."""
 
-    def __init__(self, settings: CampaignSettings, model: ModelDocument) -> None:
-        self.settings = settings
-        self.terms = parsed_terms(settings, model)
-        self.moving = [*settings.system.states, *settings.system.velocities]
+    def __init__(
+        self, settings: CampaignSettings, document: ModelDocument, held: Collection[str] = ()
+    ) -> None:
+        """`held` names the inputs that the fit held between their samples."""
+        self.settings, self.terms = settings, parsed_terms(settings, document)
+        expressions = [[expression for _, expression in own] for own in self.terms.values()]
+        self.model = linear_model(list(self.terms), settings.variables, expressions)
+        self.parameters = np.array([term.coefficient for own in self.terms.values() for term, _ in own])
+        self.moving = list(self.model.states)
+        stated = {name: sensor.hold for name, sensor in settings.sensors.items() if sensor.hold is not None}
+        self.hold = dict.fromkeys(held, True) | stated
 
     def predict(self, data: Any, draws: Mapping[str, Columns] | None = None) -> dict[str, Floats]:
         columns = named_columns(data, self.settings.variables, names_used(self.terms))
-        shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
+        shape, parameters = (
+            np.broadcast_shapes(*(column.shape for column in columns.values())),
+            self.parameters,
+        )
         if draws is not None:
-            shape = (
-                max((len(own) for by_term in draws.values() for own in by_term.values()), default=1),
-                *shape,
-            )
-        return {
-            target: np.zeros(shape) + _sum(terms, columns, draws[target] if draws else None, len(shape) - 1)
-            for target, terms in self.terms.items()
-        }
+            rows = [draws[target][term.name] for target, own in self.terms.items() for term, _ in own]
+            parameters = np.reshape(rows, (len(rows), len(rows[0]) if rows else 1, *[1] * len(shape)))
+        known = {name: np.broadcast_to(columns.get(name, 0.0), shape) for name in self.model.variables}
+        return dict(zip(self.terms, self.model.rates(known, parameters)[-len(self.terms) :], strict=True))
 
     def simulate(self, initial: Mapping[str, Any], t: Any, inputs: Mapping[str, Any]) -> dict[str, Floats]:
         times = rising_times(t)
@@ -48,7 +54,9 @@ class Dynamics:
         for name, value in zip(self.moving, start, strict=True):
             if value.ndim or not np.isfinite(value):
                 raise InputError(f"initial.{name}", "give one finite number")
-        signals = {name: _signal(name, given, times) for name, given in inputs.items()}
+        signals = {
+            name: _signal(name, given, times, self.hold.get(name, False)) for name, given in inputs.items()
+        }
         varies = any(callable(given) or np.ndim(given) for given in inputs.values())
         path = self.solve(np.array(start)[:, None], times, signals, np.diff(times).max() if varies else 0)
         if (lost := np.isnan(path).any(axis=(1, 2))).any():
@@ -73,17 +81,11 @@ class Dynamics:
         """
         from scipy.integrate import ODEintWarning, odeint
 
-        velocities = self.settings.system.velocities
-
         def rates(elapsed: float, flat: Floats) -> Floats:
             time = times[0] + elapsed
             columns: dict[str, Any] = dict(zip(self.moving, flat.reshape(starts.shape), strict=True))
             columns.update({name: signal(time) for name, signal in inputs.items()}, t=time)
-            result = np.empty(starts.shape)
-            result[: len(velocities)] = flat.reshape(starts.shape)[len(starts) - len(velocities) :]
-            for row, terms in enumerate(self.terms.values(), len(velocities)):
-                result[row] = _sum(terms, columns)
-            return result.ravel()
+            return self.model.rates(columns, self.parameters).ravel()
 
         elapsed = times - times[0]
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -110,15 +112,6 @@ class Dynamics:
         reached = (report["tcur"] >= elapsed[1:] * (1 - 1e-12)) & np.isfinite(path[1:]).all(axis=1)
         path[1:][~np.logical_and.accumulate(reached)] = np.nan
         return np.asarray(path, dtype=np.float64).reshape(len(times), *starts.shape)
-
-
-def _sum(terms: Terms, columns: Columns, draws: Columns | None = None, dimensions: int = 0) -> Any:
-    """With `draws`, the result has an axis for them ahead of the columns' own `dimensions`."""
-    return sum(
-        (draws[term.name].reshape(-1, *[1] * dimensions) if draws else term.coefficient)
-        * evaluate(expression, columns)
-        for term, expression in terms
-    )
 
 
 def rising_times(t: Any) -> Floats:
@@ -164,10 +157,12 @@ def _check_names(field: str, given: Collection[str], needed: list[str]) -> None:
         raise InputError(f"{field}.{missing[0]}", "it is missing; the simulation needs it")
 
 
-def _signal(name: str, given: Any, times: Floats) -> Signal:
+def _signal(name: str, given: Any, times: Floats, hold: bool) -> Signal:
     if callable(given):
         return lambda time: given(time)
     values = _numbers(f"inputs.{name}", given)
     if values.shape not in ((), times.shape) or not np.isfinite(values).all():
         raise InputError(f"inputs.{name}", "give a finite number, one for each time, or a function of t")
+    if values.ndim and hold:
+        return lambda time: values[max(np.searchsorted(times, time, side="right") - 1, 0)]
     return (lambda time: np.interp(time, times, values)) if values.ndim else (lambda _: values)

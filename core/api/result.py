@@ -151,7 +151,8 @@ class Fit:
     ) -> dict[str, Floats]:
         """Solve an ODE with the posterior means, from `initial` at the first of the times `t`.
 
-        An input is a number, a value for each time, or a function of time. `forecast` adds error bars.
+        An input is a number, a value for each time, or a function of time. Values are held or joined by
+        lines, as in the fit. `forecast` adds error bars.
         """
         if self.settings.system.space:
             raise InputError("model", "it is a PDE; use forecast, which takes the positions and boundary")
@@ -213,8 +214,8 @@ class Fit:
         return model_html(self.model, self.reading)
 
     def _dynamics(self) -> Dynamics:
-        self._posterior()
-        return Dynamics(self.settings, self.model)
+        held = self._posterior().held_inputs
+        return Dynamics(self.settings, self.model, held)
 
     def _written(self) -> "WrittenDynamics":
         from blade.core.api.written import WrittenDynamics

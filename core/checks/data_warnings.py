@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import fdtrc
 
 from blade.core.checks.context import Context, listed
+from blade.core.likelihood.noise.autoregression import SIGNIFICANCE
+from blade.core.likelihood.points.likelihood import PointLikelihood
 from blade.core.results.documents import Equation, ModelWarning
 from blade.core.selection.evidence import Evidence
 from blade.core.settings import InferenceSettings
@@ -23,6 +26,7 @@ _PRIOR_SHIFT = 2.0
 def data_warnings(context: Context, equations: Sequence[Equation]) -> Iterator[ModelWarning]:
     yield from _outliers(context)
     yield from _differing_runs(context, equations)
+    yield from _contradicting_points(context)
     if names := _undersampled(context):
         yield ModelWarning(
             code="undersampled",
@@ -127,6 +131,40 @@ def _differing_runs(context: Context, equations: Sequence[Equation]) -> Iterator
             terms=[term.name for _, term in varying],
             severity="doubt" if doubtful else "note",
             measurements=context.ids_of(segment.measurement for segment in found[0].samples),
+        )
+
+
+def _contradicting_points(context: Context) -> Iterator[ModelWarning]:
+    """Points that disagree with the runs or fields get a large noise, which hides that they fit well alone.
+
+    An F test asks whether coefficients of their own would remove more of their squares than chance does.
+    """
+    wide = context.selection.best.linearised
+    if len(wide.parts) < 2:
+        return
+    chosen, targets, measurements = context.fit.support[wide.active], [], []
+    for likelihood, part in zip(context.fit.likelihoods, wide.parts, strict=True):
+        if not isinstance(likelihood, PointLikelihood):
+            continue
+        for rows in part.rows:
+            design, residuals = rows.matrix[:, :-1][:, chosen[rows.parameters]], rows.matrix[:, -1]
+            count, freedom = design.shape[1], len(design) - design.shape[1]
+            if count and freedom > 0:
+                left = max(
+                    np.sum((residuals - design @ np.linalg.lstsq(design, residuals)[0]) ** 2),
+                    freedom * rows.floor**2,
+                )
+                gain = residuals @ residuals - left
+                if gain > left and fdtrc(count, freedom, gain / count / (left / freedom)) < SIGNIFICANCE:
+                    targets.append(context.fit.library.targets[rows.targets[0]])
+                    measurements += likelihood.measurements.tolist()
+    if targets:
+        yield ModelWarning(
+            code="poor_fit",
+            message="The points disagree with the other measurements about "
+            f"{listed(list(dict.fromkeys(targets)))}: alone, they fit much better with other coefficients. "
+            "Check their units and conditions, or fit them apart.",
+            measurements=context.ids_of(measurements),
         )
 
 

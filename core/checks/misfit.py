@@ -9,7 +9,7 @@ from blade.core.checks.context import Context, listed
 from blade.core.checks.delays import input_delays
 from blade.core.checks.lags import sensor_lags
 from blade.core.checks.regimes import regime_changes
-from blade.core.checks.replay import ReplayReport
+from blade.core.checks.replay import MINOR_EFFECT, ReplayReport
 from blade.core.checks.sensor_faults import sensor_warnings
 from blade.core.checks.structure import larger_libraries, second_order
 from blade.core.likelihood.noise.autoregression import is_white
@@ -25,7 +25,7 @@ _FAINT = 0.15
 
 def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWarning]:
     causes, is_explained = list(sensor_warnings(context)), False
-    slight = 0 < context.misfit < _SLIGHT and report.excess < 2 * _SLIGHT
+    slight = _is_slight(context, report)
     if not causes:
         found = []
         # A delay or a lag adds one number. The others are so flexible that they must compete.
@@ -64,6 +64,16 @@ def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWar
             f"{report.replay.noise:.1%}. Don't rely on them for forecasts of more than a short time.",
             measurements=[run.measurement for run in worst if run.error**2 - run.noise**2 > _POOR**2],
         )
+
+
+def _is_slight(context: Context, report: ReplayReport) -> bool:
+    """Tiny beside the rate and in the replay, and also beside each term that matters.
+
+    Dry friction taken for viscous leaves next to nothing of the rate, but much of the damping.
+    """
+    fit = context.fit
+    shares = np.abs(fit.coefficients / fit.sizes)[fit.support & (report.effects >= MINOR_EFFECT)]
+    return 0 < context.misfit < min(_SLIGHT, shares.min(initial=1) / 10) and report.excess < 2 * _SLIGHT
 
 
 def _unexplained(context: Context, slight: bool) -> Iterator[ModelWarning]:

@@ -94,6 +94,9 @@ def _furthest_stray(wide: LinearisedFit, row_times: Floats, times: Floats, margi
     sums = np.cumsum([piece.T @ piece for piece in pieces], axis=0)
     gains = np.zeros(len(places))
     for grams in (sums[:-1], sums[-1] - sums[:-1]):
-        steps = np.linalg.solve(grams[:, :-1, :-1] + 0.1 * np.eye(len(columns)), grams[:, :-1, -1:])
+        steps = (
+            np.linalg.pinv(grams[:, :-1, :-1] + 0.1 * np.eye(len(columns)), hermitian=True)
+            @ grams[:, :-1, -1:]
+        )
         gains += np.sum(steps * grams[:, :-1, -1:], axis=(1, 2))
     return int(places[gains.argmax()])

@@ -12,6 +12,8 @@ from blade.core.selection.replay import FAILED, Simulation
 
 _PLOTTED_RUNS, _PLOTTED_SAMPLES, _LEAST_PLOTTED = 24, 4000, 100
 _SCORED_SAMPLES = 20_000
+MINOR_EFFECT = 0.05
+"""A term that moves the replay by less than this share of the spread is minor."""
 
 
 @dataclass(frozen=True)

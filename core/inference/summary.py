@@ -8,6 +8,7 @@ import numpy as np
 from blade.core.base.arrays import Floats
 from blade.core.base.statistics import thinned
 from blade.core.checks.context import Context
+from blade.core.checks.replay import MINOR_EFFECT
 from blade.core.inference.draws import Draws
 from blade.core.inference.posterior import EquationPosterior
 from blade.core.likelihood.summary import DataSummary
@@ -23,8 +24,6 @@ from blade.core.results.formatting import equation_latex, equation_text, target_
 
 _MOST_ALTERNATIVES = 3
 _PLOTTED_ROWS = 500
-# A term is minor if the replay moves by less than this share of the signal's spread without it.
-_MINOR = 0.05
 
 
 def describe_equation(
@@ -67,7 +66,7 @@ def describe_equation(
                 inclusion=inclusion[index],
                 spread=float(spreads[place]) or None,
                 effect=float(effects[index]),
-                minor=bool(effects[index] < _MINOR),
+                minor=bool(effects[index] < MINOR_EFFECT),
             )
             for place, index in enumerate(selected)
         ],

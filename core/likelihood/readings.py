@@ -12,8 +12,8 @@ from blade.core.settings import SensorSettings
 UNSTATED = SensorSettings()
 # Near a limit, only the readings that erred away from it survive. So these neighbours go too.
 _NEIGHBOURS = 3
-# In a shorter record each sample is too precious, and its neighbours too far, for that.
-_DENSE_SAMPLES = 150
+# In a shorter record a neighbour may be far from the limit, and goes only if within this share of the range.
+_DENSE_SAMPLES, _NEAR = 150, 0.1
 
 
 def beyond_range(sensor: SensorSettings, values: Floats) -> Mask:
@@ -27,8 +27,11 @@ def true_series(sensor: SensorSettings, values: Floats) -> Floats:
     """Readings in the order of time (along the first axis), unwrapped, with NaN at the sensor's limits."""
     if (beyond := beyond_range(sensor, values)).any():
         reach = np.ones((2 * _NEIGHBOURS + 1, *[1] * (values.ndim - 1)), dtype=bool)
-        dense = len(values) > _DENSE_SAMPLES
-        values = np.where(binary_dilation(beyond, reach) if dense else beyond, np.nan, values)
+        margin = _NEAR * float(np.nanmax(values) - np.nanmin(values))
+        near = beyond_range(sensor, values - margin) | beyond_range(sensor, values + margin)
+        values = np.where(
+            binary_dilation(beyond, reach) & (near | (len(values) > _DENSE_SAMPLES)), np.nan, values
+        )
     if sensor.period is not None and values.ndim == 1:
         values, seen = values.copy(), np.isfinite(values)
         values[seen] = np.unwrap(values[seen], period=sensor.period)

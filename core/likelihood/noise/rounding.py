@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blade.core.base.arrays import Floats
+from blade.core.base.arrays import Floats, Mask
 
 
 def are_counts(values: Floats) -> bool:
@@ -28,6 +28,19 @@ def sensor_step(values: Floats) -> float:
     multiples = gaps / gaps.min()
     on_lattice = np.abs(multiples - np.round(multiples)) < 0.1
     return float(gaps.min()) if np.mean(on_lattice) > 0.9 and np.median(multiples) < 20 else 0.0
+
+
+def stale_readings(values: Floats) -> Mask:
+    """The rows in which a logger wrote a slower sensor's last reading again.
+
+    A heuristic: the levels are on no lattice, and nine in ten of them last equally long, to within a row.
+    """
+    repeats = np.diff(values, prepend=np.nan) == 0
+    lengths = np.diff(np.flatnonzero(~repeats))
+    regular = (
+        repeats.mean() > 0.2 and len(lengths) >= 8 and np.mean(np.abs(lengths - lengths.mean()) < 1) > 0.9
+    )
+    return np.asarray(repeats & (regular and not sensor_step(values)))
 
 
 def plateau_lengths(values: Floats) -> Floats:

@@ -13,6 +13,8 @@ from blade.core.likelihood.noise.outliers import wild_penalty, wild_variance
 from blade.core.likelihood.noise.variance import PENALTY, Growth, estimate_growth
 
 _MOST_WILD = 0.1
+# Added to a count's variance, so that a fitted value near zero gets no endless weight.
+_LEAST_COUNT = 0.25
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class TargetValues:
     may_be_wild: bool
     isolated: Mask
     """Points with a variable far from all the rest, which is as likely mistyped as not."""
+    counted: bool = False
 
     @cached_property
     def seen(self) -> Mask:
@@ -90,11 +93,18 @@ class TargetValues:
             for group in (self.stated > 0, self.stated == 0):
                 excess[group] = _excess_variance(squares[group & kept], known[group & kept])
             return SensorError(np.maximum(excess, least - known), least, wild)
-        growth = estimate_growth(squares[kept], predicted[kept]) if self.may_grow else Growth()
-        shape = growth.shape(predicted)
-        least = self.floor**2 * shape / shape.mean()
+        if self.counted:
+            # From the fitted value: weights from the counts themselves would favour the low ones.
+            growth = Growth(1.0, _LEAST_COUNT)
+            shape = least = growth.shape(predicted)
+        else:
+            growth = estimate_growth(squares[kept], predicted[kept]) if self.may_grow else Growth()
+            shape = growth.shape(predicted)
+            least = self.floor**2 * shape / shape.mean()
         variance = np.maximum(float(np.mean(squares[kept] / shape[kept])) * shape, least)
-        return SensorError(variance, least, wild, growth, penalty=PENALTY * bool(growth.power))
+        return SensorError(
+            variance, least, wild, growth, penalty=PENALTY * bool(growth.power and not self.counted)
+        )
 
     def _wild(self, residuals: Floats, wild: Mask, variance: Floats, least: Floats, jacobian: Floats) -> Mask:
         """As many of the worst values as gives the least deviance, with the noise scale integrated out.

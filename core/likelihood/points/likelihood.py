@@ -55,6 +55,7 @@ class PointLikelihood:
                 may_grow=adaptive and name not in table.steady,
                 may_be_wild=adaptive,
                 isolated=isolated,
+                counted=name in table.counted,
             )
             for name, row in zip(library.targets, rates, strict=True)
             for size in [float(root_mean_square(row)) or 1.0]

@@ -24,6 +24,8 @@ class PointTable:
     uncertainty: dict[str, Floats] = field(default_factory=dict)
     steady: tuple[str, ...] = ()
     """Targets whose noise is known not to grow with them."""
+    counted: tuple[str, ...] = ()
+    """Targets whose variance is at least their true value."""
 
 
 def point_table(settings: CampaignSettings, points: Mapping[int, Point]) -> PointTable:
@@ -31,17 +33,21 @@ def point_table(settings: CampaignSettings, points: Mapping[int, Point]) -> Poin
     values = {name: np.array([point.values.get(name) for point in listed], dtype=float) for name in names}
     stated = {name for point in listed for name in point.uncertainty}.intersection(names)
     uncertainty = {n: np.array([point.uncertainty.get(n) for point in listed], dtype=float) for n in stated}
+    targets = settings.system.targets
+    counted = tuple(n for n, s in settings.sensors.items() if s.noise == "poisson" and n in targets)
     for name, sensor in settings.sensors.items():
         values[name][beyond_range(sensor, values[name])] = np.nan
         sizes = np.abs(values[name]) if sensor.noise == "lognormal" else np.ones(len(points))
-        if sensor.noise == "poisson" or sensor.known_scale is not None:
+        if (sensor.noise == "poisson" and name not in counted) or sensor.known_scale is not None:
             usual = sensor.known_scale * sizes if sensor.known_scale else np.sqrt(np.maximum(values[name], 1))
             own = uncertainty.get(name, usual)
             uncertainty[name] = np.where(np.isnan(own), usual, own)
     # A rate may well be negative, with noise in proportion to its size.
     check_readings(settings.sensors, {name: values[name] for name in settings.variables})
     steady = tuple(name for name, sensor in settings.sensors.items() if sensor.noise == "normal")
-    return PointTable(values, np.full(len(points), np.nan), np.array(list(points)), uncertainty, steady)
+    return PointTable(
+        values, np.full(len(points), np.nan), np.array(list(points)), uncertainty, steady, counted
+    )
 
 
 def differenced_trajectory(

@@ -11,7 +11,7 @@ from blade.core.base.statistics import spread
 from blade.core.likelihood.gaps import gaps_in, usual_steps
 from blade.core.likelihood.noise.model import NOISE_FLOOR
 from blade.core.likelihood.noise.outliers import running_outliers
-from blade.core.likelihood.noise.rounding import are_counts, plateau_lengths, sensor_step
+from blade.core.likelihood.noise.rounding import are_counts, plateau_lengths, sensor_step, stale_readings
 from blade.core.likelihood.readings import UNSTATED, check_readings, true_series
 from blade.core.likelihood.trajectories.inputs import InputSignal
 from blade.core.measurements import Trajectory
@@ -63,6 +63,8 @@ def segments_of(settings: CampaignSettings, measurement: int, trajectory: Trajec
     system, (t, columns) = settings.system, columns_of(settings, trajectory)
     channels = [*system.states, *system.velocities]
     values = np.array([columns[name] for name in channels])
+    for series in values:
+        series[stale_readings(series)] = np.nan
     useful = np.isfinite(values).any(axis=0)
     if useful.sum() < LEAST_SAMPLES or not all(np.isfinite(columns[name]).any() for name in system.inputs):
         return
