@@ -42,29 +42,18 @@ def sensor_lags(context: Context, pace: float) -> Iterator[Explanation]:
     )
     lengths = np.linalg.norm(effects, axis=0) + 1e-300
     left = np.linalg.norm(effects - basis @ (basis.T @ effects), axis=0) / lengths
+    # The terms that make up for a lag are small, in proportion to it.
+    small = fit.support & (np.abs(fit.coefficients / fit.sizes) < _LONGEST_LAG / 2)
     for place in np.argsort(left)[:_LAGGING_CHANNELS]:
         if left[place] > _MIMICKED and not fit.has_misfit:
             continue
-        # The terms that make up for a lag are small, in proportion to it.
-        small = fit.support & (np.abs(fit.coefficients / fit.sizes) < _LONGEST_LAG / 2)
-        support = fit.evidence.select([_without(wide, effects[:, place])], fit.support)
-        if support.sum() >= fit.support.sum():
-            if small.sum() < 2 and not fit.has_misfit:
-                continue
-            support = fit.support & ~small
-        if not 0 < (lag := _best_lag(wide, effects[:, place], support)) * pace < _LONGEST_LAG:
-            continue
-        for _ in range(_MOST_STEPS):
-            if (lagged := _searched(wide, lag * slopes[:, place], lag)) is None:
-                return
-            own, rows = lagged
-            lag += (step := _best_lag(own, _whitened(own, slopes[rows])[:, place], own.fit.support))
-            if abs(step) < 0.01 * lag or not 0 < lag * pace < _LONGEST_LAG:
-                break
-        if not (own.leaves_only_noise and 0 < lag * pace < _LONGEST_LAG):
-            continue
-        # The correction changes the noise too, so the two fits' evidence can't be compared.
-        if (plain := _searched(wide, 0 * rates, lag)) and _is_more_than_mimicry(own.solved, plain[0]):
+        fewer = fit.evidence.select([_without(wide, effects[:, place])], fit.support)
+        supports = [fewer] * int(fewer.sum() < fit.support.sum())
+        supports += [fit.support & ~small] * int(small.sum() >= 2 or fit.has_misfit)
+        guesses = (_best_lag(wide, effects[:, place], support) for support in supports)
+        if lag := next(
+            filter(None, (_confirmed(wide, slopes[:, place], guess, pace) for guess in guesses)), None
+        ):
             name = likelihood.names[measured[place]]
             message = (
                 f"{name} seems to be read about {lag:.2g} late, against the other channels. The fit makes up "
@@ -72,6 +61,24 @@ def sensor_lags(context: Context, pace: float) -> Iterator[Explanation]:
                 "that much."
             )
             yield Explanation(CONVINCING, ModelWarning(code="delay", message=message, terms=[name]), True)
+
+
+def _confirmed(wide: LinearisedFit, slopes: Floats, lag: float, pace: float) -> float | None:
+    """The lag near this one whose correction leaves only noise, and fewer terms."""
+    if not 0 < lag * pace < _LONGEST_LAG:
+        return None
+    for _ in range(_MOST_STEPS):
+        if (lagged := _searched(wide, lag * slopes, lag)) is None:
+            return None
+        own, rows = lagged
+        lag += (step := _best_lag(own, _whitened(own, slopes[rows, None])[:, 0], own.fit.support))
+        if not 0 < lag * pace < _LONGEST_LAG:
+            return None
+        if abs(step) < 0.01 * lag:
+            break
+    # The correction changes the noise too, so the two fits' evidence can't be compared.
+    plain = _searched(wide, 0 * slopes, lag) if own.leaves_only_noise else None
+    return lag if plain and _is_more_than_mimicry(own.solved, plain[0]) else None
 
 
 def _whitened(own: LinearisedFit, slopes: Floats) -> Floats:

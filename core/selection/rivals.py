@@ -113,6 +113,20 @@ def exchanges_between_equations(mode: Mode) -> Iterator[Mode]:
                 yield Mode(refit, refit.deviance, [SupportScores(row[None], np.zeros(1)) for row in rival])
 
 
+def joint_rival(mode: Mode, earlier: Mask) -> LinearisedFit | None:
+    """An earlier leader's terms in place of all costlier ones, in several equations at once.
+
+    On a stiff record the equations can go astray together, so that no one of them can return alone.
+    """
+    support, penalties = mode.fit.support, mode.fit.evidence.prior.term_penalties
+    if not (earlier & ~support).any():
+        return None
+    rival = earlier | (support & (penalties < penalties[earlier.any(axis=0)].max() + 0.1))
+    if (rival != support).any(axis=1).sum() < 2:
+        return None
+    return mode.linearised.moved(rival).converged(mode.deviance + CLOSE_MARGIN)
+
+
 def exchange_margins(problem: Problem, factor: Floats, chosen: Indices, others: Indices) -> Floats:
     """Shape (chosen, others): the rise in chi-square when that chosen column gives way to that other one."""
     count = len(chosen)

@@ -19,7 +19,13 @@ from blade.core.selection.dispersion import estimate_dispersions
 from blade.core.selection.evidence import Evidence, SupportScores
 from blade.core.selection.fit import LinearisedFit, SupportFit
 from blade.core.selection.replay import replays_as_well
-from blade.core.selection.rivals import CLOSE_MARGIN, Mode, exchanges_between_equations, refit_alternatives
+from blade.core.selection.rivals import (
+    CLOSE_MARGIN,
+    Mode,
+    exchanges_between_equations,
+    joint_rival,
+    refit_alternatives,
+)
 from blade.core.selection.shortlist import shortlist
 from blade.core.selection.small_terms import with_small_terms
 from blade.core.settings import InferenceSettings
@@ -122,6 +128,8 @@ def _search(starts: Sequence[SupportFit], active: Mask, plainly: bool) -> Select
         if (variant, id(modes[0])) not in tried and (trial := variant(modes[0], active)) is not None:
             _consider(modes, trial, active)
         tried.add((variant, id(modes[0])))
+    if history and not plainly and (rival := joint_rival(modes[0], history[0])):
+        _consider(modes, rival, active)
     dispersions = estimate_dispersions(modes[0].linearised)
     if plainly:
         return Selection([_widened(modes[0], dispersions)], plain)

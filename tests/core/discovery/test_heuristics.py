@@ -92,3 +92,11 @@ def test_a_search_that_leans_toward_no_discrepancy_leaves_no_trace_of_one():
     clean = ODE_SYSTEMS["lorenz"].simulate(t)
     for seed in range(6):
         assert not fit_arrays({"t": t} | add_noise(clean, 0.05, np.random.default_rng(seed))).warnings
+
+
+def test_equations_that_went_astray_together_return_together():
+    assert judge("stiff_chain", 0, 6).passed
+
+
+def test_a_lag_is_also_guessed_from_the_large_terms_alone():
+    assert judge("sensor_lag", 2, 6).passed
