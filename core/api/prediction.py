@@ -164,5 +164,5 @@ def _signal(name: str, given: Any, times: Floats, hold: bool) -> Signal:
     if values.shape not in ((), times.shape) or not np.isfinite(values).all():
         raise InputError(f"inputs.{name}", "give a finite number, one for each time, or a function of t")
     if values.ndim and hold:
-        return lambda time: values[max(np.searchsorted(times, time, side="right") - 1, 0)]
+        return lambda time: values[max(int(np.searchsorted(times, time, side="right")) - 1, 0)]
     return (lambda time: np.interp(time, times, values)) if values.ndim else (lambda _: values)
