@@ -237,7 +237,7 @@ def test_ambiguous_number_in_an_unused_column_does_no_harm():
         (bytes(range(256)) * 4, {}, "file", "binary"),
         ('{"t": [1, 2}', {}, "file", "JSON"),
         (b"\x89HDF\r\n", {}, "file", "HDF5"),
-        (gzip.compress(CLEAN.encode())[:-9], {}, "file", "can't be opened"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "file", "can't be opened"),
         (CLEAN.encode("utf-16")[:-1], {}, "encoding", "not valid utf-16"),
         ("t,x,y\n" + rows(comma=True), {}, "delimiter", "decimal marks"),
         ("x,y\n" + rows("{1},{2}"), {}, "time", "`step=NUMBER`"),
