@@ -121,7 +121,8 @@ def _restart(process: Process, needs: Process | None) -> None:
         try:
             return process.start()
         except RuntimeError:
-            if "can't use the database" not in process.log():
+            # The database may also go down after the first check, while the server starts.
+            if not any(text in process.log() for text in ("can't use the database", "OperationalError")):
                 raise
     raise RuntimeError(f"it won't start again:\n{process.log()}")
 
