@@ -118,11 +118,12 @@ def joint_rival(mode: Mode, earlier: Mask) -> LinearisedFit | None:
 
     On a stiff record the equations can go astray together, so that no one of them can return alone.
     """
-    support, penalties = mode.fit.support, mode.fit.evidence.prior.term_penalties
+    support, prior = mode.fit.support, mode.fit.evidence.prior
+    penalties = prior.term_penalties
     if not (earlier & ~support).any():
         return None
     rival = earlier | (support & (penalties < penalties[earlier.any(axis=0)].max() + 0.1))
-    if (rival != support).any(axis=1).sum() < 2:
+    if (rival != support).any(axis=1).sum() < 2 or prior.penalty(rival) >= prior.penalty(support):
         return None
     return mode.linearised.moved(rival).converged(mode.deviance + CLOSE_MARGIN)
 
