@@ -31,8 +31,7 @@ class Dynamics:
         self.model = linear_model(list(self.terms), settings.variables, expressions)
         self.parameters = np.array([term.coefficient for own in self.terms.values() for term, _ in own])
         self.moving = list(self.model.states)
-        stated = {name: sensor.hold for name, sensor in settings.sensors.items() if sensor.hold is not None}
-        self.hold = dict.fromkeys(held, True) | stated
+        self.hold = settings.input_holds(held)
 
     def predict(self, data: Any, draws: Mapping[str, Columns] | None = None) -> dict[str, Floats]:
         columns = named_columns(data, self.settings.variables, names_used(self.terms))

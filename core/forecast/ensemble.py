@@ -31,8 +31,7 @@ def forecast(
 ) -> ForecastResult:
     deadline = time.monotonic() + seconds
     times, inputs = np.array(request.times, dtype=np.float64), _inputs(request, settings.system.inputs)
-    stated = {name: sensor.hold for name, sensor in settings.sensors.items() if sensor.hold is not None}
-    hold = dict.fromkeys(posterior.held_inputs, True) | stated | request.hold
+    hold = settings.input_holds(posterior.held_inputs) | request.hold
     held = np.array([hold.get(name, False) for name in settings.system.inputs], dtype=bool)
     if posterior.is_written:
         from blade.core.forecast.written import written_paths

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -38,6 +39,11 @@ class CampaignSettings(Schema):
         default_factory=lambda: secrets.randbelow(2**31)
     )
     """Drawn if absent. The same settings, seed and data give the same model."""
+
+    def input_holds(self, fitted: Iterable[str]) -> dict[str, bool]:
+        """By input, whether it is held: as `sensors` states, or else true for those that a fit held."""
+        stated = {name: sensor.hold for name, sensor in self.sensors.items() if sensor.hold is not None}
+        return dict.fromkeys(fitted, True) | stated
 
     @property
     def variables(self) -> list[str]:
