@@ -2,9 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 import pydantic
 from pydantic import model_validator
 
+from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError
 from blade.core.base.schema import Number, Positive, Schema, Text, explained
 
@@ -53,6 +55,15 @@ class Field(_Measurement):
     t: Axis
     x: Axis
     values: dict[Text, Annotated[Grid | Number, explained("a list of numbers and nulls for each time")]]
+
+    @property
+    def axes(self) -> dict[str, Floats]:
+        """`t` and then the axes of space, in the order in which the values are indexed."""
+        return {"t": np.array(self.t), "x": np.array(self.x)}
+
+    def grid(self, name: str) -> Floats:
+        """One variable on all the axes, with NaN for what is missing. It must not be written to."""
+        return np.broadcast_to(np.asarray(self.values[name], dtype=float), [*map(len, self.axes.values())])
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from blade.core.base.arrays import Columns, Floats, Mask
 from blade.core.model.expressions import evaluate
+from blade.core.model.field_terms import field_terms
 from blade.core.model.model import Model, linear_model
-from blade.core.model.terms import Term, monomial
+from blade.core.model.terms import Term, monomials
 from blade.core.settings import CampaignSettings
 
 
@@ -43,7 +43,7 @@ class Library:
 
 def build_library(settings: CampaignSettings) -> Library:
     variables, targets = settings.variables, settings.system.targets
-    candidates = monomials(variables, settings.library.degree)
+    candidates = (field_terms if settings.system.space else _polynomial)(settings)
     required = [settings.listed_terms("require", target) for target in targets]
     # Of several spellings the first names the term, unless another is required.
     terms: dict[str, Term] = {}
@@ -67,10 +67,5 @@ def quadratic_library(variables: Sequence[str]) -> Library:
     return Library(tuple(variables), ("",), tuple(terms), ((),), (tuple(range(len(terms))),))
 
 
-def monomials(variables: Sequence[str], highest: int) -> list[Term]:
-    positions = range(len(variables))
-    return [
-        monomial([factors.count(position) for position in positions], variables)
-        for degree in range(highest + 1)
-        for factors in combinations_with_replacement(positions, degree)
-    ]
+def _polynomial(settings: CampaignSettings) -> list[Term]:
+    return monomials(settings.variables, settings.library.degree)

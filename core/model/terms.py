@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import combinations_with_replacement
 
 from blade.core.model.expressions import Expression, parse_expression, to_text
 from blade.core.model.expressions.normal_form import normal_form
@@ -17,6 +18,8 @@ class Term:
     expression: Expression
     powers: tuple[int, ...] | None
     """The power of each variable if the term is a monomial."""
+    degree: float | None = None
+    """If set, the prior prices the term as a monomial of this degree, however it is written."""
 
     @cached_property
     def key(self) -> str:
@@ -32,6 +35,15 @@ def monomial(powers: Sequence[int], variables: Sequence[str]) -> Term:
     ]
     expression = reduce(lambda left, right: Operation("*", left, right), factors or [Constant(1.0)])
     return Term(to_text(expression), expression, tuple(powers))
+
+
+def monomials(variables: Sequence[str], highest: int) -> list[Term]:
+    positions = range(len(variables))
+    return [
+        monomial([factors.count(position) for position in positions], variables)
+        for degree in range(highest + 1)
+        for factors in combinations_with_replacement(positions, degree)
+    ]
 
 
 def parse_term(text: str, variables: Sequence[str], field: str = "") -> Term:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import model_validator
 
 from blade.core.results.base import Document as Document
+from blade.core.results.maps import FieldMap
 from blade.core.results.parameters import Combination, Mode, ParameterEstimate, RivalModel
 
 
@@ -183,3 +184,5 @@ class FitComparison(Document):
     """The time of each row; null for a point."""
     replays: list[ReplayCurve] = []
     """Of the target's state, and its velocity if that was measured, in up to 24 runs."""
+    maps: list[FieldMap] = []
+    """Of the target's state, where it was measured as a field."""

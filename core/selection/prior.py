@@ -34,7 +34,10 @@ class SupportPrior:
             self.allowed[target, list(library.allowed[target])] = True
         self.optional = self.allowed & ~self.required
         degrees = np.array(
-            [1 if term.powers is None else max(sum(term.powers), 0.5) for term in library.terms]
+            [
+                term.degree or (1 if term.powers is None else max(sum(term.powers), 0.5))
+                for term in library.terms
+            ]
         )
         # Exact ties, as between identical channels, go to the earlier term.
         tie_break = 1e-3 * np.arange(shape[1]) / shape[1]

@@ -9,17 +9,19 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.base.schema import WHOLE, Schema, Text
-from blade.core.model.expressions import names_in, parse_constraint, parse_expression
+from blade.core.model.expressions import names_in
 from blade.core.model.model import Model
 from blade.core.model.terms import Term, fourier_terms, parse_term
 from blade.core.settings.design import AcquisitionSettings, DesignSettings, StoppingSettings
+from blade.core.settings.design_checks import check_design, design_variables
 from blade.core.settings.inference import InferenceSettings
+from blade.core.settings.library import LibrarySettings
 from blade.core.settings.model_checks import check_models, check_scale
 from blade.core.settings.model_equations import written_model
 from blade.core.settings.models import ModelSettings, SbmlModel
 from blade.core.settings.sbml import entry_from_sbml
 from blade.core.settings.sensors import SensorSettings
-from blade.core.settings.system import LibrarySettings, SystemSettings
+from blade.core.settings.system import SystemSettings
 
 
 class CampaignSettings(Schema):
@@ -49,23 +51,13 @@ class CampaignSettings(Schema):
     def variables(self) -> list[str]:
         """What terms are built from: the states, their derivatives, then the inputs."""
         system = self.system
-        spatial = [
-            f"{state}_{axis * order}"
-            for axis in system.space
-            for order in range(1, self.library.spatial_order + 1)
-            for state in system.states
-        ]
+        spatial = system.derivatives(self.library.spatial_order)
         return [*system.states, *system.velocities, *spatial, *system.inputs]
 
     @property
     def design_variables(self) -> list[str]:
         """What a suggestion sets. The lab need not set an output, or a state with an initial value."""
-        design = self.design
-        if not (self.models and design and design.burst):
-            return self.variables
-        needed = {state for model in self.written_models().values() for state in model.unknown_starts}
-        needed |= {*self.system.inputs, *(design.bounds or design.pool or ())}
-        return [name for name in self.variables if name in needed]
+        return design_variables(self)
 
     def written_models(self) -> dict[str, Model]:
         """The entries of `models`, by name."""
@@ -122,7 +114,7 @@ class CampaignSettings(Schema):
         check_models(self)
         self._check_sensors()
         if self.design is not None:
-            self._check_design(self.design)
+            check_design(self, self.design)
         if self.stopping.cost_budget is not None and (self.design is None or self.design.cost is None):
             raise InputError("stopping.cost_budget", "it needs design.cost")
         return self
@@ -160,42 +152,3 @@ class CampaignSettings(Schema):
                     raise InputError(field, f"{quoted(term.name)} is also required; drop one of the two")
                 if term.key not in known and (term.powers is None or sum(term.powers) > library.degree):
                     raise InputError(field, f"{quoted(term.name)} is not in the library")
-
-    def _check_design(self, design: DesignSettings) -> None:
-        system, variables = self.system, self.variables
-        if system.space and design.burst is not None:
-            raise InputError("design.burst", "bursts are runs of an ODE; a PDE campaign measures points")
-        if design.snapshots and not system.space:
-            raise InputError("design.snapshots", 'they apply to a PDE; set system.space to ["x"]')
-        if design.bounds is not None:
-            if system.space:
-                raise InputError(
-                    "design.bounds", "a field can't be set point by point; use pool or snapshots"
-                )
-            for name in design.bounds:
-                if name not in variables:
-                    hint = nearest_hint(name, variables)
-                    raise InputError("design.bounds", f"{quoted(name)} is no variable; {hint}")
-            self._require_all("design.bounds", list(design.bounds))
-        numeric = [*variables, *system.space, "t"] if design.snapshots else self.design_variables
-        if design.pool is not None:
-            numeric = [name for name, column in design.pool.items() if not isinstance(column[0], str)]
-            for name in design.pool:
-                if name in system.targets:
-                    raise InputError(f"design.pool.{name}", "a target is measured; leave it out of the pool")
-                if name in variables and name not in numeric:
-                    raise InputError(f"design.pool.{name}", "a variable's column must hold numbers")
-            # A PDE pool of bare (x, t) positions takes its variables from the posted fields.
-            if not (
-                system.space and {*system.space, "t"} <= set(numeric) and set(numeric).isdisjoint(variables)
-            ):
-                self._require_all("design.pool", numeric)
-        for text in design.constraints:
-            parse_constraint(text, numeric, "design.constraints")
-        if design.cost is not None and design.cost not in numeric:
-            parse_expression(design.cost, numeric, "design.cost")
-
-    def _require_all(self, field: str, given: list[str]) -> None:
-        missing = [name for name in self.design_variables if name not in given]
-        if missing:
-            raise InputError(field, f"{', '.join(map(repr, missing))} is missing; every variable needs one")

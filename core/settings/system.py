@@ -10,7 +10,6 @@ from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.base.schema import WHOLE, Schema, Text
 
 MAX_NAME_LENGTH = 64
-MAX_DEGREE = 10
 
 
 class SystemSettings(Schema):
@@ -32,6 +31,15 @@ class SystemSettings(Schema):
     @property
     def velocities(self) -> list[str]:
         return [f"{state}_t" for state in self.states] if self.order == 2 else []
+
+    def derivatives(self, highest: int) -> list[str]:
+        """The states' derivatives in space, up to that order."""
+        return [
+            f"{state}_{axis * order}"
+            for axis in self.space
+            for order in range(1, highest + 1)
+            for state in self.states
+        ]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,18 +71,3 @@ def check_name(field: str, name: str, axes: Sequence[str]) -> None:
         )
     if axes and re.search(f"_(?:{'|'.join(map(re.escape, axes))})+$", name):
         raise InputError(field, f"{name!r} reads as a derivative; choose a name without that suffix")
-
-
-class LibrarySettings(Schema):
-    degree: Annotated[int, Field(strict=True, ge=0, le=MAX_DEGREE), WHOLE] = 2
-    """The highest total degree of the polynomial terms."""
-    spatial_order: Annotated[int, Field(strict=True, ge=1, le=4), WHOLE] = 2
-    """The highest derivative in space, for a PDE."""
-    terms: Annotated[list[Text], Field(max_length=1000)] = []
-    """More expressions, such as `sin(theta)` or `x/(1+x)`."""
-    fourier: Annotated[int, Field(strict=True, ge=0, le=20), WHOLE] = 0
-    """Harmonics: adds `sin(k*x)` and `cos(k*x)` of each state."""
-    require: dict[Text, Annotated[list[Text], Field(max_length=1000)]] = {}
-    """Terms that an equation must have, by target."""
-    exclude: dict[Text, Annotated[list[Text], Field(max_length=1000)]] = {}
-    """Terms that an equation can't have, by target."""

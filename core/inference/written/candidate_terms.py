@@ -9,8 +9,9 @@ from blade.core.base.arrays import Mask
 from blade.core.model.expressions import Expression, names_in
 from blade.core.model.expressions.normal_form import normal_form
 from blade.core.model.expressions.tree import Constant, Negation, Operation, substitute
-from blade.core.model.library import Library, monomials
+from blade.core.model.library import Library
 from blade.core.model.model import Model, Summand
+from blade.core.model.terms import monomials
 from blade.core.settings import CampaignSettings, ModelSettings
 
 
