@@ -1,11 +1,15 @@
 """Whether a measurement fits its campaign. These checks are cheap enough to run in a request."""
 
+import json
 from collections.abc import Collection, Mapping
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
-from blade.core.measurements import Field, Measurement, Point, Trajectory
-from blade.core.settings import CampaignSettings
+from blade.core.measurements import FIELD_AXES, Field, Measurement, Point, Trajectory
+from blade.core.measurements.grids import shape_error, shape_of
+from blade.core.settings import CampaignSettings, SystemSettings
 from blade.core.settings.model_equations import obstacle_to_points
+
+_EXTENTS = {1: "along a line", 2: "in a plane", 3: "in a volume"}
 
 
 def admit(
@@ -27,7 +31,8 @@ def admit(
     elif isinstance(measurement, Trajectory) and system.space:
         raise InputError("kind", "a PDE campaign takes fields and points, not trajectories")
     elif isinstance(measurement, Field) and not system.space:
-        raise InputError("kind", 'a field needs a PDE campaign; set system.space to ["x"]')
+        axes = json.dumps(list(measurement.positions)[1:])
+        raise InputError("kind", f"a field needs a PDE campaign; set system.space to {axes}")
     else:
         needed, optional = [*system.states, *system.inputs], system.velocities
     if suggested is not None:
@@ -37,9 +42,10 @@ def admit(
         value = measurement.values.get(name)
         if isinstance(value, str) and name not in labels:
             raise InputError(f"values.{name}", f"{quoted(value)} is text; send a number, or null if missing")
-        if name in system.states and not isinstance(measurement, Point) and not isinstance(value, list):
+        if name in system.states and not isinstance(measurement, Point) and isinstance(value, float | int):
             raise InputError(f"values.{name}", "a state needs a value for each time; send a list")
     if isinstance(measurement, Field):
+        _check_axes(system, measurement)
         _check_field_size(settings, measurement)
     elif settings.models:
         _check_against_models(settings, measurement)
@@ -88,15 +94,31 @@ def _check_against_models(settings: CampaignSettings, measurement: Point | Traje
             raise InputError("kind", f"the model {name!r} can't use points, as {obstacle}; send trajectories")
 
 
+def _check_axes(system: SystemSettings, field: Field) -> None:
+    sent, wanted = len(field.shape) - 1, len(system.space)
+    if sent != wanted:
+        raise InputError(
+            FIELD_AXES[min(sent, wanted) + 1],
+            f"the campaign's fields lie {_EXTENTS[wanted]} and this one {_EXTENTS[sent]}; "
+            f"send the axes {', '.join(FIELD_AXES[: wanted + 1])}, or change system.space",
+        )
+    for name in (*system.states, *system.velocities):
+        if name in field.values and (shape := shape_of(field.values[name])) != field.shape:
+            raise shape_error(name, shape, dict(zip(field.positions, field.shape, strict=True)))
+
+
 def _check_field_size(settings: CampaignSettings, field: Field) -> None:
     order = settings.library.spatial_order
-    positions = 2 * order + 3
-    if len(field.x) < positions:
-        raise InputError(
-            "x",
-            f"{len(field.x)} positions are too few for derivatives of order {order}; "
-            f"send at least {positions} or lower library.spatial_order",
-        )
+    fewest = 2 * order + 3
+    for axis, count in zip(FIELD_AXES[1:], field.shape[1:], strict=False):
+        if count < fewest:
+            raise InputError(
+                axis,
+                f"{count} positions are too few for derivatives of order {order}; "
+                f"send at least {fewest} or lower library.spatial_order",
+            )
     # Where the campaign measures u_t itself, a single snapshot is useful.
-    if settings.design is None and len(field.t) < 3:
-        raise InputError("t", f"{len(field.t)} times are too few for a time derivative; send at least 3")
+    fewest = 2 * settings.system.order + 1
+    if settings.design is None and len(field.t) < fewest:
+        derivative = "a time derivative" if settings.system.order == 1 else "a second derivative in time"
+        raise InputError("t", f"{len(field.t)} times are too few for {derivative}; send at least {fewest}")

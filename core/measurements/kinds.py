@@ -9,10 +9,10 @@ from pydantic import model_validator
 from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError
 from blade.core.base.schema import Number, Positive, Schema, Text, explained
+from blade.core.measurements.grids import GridValues, Series, shape_error, shape_of
 
 Axis = Annotated[list[Number], pydantic.Field(min_length=1, fail_fast=True)]
-Series = Annotated[list[Number | None], pydantic.Field(fail_fast=True)]
-Grid = Annotated[list[Series], pydantic.Field(fail_fast=True)]
+FIELD_AXES = ("t", "x", "y", "z")
 
 
 class _Measurement(Schema):
@@ -49,33 +49,63 @@ class Trajectory(_Measurement):
 
 
 class Field(_Measurement):
-    """Snapshots of a PDE's states, indexed `[t][x]`. A constant input may be a single number."""
+    """Snapshots of a PDE's states, indexed `[t][x]`, `[t][x][y]` or `[t][x][y][z]`.
+
+    An input may be a single number, or have length 1 along any axis on which it is constant.
+    """
 
     kind: Literal["field"] = "field"
     t: Axis
     x: Axis
-    values: dict[Text, Annotated[Grid | Number, explained("a list of numbers and nulls for each time")]]
+    y: Axis | None = pydantic.Field(None, exclude_if=lambda axis: axis is None)
+    """The positions along the second axis of `system.space`, for a plane or a volume."""
+    z: Axis | None = pydantic.Field(None, exclude_if=lambda axis: axis is None)
+    """Those along the third, for a volume."""
+    values: dict[Text, GridValues]
+
+    @property
+    def positions(self) -> dict[str, list[float]]:
+        """`t` and then the axes of space, in the order in which the values are indexed."""
+        return {name: axis for name in FIELD_AXES if (axis := getattr(self, name)) is not None}
 
     @property
     def axes(self) -> dict[str, Floats]:
-        """`t` and then the axes of space, in the order in which the values are indexed."""
-        return {"t": np.array(self.t), "x": np.array(self.x)}
+        """The same as arrays."""
+        return {name: np.array(axis, dtype=float) for name, axis in self.positions.items()}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.positions.values()))
 
     def grid(self, name: str) -> Floats:
         """One variable on all the axes, with NaN for what is missing. It must not be written to."""
-        return np.broadcast_to(np.asarray(self.values[name], dtype=float), [*map(len, self.axes.values())])
+        return np.broadcast_to(np.asarray(self.values[name], dtype=float), self.shape)
+
+    def __eq__(self, other: object) -> bool:
+        """Values are equal whether they are held as lists or as arrays."""
+        return (
+            type(other) is type(self)
+            and isinstance(other, Field)
+            and {**vars(self), "values": self.values.keys()} == {**vars(other), "values": other.values.keys()}
+            and all(np.array_equal(self.grid(n), other.grid(n), equal_nan=True) for n in self.values)
+        )
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
-        for axis, positions in (("t", self.t), ("x", self.x)):
+        if self.z is not None and self.y is None:
+            raise InputError("z", "a plane's axes are sent as x and y, whatever system.space calls them")
+        for axis, positions in self.positions.items():
             if len(set(positions)) != len(positions):
                 raise InputError(axis, "a value repeats; each must appear once")
-        for name, grid in self.values.items():
-            if isinstance(grid, list) and (len(grid) != len(self.t) or {*map(len, grid)} != {len(self.x)}):
-                raise InputError(
-                    f"values.{name}",
-                    f"it must be indexed [t][x]: {len(self.t)} lists of {len(self.x)} values each",
-                )
+        lengths = dict(zip(self.positions, self.shape, strict=True))
+        for name, values in self.values.items():
+            if (shape := shape_of(values)) == ():
+                continue
+            is_deep_enough = shape is not None and len(shape) == len(lengths)
+            if not is_deep_enough or any(
+                n not in (1, m) for n, m in zip(shape or (), self.shape, strict=True)
+            ):
+                raise shape_error(name, shape, lengths)
         return self
 
 
