@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from typing import Annotated, Self
+from itertools import combinations_with_replacement
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -10,6 +11,13 @@ from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.base.schema import WHOLE, Schema, Text
 
 MAX_NAME_LENGTH = 64
+MAX_SPATIAL_ORDER = 4
+
+
+class Derivative(NamedTuple):
+    variable: str
+    orders: tuple[int, ...]
+    """Along `t`, and then along each axis of space."""
 
 
 class SystemSettings(Schema):
@@ -19,8 +27,8 @@ class SystemSettings(Schema):
     """Controls or parameters that are set or recorded."""
     order: Annotated[int, Field(strict=True, ge=1, le=2), WHOLE] = 1
     """1 for `x_t = f(x)`, 2 for `x_tt = f(x, x_t)`."""
-    space: Annotated[list[Text], Field(max_length=1)] = []
-    """`["x"]` for a PDE in one space dimension."""
+    space: Annotated[list[Text], Field(max_length=3)] = []
+    """For a PDE: `["x"]` on a line, `["x", "y"]` in a plane, `["x", "y", "z"]` in a volume."""
     units: dict[Text, Text] = {}
     """Units by variable (`t` for time), shown in results."""
 
@@ -33,11 +41,23 @@ class SystemSettings(Schema):
         return [f"{state}_t" for state in self.states] if self.order == 2 else []
 
     def derivatives(self, highest: int) -> list[str]:
-        """The states' derivatives in space, up to that order."""
+        """The states' derivatives in space up to that order, mixed ones too: `u_x`, `u_y`, `u_xx`, `u_xy`."""
+        return [name for name, _ in self._in_space(highest)]
+
+    @property
+    def field_derivatives(self) -> dict[str, Derivative]:
+        """Every name that a PDE can use for a state, an input or a derivative, and what it stands for."""
+        still = (0,) * len(self.space)
+        found = {name: Derivative(name, (0, *still)) for name in (*self.states, *self.inputs)}
+        for order in range(1, self.order + 1):
+            found |= {f"{state}_{'t' * order}": Derivative(state, (order, *still)) for state in self.states}
+        return found | dict(self._in_space(MAX_SPATIAL_ORDER))
+
+    def _in_space(self, highest: int) -> list[tuple[str, Derivative]]:
         return [
-            f"{state}_{axis * order}"
-            for axis in self.space
+            (f"{state}_{''.join(axes)}", Derivative(state, (0, *map(axes.count, self.space))))
             for order in range(1, highest + 1)
+            for axes in combinations_with_replacement(self.space, order)
             for state in self.states
         ]
 
@@ -51,8 +71,9 @@ class SystemSettings(Schema):
                     cause = "is reserved for time" if name == "t" else "is declared twice"
                     raise InputError(field, f"{name!r} {cause}; choose another name")
                 seen.add(name)
-        if self.space and self.order == 2:
-            raise InputError("order", "a PDE must be first order in time; declare the velocity as a state")
+        names = [*self.velocities, *self.targets, *self.derivatives(MAX_SPATIAL_ORDER)]
+        if len(set(names)) < len(names):
+            raise InputError("space", 'two derivatives would share a name; call the axes "x", "y" and "z"')
         for name in self.units:
             if name not in seen:
                 raise InputError(
