@@ -26,6 +26,8 @@ def fit(
     data: Any,
     t: ArrayLike | None = None,
     x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    z: ArrayLike | None = None,
     *,
     states: Sequence[str] | None = None,
     inputs: Sequence[str] | None = None,
@@ -43,14 +45,14 @@ def fit(
 ) -> Fit:
     """Find the equations behind measurements. The same data, settings and seed give the same result.
 
-    `data`, `t`, `x` and `options` are as for `read`, whose result may be passed too. `degree` and `terms`
+    `data`, its axes and `options` are as for `read`, whose result may be passed too. `degree` and `terms`
     set the candidate terms; `library`, `models`, `sensors` and `inference` take those sections of a
     campaign's settings. `uncertainty` gives standard deviations by name. `progress` is told each stage.
 
     Raises `InputError` for data or settings that can't be used. Too little data is no error: the
     result's `status` is then `insufficient_data`.
     """
-    options |= {"t": t, "x": x, "states": states, "inputs": inputs, "order": order}
+    options |= {"t": t, "x": x, "y": y, "z": z, "states": states, "inputs": inputs, "order": order}
     if not isinstance(data, Reading):
         data = read(data, **options)
     elif given := [name for name, value in options.items() if value is not None]:

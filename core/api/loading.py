@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files import Reading, ReadOptions, read_arrays, read_files
 from blade.core.files.formats.xarray_objects import is_xarray, xarray_tree
+from blade.core.files.notation.names import COMPLEX_PARTS
 from blade.core.files.validation import validated
 from blade.core.settings import SystemSettings
 
@@ -22,6 +23,8 @@ def read(
     data: Any,
     t: ArrayLike | None = None,
     x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    z: ArrayLike | None = None,
     *,
     system: Mapping[str, Any] | None = None,
     **options: Any,
@@ -30,30 +33,31 @@ def read(
 
     `data` is a path, a DataFrame, an xarray object, a dict of columns, an array with a row for each time, or
     a list of these with one for each run. `t` gives the times of an array (a list of them for several runs),
-    or the step between rows. With the positions `x`, arrays are fields indexed `[t][x]`. `system` is that
-    section of a campaign's settings. `options` are those of `blade fit`, such as `states=["x", "y"]`,
-    `start=2.5` or `label=["A2", "A3"]`.
+    or the step between rows. With the positions `x`, and `y` and `z` for a plane or a volume, arrays are
+    fields indexed `[t][x][y][z]`. `system` is that section of a campaign's settings. `options` are those of
+    `blade fit`, such as `states=["x", "y"]`, `start=2.5` or `label=["A2", "A3"]`.
     """
-    runs = list(data) if _is_list_of_runs(data, x is not None) else [data]
+    space = {name: axis for name, axis in (("x", x), ("y", y), ("z", z)) if axis is not None}
+    runs = list(data) if _is_list_of_runs(data, len(space)) else [data]
     if isinstance(t, Real):
         options, t = {"step": float(t), **options}, None
+    axes = space if t is None else {"t": t, **space}
     if all(isinstance(run, str | os.PathLike) for run in runs):
-        if t is not None or x is not None:
-            raise InputError(
-                "t" if t is not None else "x", "a file has its own; name the column with time= or space="
-            )
+        for name in axes:
+            raise InputError(name, "a file has its own; name the column with time= or space=")
         return read_named_files(named_contents([Path(run) for run in runs]), options, system)
     arrays = [_named_arrays(run) for run in runs]
-    for name, axis in (("t", t), ("x", x)):
-        if axis is not None:
-            for run, own in zip(arrays, _for_each_run(name, axis, len(runs)), strict=True):
-                if name in run:
-                    raise InputError(name, f"the data already have {name!r}; leave one of the two out")
-                run[name] = own
-    chosen, units = _with_system(options if x is None else {"space": "x", **options}, system)
+    for name, axis in axes.items():
+        is_mesh = 1 < len(space) <= getattr(axis, "ndim", 0)
+        for run, own in zip(arrays, _for_each_run(name, axis, len(runs), is_mesh), strict=True):
+            if name in run:
+                raise InputError(name, f"the data already have {name!r}; leave one of the two out")
+            run[name] = own
+    chosen, units = _with_system({"space": list(space), **options} if space else options, system)
     for run in arrays:
-        if x is not None and "" in run:
-            run[next(iter(chosen.states), "u")] = run.pop("")
+        if space and "" in run:
+            values = run.pop("")
+            run[_field_name(values, chosen)] = values
     return read_arrays(arrays, chosen, units)
 
 
@@ -93,11 +97,11 @@ def _with_system(
             f"system.{name}", f"unknown field; {nearest_hint(str(name), SystemSettings.model_fields)}"
         )
     stated, space, units = dict(system), system.get("space") or [], system.get("units") or {}
-    if not isinstance(space, list | tuple) or len(space) > 1:
-        raise InputError("system.space", 'only fields along a line can be read; give one axis, as in ["x"]')
+    if not isinstance(space, list | tuple) or not all(isinstance(axis, str) for axis in space):
+        raise InputError("system.space", 'give a list of axes, as in ["x", "y"]')
     if not isinstance(units, Mapping) or not all(isinstance(unit, str) for unit in units.values()):
         raise InputError("system.units", 'give each unit as text, as in {"t": "s"}')
-    stated |= {"space": next(iter(space), None), "units": None}
+    stated |= {"space": space or None, "units": None}
     return _options(stated | {name: value for name, value in options.items() if value is not None}), dict(
         units
     )
@@ -110,23 +114,36 @@ def _options(given: Mapping[str, Any]) -> ReadOptions:
         if isinstance(value, Mapping):
             value = [f"{left}={right}" for left, right in value.items()]
         options[name] = [str(item) for item in ([value] if isinstance(value, str | Real) else value)]
+    if isinstance(options.get("space"), list | tuple):
+        options["space"] = ",".join(map(str, options["space"]))
     return validated(ReadOptions, options)
 
 
-def _is_list_of_runs(data: Any, is_field: bool) -> bool:
+def _field_name(values: NDArray[Any], options: ReadOptions) -> str:
+    """That of the only array. Where it holds several states, they are its parts or its components."""
+    first = next(iter(options.states), "u")
+    if np.iscomplexobj(values):
+        return first.removesuffix(COMPLEX_PARTS[0])
+    has_components = len(options.space_names) > 1 and values.shape[-1:] == (len(options.states),)
+    return "values" if has_components and len(options.states) > 1 else first
+
+
+def _is_list_of_runs(data: Any, dimensions: int) -> bool:
     if not isinstance(data, list | tuple) or not data:
         return False
     first = data[0]
     if isinstance(first, str | os.PathLike | Mapping) or hasattr(first, "columns") or is_xarray(first):
         return True
     depth = _array("data", first).ndim
-    return depth >= 2 or (depth == 1 and not is_field and len({np.size(run) for run in data}) > 1)
+    if dimensions:
+        return depth > dimensions
+    return depth >= 2 or (depth == 1 and len({np.size(run) for run in data}) > 1)
 
 
-def _for_each_run(name: str, axis: Any, runs: int) -> Sequence[NDArray[Any]]:
+def _for_each_run(name: str, axis: Any, runs: int, is_mesh: bool) -> Sequence[NDArray[Any]]:
     first_shape = np.shape(next(iter(axis))) if hasattr(axis, "__len__") and len(axis) else ()
     # A list of numbers, or one column of them, is shared by all the runs.
-    if first_shape in ((), (1,)):
+    if is_mesh or first_shape in ((), (1,)):
         return [_array(name, axis)] * runs
     if len(axis) != runs:
         raise InputError(
@@ -161,9 +178,10 @@ def _named_arrays(run: Any) -> dict[str, Any]:
 
 def _array(name: str, values: Any) -> NDArray[Any]:
     try:
-        return (
-            np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
-        )
+        if np.ma.isMaskedArray(values):
+            numbers = values if values.dtype.kind in "fc" else values.astype(float)
+            return np.asarray(np.ma.filled(numbers, np.nan))
+        return np.asarray(values)
     except ValueError:
         raise InputError(
             name, "its rows have unequal lengths; pad them with NaN, or give a list of runs"

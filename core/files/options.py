@@ -1,6 +1,7 @@
 """What a user can say about a file, where it doesn't say so itself."""
 
 import codecs
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -21,7 +22,7 @@ class ReadOptions(Schema):
     time: Text | None = None
     """The time column."""
     space: Text | None = None
-    """The column or array of positions, for a PDE."""
+    """The column or array of positions, for a PDE; two or three, as in `x,y`, for a plane or a volume."""
     order: Annotated[int, Field(ge=1, le=2)] | None = None
     """1 for `x_t = f(x)`, 2 for `x_tt = f(x, x_t)`."""
     run: Texts = []
@@ -54,8 +55,26 @@ class ReadOptions(Schema):
     """How to read `01/02/2024` or `12:30`."""
     groups: Literal["runs", "variables"] | None = None
     """Whether repeated columns, sheets or rows of the same time are runs or different variables."""
-    axes: Literal["tx", "xt"] | None = None
-    """Whether a field's rows are times (`tx`) or positions (`xt`)."""
+    axes: Text | None = None
+    """The order of a field's indices: `tx` if its rows are times, `xt` if positions; `tyx` for images."""
+
+    @property
+    def space_names(self) -> list[str]:
+        names = re.split(r",(?![^(\[]*[)\]])", self.space or "")
+        return [name.strip() for name in names if name.strip()]
+
+    def require_axes(self, count: int) -> None:
+        if self.axes and len(self.axes) != count:
+            raise InputError(
+                "axes", f"the field has {count} axes; give a letter for each, as in `axes={'txyz'[:count]}`"
+            )
+
+    @field_validator("axes")
+    @classmethod
+    def _check_axes(cls, axes: str | None) -> str | None:
+        if axes is not None and "".join(sorted(axes)) not in ("tx", "txy", "txyz"):
+            raise ValueError("give t and each axis of space once, as in tx, xt, txy or xyzt")
+        return axes
 
     @field_validator("states", "inputs", "run")
     @classmethod
@@ -86,7 +105,9 @@ class ReadOptions(Schema):
         return name
 
     @model_validator(mode="after")
-    def _check_window(self) -> Self:
+    def _check(self) -> Self:
+        if len(self.space_names) > 3 or len({*self.space_names}) < len(self.space_names):
+            raise InputError("space", "name up to three axes, each once")
         if self.start is not None and self.end is not None and self.start > self.end:
             raise InputError(
                 "end", f"the time window ends at {self.end:g}, before it starts at {self.start:g}"

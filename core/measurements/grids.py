@@ -32,7 +32,7 @@ def nested_lists(values: Any) -> Any:
 def shape_of(values: Any) -> tuple[int, ...] | None:
     """None if the lists of some level have unequal lengths."""
     if not isinstance(values, list):
-        return np.shape(values)
+        return tuple(getattr(values, "shape", ()))
     shape, level = [], [values]
     while True:
         if len(lengths := {*map(len, level)}) > 1:

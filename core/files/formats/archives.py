@@ -44,11 +44,10 @@ def _as_damage(kind: str) -> Iterator[None]:
 
 
 def _read_within(stream: Any, budget: SizeBudget) -> bytes:
-    pieces = []
+    content = io.BytesIO()
     while piece := stream.read(_PIECE):
-        budget.spend_bytes(len(piece))
-        pieces.append(piece)
-    return b"".join(pieces)
+        budget.spend_bytes(content.write(piece))
+    return content.getvalue()
 
 
 def decompress(content: bytes, budget: SizeBudget) -> bytes:
@@ -65,24 +64,27 @@ def zip_members(content: bytes, budget: SizeBudget) -> dict[str, bytes]:
         entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
         if len(entries) > MAX_SHEETS:
             raise FileTooLarge("file", f"it holds {len(entries):,} files and the limit is {MAX_SHEETS:,}")
+        if len({entry.filename for entry in entries}) < len(entries):
+            raise ValueError("two of its files have the same name")
         return {entry.filename: _read_within(archive.open(entry), budget) for entry in entries}
 
 
 def numpy_array(content: bytes, budget: SizeBudget) -> NDArray[Any] | None:
-    """The array in a .npy file; None if it holds pickled objects."""
+    """The array in a .npy file, as a view of its content; None if it holds pickled objects."""
     stream = io.BytesIO(content)
     with _as_damage("NumPy file"):
         is_first_version = np.lib.format.read_magic(stream) == (1, 0)
         read_header = (
             np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
         )
-        shape, _, dtype = read_header(stream)
+        shape, by_columns, dtype = read_header(stream)
         if dtype.hasobject:
             return None
-        if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize > len(content):
+        if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize > len(content) - stream.tell():
             raise ValueError("it is shorter than its header says")
         budget.spend_cells(math.prod(max(1, size) for size in shape))
-        return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+        flat = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
+        return flat.reshape(shape, order="F" if by_columns else "C")
 
 
 def measure_matlab(content: bytes, budget: SizeBudget) -> None:

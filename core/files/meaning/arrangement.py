@@ -6,7 +6,6 @@ import numpy as np
 
 from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError, quoted
-from blade.core.files.meaning.fields import refuse_plane
 from blade.core.files.meaning.roles import Roles
 from blade.core.files.meaning.runs import (
     Run,
@@ -32,7 +31,7 @@ def drop_unplaced_rows(
     counts = np.sum([column.present for column in table.columns], axis=0) - clock.present
     continued = ~clock.present & (counts >= np.median(counts[clock.present]) * 0.7)
     if (np.diff(continued.astype(int)) == 1).sum() >= max(2, 0.8 * clock.present.sum()):
-        if options.groups != "runs" and roles.space is None:
+        if options.groups != "runs" and not roles.space:
             raise InputError(
                 "groups",
                 "each time is followed by rows that have values but no time, as on "
@@ -41,8 +40,8 @@ def drop_unplaced_rows(
             )
         clock.values = np.where(continued, filled_down(clock.values), clock.values)
         log.note("Rows with no time were given the time above them.")
-    for axis, reason in ((clock, "no time"), (roles.space, "no position")):
-        if axis is not None and not axis.present.all():
+    for axis, reason in ((clock, "no time"), *((own, "no position") for own in roles.space)):
+        if not axis.present.all():
             table.report_skipped(~axis.present, reason, log)
             table.keep(axis.present)
     if not len(table):
@@ -51,8 +50,7 @@ def drop_unplaced_rows(
 
 def find_runs(table: Table, roles: Roles, time: Floats, options: ReadOptions, log: ReadingLog) -> list[Run]:
     variables = roles.variables
-    refuse_plane(table, time, roles.space, variables.taken, options)
-    instants = time if roles.space is None else cell_numbers(time, roles.space.values)
+    instants = cell_numbers(time, *(column.values for column in roles.space))
     # An input that is set for each run may well be what tells them apart.
     measured = (variables.taken | set(roles.derived)) - set(variables.inputs.values())
     labels = run_columns(table, instants, measured, options)
@@ -62,9 +60,9 @@ def find_runs(table: Table, roles: Roles, time: Floats, options: ReadOptions, lo
             _note_guessed_label(table, column, roles, log)
     variables.others |= dict.fromkeys(labels, ("run", None))
     runs = labelled_runs(table, labels)
-    if roles.space is None:
+    if not roles.space:
         runs = split_at_restarts(table, runs, time, log)
-    if roles.space is None and options.groups == "runs":
+    if not roles.space and options.groups == "runs":
         replicates = split_replicates(runs, time)
         if len(replicates) > len(runs):
             log.use("groups")
@@ -80,10 +78,11 @@ def _note_guessed_label(table: Table, column: Column, roles: Roles, log: Reading
     numbers = sum(own.kind == "number" and own.present.any() for own in table.columns)
     if column.kind == "text" and numbers <= 2:
         other = "if it names variables, set `groups=variables`"
-    elif column.kind == "number" and roles.space is None:
+    elif column.kind == "number" and not roles.space:
         other = "if it holds positions, set `space=COLUMN`"
     elif column.kind == "number":
-        other = "if it is a second direction in space, the equations will be wrong"
+        axes = ",".join(own.label for own in (*roles.space, column))
+        other = f"if it is another direction in space, set `space={axes}`, or the equations will be wrong"
     else:
         return
     log.note(f"{quoted(column.title)} was taken to tell runs apart; {other}.")

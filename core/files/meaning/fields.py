@@ -1,111 +1,138 @@
-"""A table with a row for each time and position, as fields."""
+"""The rows of one run, as a field."""
 
-from itertools import combinations
+import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
-from blade.core.base.errors import InputError
-from blade.core.files.meaning.declared import DeclaredSystem
-from blade.core.files.meaning.runs import cell_numbers, labelled_runs, stated_run_columns
-from blade.core.files.meaning.trajectories import listed, run_uncertainty
-from blade.core.files.notation.names import is_space_name, may_be_coordinate
-from blade.core.files.options import ReadOptions
-from blade.core.files.tables.table import FEWEST_POSITIONS, Column, Table, plane_refusal
-from blade.core.measurements import Field
+from blade.core.base.errors import InputError, quoted
+from blade.core.files.meaning.roles import Roles
+from blade.core.files.meaning.trajectories import run_uncertainty
+from blade.core.files.report import PREVIEW_ROWS
+from blade.core.files.tables.frames import stacked
+from blade.core.files.tables.table import Column, Table
+from blade.core.measurements import FIELD_AXES, Field
+from blade.core.measurements.grids import nested_lists
 
-
-def find_space(
-    table: Table, clock: Column | None, taken: set[Column], declared: DeclaredSystem, options: ReadOptions
-) -> Column | None:
-    """The column of positions: one that is asked for, or one named so that forms a grid with time."""
-    if declared.space == []:
-        if table.is_field or options.space:
-            raise InputError(
-                "file", 'it holds a field, which needs a PDE campaign; set system.space to ["x"]'
-            )
-        return None
-    if table.is_field:
-        return table.columns[1]
-    if options.space is not None:
-        return table.find(options.space, "space")
-    free = [
-        c
-        for c in table.columns
-        if c.kind == "number" and c is not clock and c not in taken and not c.labels_runs
-    ]
-    named = table.matching(declared.space[0], free) if declared.space else []
-    for column in named or [column for column in free if is_space_name(column.label)]:
-        if declared.space or (clock is not None and _forms_grid(clock.values, column.values)):
-            return column
-    return None
-
-
-def _forms_grid(time: Floats, space: Floats) -> bool:
-    positions = np.unique(space)
-    if not FEWEST_POSITIONS <= len(positions) <= len(space) / 2:
-        return False
-    times = np.unique(time)
-    cells = np.unique(cell_numbers(time, space))
-    return len(times) * FEWEST_POSITIONS <= len(cells) and len(cells) >= 0.7 * len(times) * len(positions)
-
-
-def refuse_plane(
-    table: Table, time: Floats, space: Column | None, taken: set[Column], options: ReadOptions
-) -> None:
-    """Values at the same pairs of coordinates at each time would pass for many runs, or for one line."""
-    chosen = [table.find(name, "run") for name in options.run]
-    axes = [
-        column
-        for column in table.columns
-        if column is space or (column not in {*taken, *chosen} and may_be_coordinate(column.label))
-        if column.kind == "number"
-    ]
-    if len(axes) < 2 or (options.groups == "runs" and space is not None):
-        return
-    stated = [column for column in stated_run_columns(table, taken, options) if column not in axes]
-    rows = max((run.rows for run in labelled_runs(table, stated)), key=len)
-    if space is not None and len(np.unique(space.values[rows])) == 1:
-        rows = np.arange(len(table))
-    times = len(np.unique(time[rows]))
-    for first, second in combinations(sorted(axes, key=lambda column: column is not space)[:6], 2):
-        places = cell_numbers(first.values[rows], second.values[rows])
-        count, cells = len(np.unique(places)), len(np.unique(cell_numbers(time[rows], places)))
-        levels = [len(np.unique(column.values[rows])) for column in (first, second)]
-        # The same line, in other units or numbered, goes steadily with the first.
-        steps = np.diff(second.values[rows][np.argsort(first.values[rows], kind="stable")])
-        is_same_line = count == levels[0] and ((steps >= 0).all() or (steps <= 0).all())
-        if min(levels) > 1 and count >= 4 and not is_same_line and cells >= max(0.7 * times, 1.5) * count:
-            raise plane_refusal(first.label, second.label)
+# A grid may be this much larger than its rows, as where only a disc or a channel was measured.
+_EMPTIEST = 4
 
 
 def build_field(
     table: Table,
     rows: Indices,
-    axes: tuple[Floats, Floats],
+    time: Floats,
+    roles: Roles,
     values: dict[str, Floats],
     spreads: dict[str, Floats],
 ) -> Field:
-    (times, time_index), (positions, position_index) = (np.unique(a[rows], return_inverse=True) for a in axes)
-    if len(times) * len(positions) > 4 * len(rows):
+    space, variables = roles.space, roles.variables
+    if table.has_frames:
+        axes, grids = _from_frames(table, rows, time, space, variables.measured, values)
+    else:
+        axes, grids = _from_cells(table, rows, [time, *(column.values for column in space)], values)
+    shape = tuple(map(len, axes))
+    for name in grids.keys() - variables.inputs.keys():
+        grids[name] = np.broadcast_to(grids[name], shape)
+    uncertainty = _uncertainty(variables.uncertainties, spreads, rows, shape[1:])
+    # Programs take a line's values as lists. Those of a plane would be too many.
+    held = grids if len(space) > 1 else {name: nested_lists(grid) for name, grid in grids.items()}
+    positions = {name: axis.tolist() for name, axis in zip(FIELD_AXES, axes, strict=False)}
+    return Field.model_construct(None, **positions, values=held, uncertainty=uncertainty)
+
+
+def _uncertainty(
+    columns: Mapping[str, Column], spreads: dict[str, Floats], rows: Indices, shape: tuple[int, ...]
+) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for name, spread in spreads.items():
+        own, frames = spread[rows], columns[name].frames
+        if frames is not None:
+            own = stacked(list(frames[rows]), own, shape).ravel()
+        found |= run_uncertainty({name: np.abs(own)}, np.arange(len(own)))
+    return found
+
+
+def first_cells(field: Field, space: list[str]) -> dict[str, list[float | str | None]]:
+    """As the first rows of a table with one for each time and position."""
+    cells = np.unravel_index(np.arange(min(PREVIEW_ROWS, math.prod(field.shape))), field.shape)
+    axes = zip(["t", *space], field.axes.values(), cells, strict=True)
+    shown = {name: axis[at] for name, axis, at in axes}
+    shown |= {name: np.broadcast_to(values, field.shape)[cells] for name, values in field.values.items()}
+    return {name: nested_lists(values) for name, values in shown.items()}
+
+
+def _from_cells(
+    table: Table, rows: Indices, coordinates: list[Floats], values: dict[str, Floats]
+) -> tuple[list[Floats], dict[str, Any]]:
+    axes, indices = zip(*(np.unique(own[rows], return_inverse=True) for own in coordinates), strict=True)
+    shape = tuple(map(len, axes))
+    if math.prod(shape) > _EMPTIEST * len(rows):
         raise InputError(
             "space",
-            f"{len(rows):,} rows at {len(times):,} times and {len(positions):,} positions form no grid; "
-            "a field needs the same positions at each time",
+            f"{len(rows):,} rows at {shape[0]:,} times and {' by '.join(f'{n:,}' for n in shape[1:])} "
+            "positions form no grid; a field needs the same positions at each time"
+            + (", in straight rows and columns, so interpolate scattered ones" if len(shape) > 2 else ""),
         )
-    cells = time_index * len(positions) + position_index
-    grids: dict[str, list[list[float | None]] | float] = {}
+    cells = np.ravel_multi_index(indices, shape)
+    grids = {}
     for name, column in values.items():
         own, known = column[rows], ~np.isnan(column[rows])
-        grid = np.full(len(times) * len(positions), np.nan)
+        grid = np.full(math.prod(shape), np.nan)
         grid[cells[known]] = own[known]
         if (clashes := np.flatnonzero(known & (grid[cells] != own))).size:
-            raise InputError(
-                "run",
-                f"the time and position of {table.place(rows[clashes[0]])} come again with another value of "
-                f"{name}; if there are several runs, name their label with `run=COLUMN`",
-            )
-        grids[name] = [listed(row) for row in grid.reshape(len(times), len(positions))]
-    return Field.model_construct(
-        t=times.tolist(), x=positions.tolist(), values=grids, uncertainty=run_uncertainty(spreads, rows)
+            raise _clash(table, rows[clashes[0]], name)
+        grids[name] = grid.reshape(shape)
+    return list(axes), grids
+
+
+def _from_frames(
+    table: Table,
+    rows: Indices,
+    time: Floats,
+    space: list[Column],
+    columns: Mapping[str, Column],
+    values: dict[str, Floats],
+) -> tuple[list[Floats], dict[str, Any]]:
+    times, steps = np.unique(time[rows], return_inverse=True)
+    axes = [times, *(_shared_positions(column, rows) for column in space)]
+    grids: dict[str, Any] = {}
+    for name, numbers in values.items():
+        known = ~np.isnan(numbers[rows])
+        row_at = np.full(len(times), -1)
+        row_at[steps[known]] = rows[known]
+        if (clashes := np.flatnonzero(known & (row_at[steps] != rows))).size:
+            raise _clash(table, rows[clashes[0]], name)
+        own, frames = np.where(row_at < 0, np.nan, numbers[row_at]), columns[name].frames
+        if frames is not None:
+            snapshots = [None if row < 0 else frames[row] for row in row_at]
+            grids[name] = stacked(snapshots, own, tuple(map(len, axes[1:])))
+        else:
+            grids[name] = float(own[0]) if (own == own[0]).all() else own.reshape(-1, *[1] * len(space))
+    return axes, grids
+
+
+def _shared_positions(column: Column, rows: Indices) -> Floats:
+    assert column.frames is not None
+    kinds = {
+        (id(f.source), factor): (f, factor)
+        for f, factor in zip(column.frames[rows], column.values[rows], strict=True)
+    }
+    first, *others = (np.asarray(frame.values * factor, dtype=float) for frame, factor in kinds.values())
+    if not all(own.shape == first.shape and np.allclose(own, first, 1e-9, 0) for own in others):
+        raise InputError(
+            "space", f"the parts of one run differ in {quoted(column.title)}; interpolate them to one grid"
+        )
+    if not np.isfinite(first).all() or len(np.unique(first)) < len(first):
+        raise InputError("space", f"a position in {quoted(column.title)} is missing or repeats; correct it")
+    return first
+
+
+def _clash(table: Table, row: int, name: str) -> InputError:
+    return InputError(
+        "run",
+        f"the time and position of {table.place(row)} come again with another value of {name}; if there are "
+        "several runs, name their label with `run=COLUMN`; if more axes, name all with `space=COLUMNS`",
     )

@@ -1,5 +1,6 @@
 """A table as measurements."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
 from blade.core.files.meaning.arrangement import drop_unplaced_rows, find_runs, numbered
 from blade.core.files.meaning.declared import DeclaredSystem
-from blade.core.files.meaning.fields import build_field
+from blade.core.files.meaning.fields import build_field, first_cells
 from blade.core.files.meaning.points import build_points, complete_rows
 from blade.core.files.meaning.roles import Roles, assign_roles
 from blade.core.files.meaning.runs import (
@@ -51,10 +52,10 @@ def read_measurements(
     values, spreads = variables.values(declared, log), variables.spreads(declared, log)
     runs = _with_values(table, runs, values, roles, log)
     records: list[Trajectory | Field]
-    if roles.space is None:
+    if not roles.space:
         records = [build_trajectory(table, run, time, values, spreads, variables.inputs, log) for run in runs]
     else:
-        records = [build_field(table, run.rows, (time, roles.space.values), values, spreads) for run in runs]
+        records = [build_field(table, run.rows, time, roles, values, spreads) for run in runs]
     reports = [
         RunReport(label=run.title, rows=len(record.t), start=record.t[0], end=record.t[-1])
         for run, record in zip(runs, records, strict=True)
@@ -71,14 +72,14 @@ def _note_unused_derivatives(roles: Roles, log: ReadingLog) -> None:
         variables.unused[variables.derivatives[f"{state}_{suffix}"]] = (
             "a derivative, which a run has no use for"
         )
-    if given and lacking and roles.space is None:
+    if given and lacking and not roles.space:
         absent, inputs = f"{lacking[0]}_{suffix}", ",".join([*variables.inputs, *lacking])
         log.note(
             f"There is a column for {given[0]}_{suffix} but none for {absent}, so the rows were read as a "
             f"trajectory and the derivatives left out. For points, set `columns={absent}=COLUMN`, or "
             f"`states={','.join(given)}` with `inputs={inputs}`."
         )
-    elif given and roles.space is None:
+    elif given and not roles.space:
         log.note(
             "The rows were read as a trajectory and the derivatives left out; "
             f"for points, set `states={','.join(given)}`."
@@ -89,7 +90,7 @@ def _with_values(
     table: Table, runs: list[Run], values: dict[str, Floats], roles: Roles, log: ReadingLog
 ) -> list[Run]:
     has_value = np.any([~np.isnan(column) for column in values.values()], axis=0)
-    if roles.space is None:
+    if not roles.space:
         table.report_skipped(~has_value, "no values", log)
         runs = [replace(run, rows=run.rows[has_value[run.rows]]) for run in runs]
     runs = [run for run in runs if has_value[run.rows].any()]
@@ -116,9 +117,7 @@ def _as_points(
     if declared.settings is not None:
         needed = [*declared.settings.variables, *targets]
     else:
-        spatial = [
-            name for name in variables.derivatives if roles.space_name and name.endswith(roles.space_name)
-        ]
+        spatial = _spatial_derivatives(roles)
         needed = [*spatial, *(f"{state}_t" for state in variables.states), *targets]
     if absent := [name for name in needed if name not in variables.measured]:
         raise InputError(
@@ -137,15 +136,22 @@ def _as_points(
 def _rate_factor(name: str, column: Column, roles: Roles, declared: DeclaredSystem) -> float:
     """Takes a derivative to the campaign's units, from its own or else from its state's and its axis's."""
     state, _, suffix = name.rpartition("_")
-    axis = roles.clock if suffix[0] == "t" else roles.space
-    above, below = roles.variables.states[state].unit, axis and axis.unit
+    axes = {name: own for own, (_, name) in roles.variables.others.items() if name}
+    above = roles.variables.states[state].unit
+    below = {letter: axes[letter].unit if letter in axes else None for letter in suffix}
     if column.unit and column.unit.count("/") == 1:
-        above, below = column.unit.rstrip("^234²³⁴").split("/")
-    factors = [
-        conversion(own, declared.units[variable]) if own and variable in declared.units else None
-        for own, variable in ((above, state), (below, suffix[0]))
-    ]
-    return (factors[0] or 1.0) / (factors[1] or 1.0) ** len(suffix)
+        above, stated = column.unit.rstrip("^234²³⁴").split("/")
+        below = dict.fromkeys(suffix, stated)
+
+    def factor(unit: str | None, variable: str) -> float:
+        wanted = declared.units.get(variable)
+        return (conversion(unit, wanted) if unit and wanted else None) or 1.0
+
+    return factor(above, state) / math.prod(factor(below[letter], letter) for letter in suffix)
+
+
+def _spatial_derivatives(roles: Roles) -> list[str]:
+    return [name for name in roles.variables.derivatives if name.endswith(tuple(roles.space_names))]
 
 
 def _axes(roles: Roles) -> dict[str, Floats]:
@@ -166,6 +172,8 @@ def _reading(
     preview: dict[str, list[float | str | None]] = {
         name: [*listed(column[rows[:PREVIEW_ROWS]])] for name, column in (_axes(roles) | values).items()
     }
+    if table.has_frames and isinstance(measurements[0], Field):
+        preview = first_cells(measurements[0], roles.space_names)
     missing = {
         name: _missing(measurements, name) if runs else int(np.isnan(own[rows]).sum())
         for name, own in values.items()
@@ -175,10 +183,7 @@ def _reading(
     report = log.report(kind, count, len(measurements), columns, runs, preview)
     if declared.settings is not None:
         return Reading(declared.settings.system, measurements, report)
-    axis = roles.space_name
-    orders = [
-        len(name.rpartition("_")[2]) for name in roles.variables.derivatives if axis and name.endswith(axis)
-    ]
+    orders = [len(name.rpartition("_")[2]) for name in _spatial_derivatives(roles)]
     return Reading(_system(roles, declared), measurements, report, max(orders, default=None))
 
 
@@ -186,6 +191,8 @@ def _missing(measurements: Sequence[Measurement], name: str) -> int:
     """Counted in the runs, where rows of one time have filled each other's gaps."""
 
     def count(values: Any) -> int:
+        if isinstance(values, np.ndarray):
+            return int(np.isnan(values).sum())
         if not isinstance(values, list):
             return values is None
         return sum(map(count, values)) if values and isinstance(values[0], list) else values.count(None)
@@ -200,7 +207,7 @@ def _system(roles: Roles, declared: DeclaredSystem) -> SystemSettings:
         "states": list(variables.states),
         "inputs": list(variables.inputs),
         "order": roles.order,
-        "space": [roles.space_name] if roles.space_name else [],
+        "space": roles.space_names,
         "units": {name: column.unit for name, column in named.items() if column.unit} | declared.units,
     }
     return validated(SystemSettings, system)

@@ -38,7 +38,7 @@ def melt_matrix(table: Table, declared: DeclaredSystem, options: ReadOptions, lo
     down = replace(corner, unit=down_unit, values=np.repeat(corner.use(log), len(body)))
     along = Column("(header)", "", None, 2, np.tile(across, len(table)))
     time, space = (down, along) if down_is_time else (along, down)
-    time.label = "t"
+    time.label, space.is_position = "t", True
     space.label = (
         declared.space or [options.space or (down_label if space is down and down_label else "x")]
     )[0]
@@ -72,6 +72,7 @@ def _names_axes(sides: list[str]) -> bool:
 
 def _down_is_time(corner: Column, first: Column, options: ReadOptions) -> bool:
     if options.axes:
+        options.require_axes(2)
         return options.axes == "tx"
     down = split_header(re.split(r"[\\/]", corner.header)[0].strip())[0]
     across = first.header.rpartition("=")[0].strip()

@@ -8,12 +8,11 @@ from blade.core.base.errors import InputError, quoted
 from blade.core.files.meaning.calendar_columns import elapsed
 from blade.core.files.meaning.clock import assume_clock, find_clock
 from blade.core.files.meaning.declared import DeclaredSystem
-from blade.core.files.meaning.fields import find_space
 from blade.core.files.meaning.reshaping import spread_long_form
+from blade.core.files.meaning.space import axis_names, find_space
 from blade.core.files.meaning.variables import Variables, derived_columns, named_variables
-from blade.core.files.notation.names import valid_name
 from blade.core.files.options import ReadOptions
-from blade.core.files.report import IN_MEMORY, ReadingLog
+from blade.core.files.report import IN_MEMORY, ReadingLog, Role
 from blade.core.files.tables.table import Column, Table, in_unit
 
 
@@ -22,8 +21,8 @@ class Roles:
     variables: Variables
     derived: dict[Column, tuple[Column, str]]
     clock: Column | None
-    space: Column | None
-    space_name: str | None
+    space: list[Column]
+    space_names: list[str]
     order: int
     has_points: bool
 
@@ -40,11 +39,11 @@ def assign_roles(table: Table, declared: DeclaredSystem, options: ReadOptions, l
         clock = assume_clock(table, claimed, options, log)
     if clock is not None:
         spread_long_form(table, clock, declared, options, log)
-    space = find_space(table, clock, claimed, declared, options)
-    if space is not None:
+    space = find_space(table, clock, claimed, declared, options, log)
+    if space:
         log.use("space")
     log.use("order")
-    _name_anonymous_columns(table, [clock, space], declared, log)
+    _name_anonymous_columns(table, [clock, *space], declared, log)
     variables = named_variables(table, declared)
     derived = derived_columns(table, variables)
     order, has_points = _order_and_kind(table, variables, derived, clock, space, declared, log)
@@ -59,33 +58,37 @@ def assign_roles(table: Table, declared: DeclaredSystem, options: ReadOptions, l
             ):
                 raise
             has_points = True
-    directions = sorted({suffix[0] for _, suffix in derived.values()} - {"t", "e"})
-    if has_points and len(directions) > 1:
+    directions = sorted({axis for _, suffix in derived.values() if suffix[0] not in "te" for axis in suffix})
+    if declared.space is not None:
+        names = declared.space
+    else:
+        names = directions if has_points and directions else axis_names(space)
+    if has_points and not {*directions} <= {*names} and len(directions) > 1:
         raise InputError(
             "space",
-            f"there are derivatives in {' and '.join(directions)}, and only fields along a line can be "
-            "fitted; to use the others as they stand, name them with `inputs=NAMES`",
+            f"there are derivatives in {' and '.join(directions)}, which the campaign's system.space lacks; "
+            "to use the others as they stand, name them with `inputs=NAMES`",
         )
-    axis = directions[0] if has_points and directions else None
-    if declared.space is not None:
-        axis = next(iter(declared.space), None)
-    elif axis is None and space is not None:
-        axis = valid_name(space.label) if len(space.label) == 1 and space.label != "t" else "x"
-    if axis and space is None and has_points:
-        space = next((c for c in table.columns if c.label == axis and c.kind == "number"), None)
-    if axis and space is None and not has_points:
-        raise InputError(
-            "space", f"the campaign is a PDE, but no column holds {axis}; name it with `space=COLUMN`"
-        )
-    for column, role, name in ((clock, "time", "t"), (space, "space", axis)):
-        if column is not None and name is not None:
+    axes: list[tuple[Column | None, str]] = list(zip(space, names, strict=False))
+    if has_points and len(space) < len(names):
+        axes = [
+            (next((c for c in table.columns if c.label == n and c.kind == "number"), None), n) for n in names
+        ]
+        space = [column for column, _ in axes if column is not None]
+    elif len(space) < len(names):
+        lacking = next(name for name in names if name not in axis_names(space))
+        cure = "it with `space=COLUMN`" if len(names) == 1 else "all the axes with `space=COLUMNS`"
+        raise InputError("space", f"the campaign is a PDE, but no column holds {lacking}; name {cure}")
+    for column, name in ((clock, "t"), *axes):
+        role: Role = "time" if name == "t" else "space"
+        if column is not None:
             if column in variables.taken or (role == "space" and column.kind != "number"):
                 raise InputError(role, f"{quoted(column.title)} can't serve as {role}; choose another column")
             elapsed(column, declared.units.get(name), log)
             column.values = in_unit(column, column.values, declared.units.get(name), log)
             column.values[np.isinf(column.values)] = np.nan
-            variables.others[column] = ("time" if column is clock else "space", name)
-    return Roles(variables, derived, clock, space, axis, order, has_points)
+            variables.others[column] = (role, name)
+    return Roles(variables, derived, clock, space, names, order, has_points)
 
 
 def _names_targets(table: Table, declared: DeclaredSystem) -> bool:
@@ -108,6 +111,12 @@ def _name_anonymous_columns(
         unmatched = unmatched if any(name.startswith("#") for name in declared.names) else declared.names
     else:
         anonymous = [c for c in anonymous if not any(c in table.matching(name) for name in declared.names)]
+    # The components of one array are called `u 1`, `u 2` and so on.
+    are_components = table.has_frames and len({c.label.rpartition(" ")[0] or c for c in values}) == 1
+    if are_components and len(unmatched) == len(declared.names) == len(values) > 1:
+        for name, column in zip(unmatched, values, strict=True):
+            column.label = name
+        log.note(f"The components were taken in order as {', '.join(unmatched)}.")
     if table.is_field and len(values) == 1 and unmatched == declared.names and len(unmatched) == 1:
         values[0].label = unmatched[0]
     if is_headerless and unmatched and len(unmatched) == len(anonymous):
@@ -127,7 +136,7 @@ def _order_and_kind(
     variables: Variables,
     derived: dict[Column, tuple[Column, str]],
     clock: Column | None,
-    space: Column | None,
+    space: list[Column],
     declared: DeclaredSystem,
     log: ReadingLog,
 ) -> tuple[int, bool]:
@@ -141,12 +150,13 @@ def _order_and_kind(
         states = {
             column
             for column in table.columns
-            if column.kind == "number" and column not in {*derived, *variables.taken, clock, space}
+            if column.kind == "number" and column not in {*derived, *variables.taken, clock, *space}
             if np.fmin.reduce(column.values) < np.fmax.reduce(column.values) and column.header
             if not (column.labels_runs or column.auxiliary)
         }
     order = declared.order or (2 if states and states <= having[1] & having[2] else 1)
-    has_points = bool(states) and states <= having[1] & having[order] and (is_spatial or space is None)
+    has_points = bool(states) and states <= having[1] & having[order] and (is_spatial or not space)
+    has_points = has_points and not table.has_frames
     if has_points and clock is not None:
         velocity = "; if they are velocities, set `order=2`" if order == 1 and not declared.order else ""
         log.note(f"The file gives the derivatives, so each row is a point{velocity}.")

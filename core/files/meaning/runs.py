@@ -108,10 +108,13 @@ def split_replicates(runs: list[Run], time: Floats) -> list[Run]:
     return replicates
 
 
-def cell_numbers(time: Floats, space: Floats) -> Floats:
-    """One number for each pair of time and position."""
-    times, positions = (np.unique(axis, return_inverse=True)[1] for axis in (time, space))
-    return np.asarray(times * (positions.max(initial=0) + 1) + positions, dtype=np.float64)
+def cell_numbers(*axes: Floats) -> Floats:
+    """One number for each combination of values, such as a time and a position."""
+    cells = axes[0]
+    for axis in axes[1:]:
+        outer, inner = (np.unique(own, return_inverse=True)[1] for own in (cells, axis))
+        cells = np.asarray(outer * (inner.max(initial=0) + 1) + inner, dtype=np.float64)
+    return cells
 
 
 def filled_down(values: Floats) -> Floats:

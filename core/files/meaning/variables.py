@@ -20,6 +20,7 @@ from blade.core.files.notation.names import (
     valid_name,
 )
 from blade.core.files.report import ColumnReport, ReadingLog, Role
+from blade.core.files.tables.frames import distinct
 from blade.core.files.tables.progressions import is_counter
 from blade.core.files.tables.table import Column, Table, in_unit
 
@@ -150,7 +151,7 @@ def infer_states(
             variables.unused[column] = reason
         else:
             candidates.append(column)
-    varying = [column for column in candidates if among or _varies(column.values, runs)]
+    varying = [column for column in candidates if among or _varies(column, runs)]
     states = varying or candidates
     if not states:
         reasons = (
@@ -231,8 +232,11 @@ def _numbers_rows(column: Column, runs: Sequence[Indices], clocks: list[Column])
     return len(runs) > 1 and bool((np.diff(values) == 1).all())
 
 
-def _varies(values: Floats, runs: Sequence[Indices]) -> bool:
-    return any(np.fmin.reduce(values[rows]) < np.fmax.reduce(values[rows]) for rows in runs)
+def _varies(column: Column, runs: Sequence[Indices]) -> bool:
+    if column.frames is not None:
+        snapshots = (distinct(column.frames[rows]) for rows in runs)
+        return any(not np.array_equal(f.values, own[0].values, True) for own in snapshots for f in own[1:])
+    return any(np.fmin.reduce(column.values[rows]) < np.fmax.reduce(column.values[rows]) for rows in runs)
 
 
 def _why_unused(column: Column) -> str:

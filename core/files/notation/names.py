@@ -136,8 +136,20 @@ def is_axis_name(label: str) -> bool:
     return _AXIS_NAME.fullmatch(folded(label)) is not None
 
 
+def is_position_name(label: str) -> bool:
+    return is_space_name(label) or is_axis_name(label)
+
+
+def axis_letter(label: str) -> str | None:
+    """`y` of `Y`, `y_mm` or `latitude`."""
+    if not is_axis_name(label):
+        return None
+    plain = re.sub("pos(ition)?|px", "", folded(label))
+    return {"lon": "x", "lat": "y"}.get(plain[:3]) or next((char for char in plain if char in "xyz"), None)
+
+
 def may_be_coordinate(label: str) -> bool:
-    return is_space_name(label) or is_axis_name(label) or bool(_OTHER_COORDINATE.fullmatch(folded(label)))
+    return is_position_name(label) or bool(_OTHER_COORDINATE.fullmatch(folded(label)))
 
 
 def is_variable_name(label: str) -> bool:
@@ -173,8 +185,8 @@ def derivative_of(label: str) -> tuple[str, str] | None:
     for pattern, suffix in _DERIVATIVES:
         if parts := pattern.fullmatch(label):
             return next(filter(None, parts.groups())), suffix
-    spatial = re.fullmatch(r"(.+)_(([xyzr])\3{0,3})", label, re.IGNORECASE)
-    return (spatial[1], spatial[2].lower()) if spatial else None
+    spatial = re.fullmatch(r"(.+)_([xyzr]{1,4})", label, re.IGNORECASE)
+    return (spatial[1], "".join(sorted(spatial[2].lower()))) if spatial else None
 
 
 def uncertainty_of(label: str) -> str | None:

@@ -15,7 +15,7 @@ from blade.core.files.notation.units import seconds_in
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import IN_MEMORY, ReadingLog
 from blade.core.files.tables.cells import classify
-from blade.core.files.tables.columns import build_column, drop_sentinels
+from blade.core.files.tables.columns import SENTINELS, build_column, drop_sentinels
 from blade.core.files.tables.grid import Cell, Grid
 from blade.core.files.tables.table import Column
 
@@ -57,6 +57,20 @@ def array_column(
             column.values, column.origin = stamps.seconds, stamps.origin
             column.kind = "timestamp" if stamps.has_clock else "date"
     return column
+
+
+def frames_column(
+    name: str, position: int, array: NamedArray, options: ReadOptions, log: ReadingLog
+) -> tuple[Column, Array]:
+    """A column without its rows yet, and the numbers for it: the same array, unless some must be dropped."""
+    values = array.values
+    is_plain = values.dtype.kind in "fiub" and values.dtype.itemsize <= 8
+    if is_plain and not options.missing and not np.isinf(values).any():
+        is_marked = log.format not in _TAKEN_AS_THEY_ARE and np.isin(values, SENTINELS).any()
+        if not is_marked:
+            return Column.headed(name, position, np.empty(0), array.unit), values
+    column = array_column(name, position, values.ravel(), array.unit, options, log)
+    return column, column.values.reshape(values.shape)
 
 
 def _drop_missing(column: Column, options: ReadOptions, log: ReadingLog) -> None:

@@ -6,33 +6,33 @@ from dataclasses import replace
 import numpy as np
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
-from blade.core.files.notation.names import is_axis_name, is_space_name, split_header, time_rank
+from blade.core.files.notation.names import is_position_name, is_run_name, split_header, time_rank
 from blade.core.files.options import ReadOptions
-from blade.core.files.report import ReadingLog
+from blade.core.files.report import IN_MEMORY, ReadingLog
 from blade.core.files.tables.array_columns import Array, NamedArray
+from blade.core.files.tables.array_planes import Meshes, no_times
 from blade.core.files.tables.dimensions import Arrays, long_table
-from blade.core.files.tables.table import FEWEST_POSITIONS, Table, plane_refusal
+from blade.core.files.tables.table import FEWEST_POSITIONS, Table
 
 # Which axes of an array are the runs, the times and the positions. Every other one has times first.
 _ORDERS = [(0, 1, 2), (0, 2, 1), (2, 0, 1), (2, 1, 0), (1, 0, 2), (1, 2, 0)]
+# Long enough for second derivatives.
+_LIKELY_AXIS = 7
 
 
-def collapse_meshes(arrays: Arrays, options: ReadOptions) -> bool:
-    """Coordinates from `meshgrid`, as plain axes. True if they showed the fields' order, now [t][x]."""
-    time_axis = None
+def collapse_meshes(arrays: Arrays, options: ReadOptions) -> Meshes:
+    """Turns coordinates from `meshgrid` into plain axes."""
+    meshes = {}
     for name, array in arrays.items():
-        values, is_time = array.values, name == options.time or time_rank(name) > 0
-        is_axis = is_time or name == options.space or is_space_name(name) or is_axis_name(name)
+        values = array.values
+        is_axis = name in (options.time, *options.space_names) or time_rank(name) > 0 or _is_position(name)
         for axis in range(values.ndim if is_axis and values.ndim > 1 and values.dtype.kind in "fiu" else 0):
-            lines = np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1)
-            if (lines == lines[:, :1]).all():
-                arrays[name] = NamedArray(lines[:, 0], array.unit)
-                time_axis = axis if is_time and values.ndim == 2 else time_axis
+            lines = np.moveaxis(values, axis, -1)
+            line = lines[(0,) * (values.ndim - 1)]
+            if (lines == line).all():
+                arrays[name], meshes[name] = NamedArray(line, array.unit), (values.ndim, axis)
                 break
-    for name, array in arrays.items():
-        if time_axis == 1 and array.values.ndim == 2:
-            arrays[name] = replace(array, values=array.values.T)
-    return time_axis is not None
+    return meshes
 
 
 def space_name(arrays: Arrays, time: str | None, options: ReadOptions) -> str | None:
@@ -43,7 +43,9 @@ def space_name(arrays: Arrays, time: str | None, options: ReadOptions) -> str | 
             hint = nearest_hint(options.space, axes)
             raise InputError("space", f"no array {quoted(options.space)} runs along the field; {hint}")
         return options.space
-    for name in sorted(axes, key=lambda name: (name in options.run, not _is_position(name))):
+    for name in sorted(
+        axes, key=lambda name: (name in (*options.run, *options.inputs), not _is_position(name))
+    ):
         positions = arrays[name].values.astype(np.float64)
         in_order = (np.diff(positions) > 0).all() or (np.diff(positions) < 0).all()
         is_likely = _is_position(name) or (time and in_order and len(positions) >= FEWEST_POSITIONS)
@@ -56,11 +58,10 @@ def field_table(
     arrays: Arrays, time: str | None, space: str, step: float | None, options: ReadOptions, log: ReadingLog
 ) -> Table:
     if time is None and step is None:
-        raise InputError("time", "no array is named as time; name it with `time=ARRAY`, or set `step=NUMBER`")
+        raise no_times()
+    options.require_axes(2)
     others = [n for n in _axes(arrays, time) if n != space and _span_one_array(arrays, [time, space, n])]
     run = max(others, key=lambda name: (name in options.run, _is_position(name)), default="run")
-    if _is_position(run) and any(array.values.ndim > 3 for array in arrays.values()):
-        raise plane_refusal(space, run)
     lengths = (len(arrays[time].values) if time else None, len(arrays[space].values))
     grids = {
         name: grid
@@ -83,20 +84,36 @@ def field_table(
         if name in grids and grids[name].shape == shape:
             values = grids[name] if runs else grids[name][0]
             named[name] = NamedArray(values, array.unit, (*runs, time, space))
+        elif name in options.inputs and [(shape[1],), (shape[2],)].count(array.values.shape) == 1:
+            named[name] = replace(array, dims=(time if len(array.values) == shape[1] else space,))
         elif name not in named:
             log.note(f"Array {quoted(name)} has another shape, {array.values.shape}, and was not read.")
-    if runs and not others:
-        log.note(
-            f"The third axis, of length {shape[0]}, was read as runs. If it is a second direction in space, "
-            "the equations will be wrong: only fields along a line can be fitted."
+    if runs and not (run in others and (run in options.run or is_run_name(run))):
+        _explain_third_axis(
+            shape[0], any(a.values.shape == (*shape[1:], shape[0]) for a in arrays.values()), options, log
         )
     log.use("axes")
-    return long_table(named, (time, time), space, runs, options, log)
+    return long_table(named, (time, time), [space], runs, options, log)
+
+
+def _explain_third_axis(length: int, is_last: bool, options: ReadOptions, log: ReadingLog) -> None:
+    if options.groups == "runs":
+        log.use("groups")
+    elif is_last and length >= _LIKELY_AXIS and log.format == IN_MEMORY:
+        raise InputError(
+            "y",
+            f"the values have a third axis, of length {length}; give its positions, "
+            "or set `groups=runs` if it counts runs",
+        )
+    else:
+        log.note(
+            f"The third axis, of length {length}, was read as runs. If it is a second direction in space, "
+            "give its positions and name both with `space=NAMES`, or the equations will be wrong."
+        )
 
 
 def _is_position(name: str) -> bool:
-    label = split_header(name)[0]
-    return is_space_name(label) or is_axis_name(label)
+    return is_position_name(split_header(name)[0])
 
 
 def _axes(arrays: Arrays, time: str | None) -> list[str]:

@@ -10,7 +10,7 @@ from blade.core.files.options import ReadOptions
 from blade.core.files.report import IN_MEMORY, ReadingLog
 from blade.core.files.tables.array_columns import Array, array_column
 from blade.core.files.tables.dimensions import Arrays
-from blade.core.files.tables.table import Column, Part, Table
+from blade.core.files.tables.table import FEWEST_POSITIONS, Column, Part, Table
 
 _COLUMN_NAMES = re.compile(r"(\w+ ?)?(names|labels|headers?)|columns|channels|variables")
 
@@ -38,6 +38,11 @@ def series_tables(arrays: Arrays, time: str | None, options: ReadOptions, log: R
     odd += [name for name, block in blocks.items() if len(block) not in (1, runs)]
     for name in odd:
         log.note(f"Array {quoted(name)} has another shape, {shapes[name]}, and was not read.")
+    if runs >= FEWEST_POSITIONS and any(block.shape[2] >= FEWEST_POSITIONS for block in blocks.values()):
+        log.note(
+            f"An array with three axes was read as {runs} runs of several variables. If it is a field in a "
+            "plane, give the positions as `x` and `y`, or the equations will be wrong."
+        )
     headers = arrays[listed].values.astype(str).tolist() if listed is not None else None
     tables = []
     for run in range(runs):

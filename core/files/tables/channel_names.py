@@ -80,7 +80,7 @@ def value_columns(table: Table) -> list[Column]:
         if column.kind == "number" and column is not clock and column.present.any() and not column.auxiliary
         if not (column.labels_runs or is_run_name(column.label))
         if not (column.header and is_index_name(column.label) and is_counter(column.values))
-        if not (table.is_field and column is table.columns[1])
+        if not (table.is_field and column.is_position)
     ]
 
 

@@ -21,6 +21,7 @@ from blade.core.files.tables.channel_names import (
     title_of,
     value_columns,
 )
+from blade.core.files.tables.frames import distinct
 from blade.core.files.tables.joining import clock_of, join_channels, main_table, stack
 from blade.core.files.tables.stated_settings import stated_step
 from blade.core.files.tables.table import Column, Part, Table
@@ -153,6 +154,9 @@ def _one_run(label: str, channels: list[Table], log: ReadingLog) -> Table:
 
 def _is_same(column: Column, other: Column) -> bool:
     is_alike = (column.texts, column.origin, column.unit) == (other.texts, other.origin, other.unit)
+    if column.frames is not None and other.frames is not None:
+        own, theirs = distinct(column.frames), distinct(other.frames)
+        is_alike &= len(own) == len(theirs) == 1 and np.array_equal(own[0].values, theirs[0].values)
     return is_alike and np.array_equal(column.values, other.values, equal_nan=True)
 
 

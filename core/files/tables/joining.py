@@ -92,6 +92,11 @@ def _variables(table: Table) -> set[str]:
 def stack(tables: list[Table], log: ReadingLog) -> Table:
     if len(tables) == 1:
         return tables[0]
+    shapes = {len(table.space) if table.has_frames else 0 for table in tables}
+    if len(shapes) > 1:
+        raise InputError(
+            "file", "its parts are not all arrays with the same axes of space; give them one at a time"
+        )
     ends = np.cumsum([len(table) for table in tables]).tolist()
     merged: dict[str, Column] = {}
     for table, end in zip(tables, ends, strict=True):
@@ -99,6 +104,9 @@ def stack(tables: list[Table], log: ReadingLog) -> Table:
             if key not in merged or (column.present.any() and not merged[key].present.any()):
                 log.budget.spend_cells(ends[-1] - len(table))
                 merged[key] = replace(column, values=np.full(ends[-1], np.nan), texts=[], remarks=[])
+                merged[key].frames = None if column.frames is None else np.full(ends[-1], None)
+            if (frames := merged[key].frames) is not None and column.frames is not None:
+                frames[end - len(table) : end] = column.frames
             merged[key].values[end - len(table) : end] = _adapted(column, merged[key], table, log)
     offsets = np.cumsum([0, *(len(table.parts) for table in tables)])
     return Table(
@@ -125,7 +133,11 @@ def _adapted(column: Column, target: Column, table: Table, log: ReadingLog) -> F
         recoded = np.array([known.setdefault(text, float(len(known))) if text else np.nan for text in texts])
         target.texts = list(known)
         return recoded[codes]
-    if (column.kind == "number") != (target.kind == "number") or column.kind == "text":
+    is_alike = (column.kind == "number", column.frames is None) == (
+        target.kind == "number",
+        target.frames is None,
+    )
+    if not is_alike or column.kind == "text":
         reason = f"{quoted(column.title)} changes its type at {table.place(0)}; choose with `sheet=NAME`"
         target.problem = target.problem or InputError("sheet", reason)
     if column.kind != "number":

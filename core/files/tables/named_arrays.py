@@ -11,6 +11,7 @@ from blade.core.files.options import ReadOptions
 from blade.core.files.report import IN_MEMORY, ReadingLog
 from blade.core.files.tables.array_columns import NamedArray, array_column
 from blade.core.files.tables.array_fields import collapse_meshes, field_table, space_name
+from blade.core.files.tables.array_planes import plane_axes, plane_table, unstated_times
 from blade.core.files.tables.array_series import series_tables
 from blade.core.files.tables.dimensions import Arrays, table_from_dimensions
 from blade.core.files.tables.groups import records_in
@@ -67,14 +68,21 @@ def _tables(arrays: Arrays, label: str, options: ReadOptions, log: ReadingLog) -
 def _from_shapes(
     arrays: Arrays, settings: dict[str, str], options: ReadOptions, log: ReadingLog
 ) -> list[Table]:
+    meshes, time = collapse_meshes(arrays, options), _time_name(arrays, options.time)
+    step = 1.0 if options.step else stated_step(settings)[0]
+    if axes := plane_axes(arrays, time, options):
+        clock = {} if time else {"t": unstated_times(arrays, axes, step, options)}
+        return [plane_table(arrays | clock, time or "t", axes, meshes, options, log)]
+    mesh = meshes.get(time or "", ())
+    if mesh == (2, 1):
+        arrays = {n: replace(a, values=a.values.T) if a.values.ndim == 2 else a for n, a in arrays.items()}
     is_square = any(a.values.ndim == 2 and len({*a.values.shape}) == 1 for a in arrays.values())
     # A Python caller's fields are indexed [t][x].
-    if collapse_meshes(arrays, options) or (log.format == IN_MEMORY and is_square and not options.axes):
+    if mesh[:1] == (2,) or (log.format == IN_MEMORY and is_square and not options.axes):
         options = options.model_copy(update={"axes": "tx"})
-    time = _time_name(arrays, options.time)
     if (space := space_name(arrays, time, options)) is None:
         return series_tables(arrays, time, options, log)
-    return [field_table(arrays, time, space, 1.0 if options.step else stated_step(settings)[0], options, log)]
+    return [field_table(arrays, time, space, step, options, log)]
 
 
 def _time_name(arrays: Arrays, given: str | None) -> str | None:
@@ -97,8 +105,13 @@ def _real_parts(name: str, array: NamedArray, log: ReadingLog) -> Arrays:
     if array.values.dtype.kind != "c":
         return {name: array}
     real, imaginary = array.values.real, array.values.imag
-    sizes = [np.abs(part[np.isfinite(part)]).max(initial=0) for part in (real, imaginary)]
-    spread = np.ptp(real[np.isfinite(real)]) if np.isfinite(real).any() else 0
+    known = np.isfinite(array.values)
+    ends = [
+        (p.min(initial=np.inf, where=known), p.max(initial=-np.inf, where=known)) for p in (real, imaginary)
+    ]
+    sizes, spread = [max(-low, high, 0) for low, high in ends], max(ends[0][1] - ends[0][0], 0)
+    if not known.all():
+        real, imaginary = np.where(known, real, np.nan), np.where(known, imaginary, np.nan)
     if sizes[1] <= max(_NEGLIGIBLE * spread, 1e-12 * sizes[0]):
         log.note(
             f"{quoted(name)} is complex, but its imaginary part is at most {sizes[1]:.1g} and was dropped."

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.base.errors import InputError, nearest_hint, quoted
@@ -54,6 +55,10 @@ class Column:
     """Why it can't be read for sure. That matters only if it is used."""
     remarks: list[str] = field(default_factory=list)
     """For the report, if it is used."""
+    is_position: bool = False
+    """Whether the format says that it is an axis of space."""
+    frames: NDArray[np.object_] | None = None
+    """In a table of snapshots, the `Frame` of each row. `values` are then factors on these."""
 
     @classmethod
     def headed(cls, header: str, position: int, values: Floats, unit: str | None = None) -> "Column":
@@ -119,7 +124,7 @@ class Table:
     header_numbers: Floats | None = None
     """Set when every header but the first is a number, as over a field."""
     is_field: bool = False
-    """Whether its first two columns are known to be time and position."""
+    """Whether it is known to be a field, with time in its first column."""
     source: str = ""
     """The file or group that it came from, where there are several."""
     variable_of_row: Indices | None = None
@@ -132,6 +137,14 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def space(self) -> list[Column]:
+        return [column for column in self.columns if column.is_position] if self.is_field else []
+
+    @property
+    def has_frames(self) -> bool:
+        return any(column.frames is not None for column in self.columns)
+
     def place(self, row: int) -> str:
         return place(int(self.lines[row]), self.parts[self.part_of_row[row]].sheet)
 
@@ -141,6 +154,7 @@ class Table:
             self.variable_of_row = self.variable_of_row[rows]
         for column in self.columns:
             column.values = column.values[rows]
+            column.frames = None if column.frames is None else column.frames[rows]
 
     def replace_columns(self, sources: Sequence[Column], combined: Column) -> Column:
         self.columns = [combined, *(column for column in self.columns if column not in sources)]
@@ -206,14 +220,6 @@ def in_unit(column: Column, values: Floats, unit: str | None, log: ReadingLog) -
     with np.errstate(over="ignore"):
         converted = values * (factor or 1.0)
     return np.where(np.isfinite(converted), converted, np.nan)
-
-
-def plane_refusal(first: str, second: str) -> InputError:
-    return InputError(
-        "space",
-        f"the values lie on a grid in {quoted(first)} and {quoted(second)}, and only fields along a line can "
-        f"be fitted; if {quoted(second)} is no position but tells runs apart, set `run={second}`",
-    )
 
 
 def _name_of(column: Column) -> str:

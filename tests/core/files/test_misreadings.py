@@ -1,7 +1,5 @@
 """Tables that could pass for something else."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,62 +8,14 @@ from blade.core import InputError
 from blade.core import read as read_data
 from blade.core.files import read_file
 from blade.core.measurements.admission import admit
-from tests.support.reading import account, campaign, read, refusal, runs_of, saved
-
-
-def grid(header, xs, ys, order=(0, 1, 2)):
-    rows = sorted(itertools.product(range(3), xs, ys), key=lambda row: [row[at] for at in order])
-    return f"{header}\n" + "".join(f"{t},{x},{y},{np.sin(t + x + 2 * y):.4f}\n" for t, x, y in rows)
-
-
-FINE = [0, 0.2, 0.4, 0.6, 0.8, 1]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        grid("t,x,y,u", range(6), range(6)),
-        grid("t,x,y,u", FINE, FINE, order=(2, 1, 0)),
-        grid("t,x,y,u", range(3), range(4)),
-        grid("t,x,y,u", FINE, [0.5, 1.5]),
-        grid("time (s),X (mm),Z (mm),T", FINE, FINE),
-        grid("t,x_pos,y_pos,u", range(6), range(6)),
-        grid("t,lon,lat,u", FINE, FINE),
-        grid("t,r,theta,u", FINE, FINE),
-        "t,x,y,u\n" + "".join(f"{t},{n / 7},{n * 3 % 7},{t * n}\n" for t in range(3) for n in range(7)),
-    ],
-    ids=range(9),
-)
-def test_table_on_a_plane_is_refused(text):
-    assert "only fields along a line" in refusal(text).reason
-
-
-def test_plane_is_refused_whatever_is_declared_until_the_second_axis_is_explained():
-    text = grid("t,x,y,u", range(6), range(4))
-    for given in ({"states": ["u"]}, {"space": "x"}, {"settings": campaign(["u"], space=["x"])}):
-        assert "`run=y`" in refusal(text, **given).reason
-    assert "grid" in refusal(text, campaign(["u"])).reason
-    assert [len(read(text, **given).measurements) for given in ({"run": ["y"]}, {"select": ["y=2"]})] == [
-        4,
-        1,
-    ]
-    assert "derivatives in x and y" in refusal("u,u_x,u_y,u_t\n1,2,3,4\n5,7,6,9\n").reason
-
-
-@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
-def test_arrays_on_a_plane_are_refused(order):
-    axes = {"t": np.arange(3.0), "x": np.arange(6.0), "y": np.arange(5.0)}
-    u = np.sqrt(np.arange(90.0)).reshape(3, 6, 5)
-    meshes = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
-    for arrays in (axes, {name: mesh.transpose(order) for name, mesh in meshes.items()}):
-        content = saved(lambda stream, arrays=arrays: np.savez(stream, u=u.transpose(order), **arrays))
-        assert "only fields along a line" in refusal(content).reason
-    assert read(content, run=["y"]).measurements[1].values["u"] == u[:, :, 1].tolist()
+from tests.support.reading import account, read, refusal, runs_of
 
 
 def test_third_axis_with_no_positions_is_runs_with_a_note():
     reading = read_data(np.sqrt(np.arange(90.0)).reshape(3, 6, 5), t=np.arange(3.0), x=np.arange(6.0))
     assert len(reading.measurements) == 5 and "second direction in space" in account(reading)
+    with pytest.raises(InputError, match="third axis, of length 8"):
+        read_data(np.ones((3, 6, 8)), t=np.arange(3.0), x=np.arange(6.0))
 
 
 def test_paths_and_fields_named_y_are_no_plane():

@@ -64,8 +64,8 @@ def test_list_and_tree_of_datasets_are_runs():
     assert runs_of(read(list(runs.values()))) == runs_of(read(xr.DataTree.from_dict(runs))) == expected
 
 
-def test_field_in_a_plane_is_refused():
+def test_field_in_a_plane_is_read_by_the_names_of_its_dimensions():
     data = xr.DataArray(np.arange(27.0).reshape(3, 3, 3), {"t": T, "x": X, "y": X}, name="u")
-    with pytest.raises(InputError, match="grid in 'x' and 'y'"):
-        read(data)
+    (field,) = read(data.transpose("y", "t", "x")).measurements
+    assert field.grid("u").tolist() == data.values.tolist()
     assert len(read(data, run="y").measurements) == 3
