@@ -14,6 +14,7 @@ from typing import Any
 
 import httpx
 
+from blade.client.bundles import SIGNATURE
 from blade.client.errors import ServiceError, ServiceUnavailable
 
 logger = logging.getLogger("blade.client")
@@ -58,7 +59,9 @@ class Connection:
         retry_seconds: float | None = None,
     ) -> httpx.Response:
         """A successful JSON answer. Only requests that are safe to repeat may come here."""
-        headers = {"Content-Type": "application/json"} if body is not None else {}
+        headers = {}
+        if body is not None:
+            headers["Content-Type"] = "application/zip" if body.startswith(SIGNATURE) else "application/json"
         if idempotency_key is not None:
             headers["Idempotency-Key"] = idempotency_key
         patience = _ANSWER_SECONDS + (wait or 0) + _SECONDS_PER_BYTE * len(body or b"")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import chain
 
+from blade.client.bundles import SIGNATURE
 from blade.client.connection import Connection, logger
 from blade.client.encoding import encode
 from blade.client.errors import ServiceError
@@ -75,6 +76,11 @@ class Courier:
                 self.outbox.keep(parcel)
                 self._forget(parcel)
         except OSError as failure:
+            if parcel.body.startswith(SIGNATURE):
+                # Arrays can't be told in a message, so they are held for the next try.
+                self._forget(parcel)
+                self._unwritten.append(parcel)
+                return f"the outbox can't be written: {failure}; the result is held in memory only"
             return f"the outbox can't be written: {failure}; the result is {parcel.body.decode()}"
         return f"the result waits in {parcel.path} and is sent later: don't post it again"
 

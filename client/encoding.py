@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
+from blade.client.bundles import Bundle, is_large_grid
+
 
 def encode(document: Any) -> bytes:
-    return json.dumps(plain(document), allow_nan=False).encode()
+    """JSON, or with large arrays a bundle of them and the JSON."""
+    bundle = Bundle()
+    return bundle.around(json.dumps(plain(document, bundle.take), allow_nan=False).encode())
 
 
-def plain(value: Any) -> Any:
-    """NaN and infinity become null. What JSON can't hold becomes text, so it is kept though refused."""
+def plain(value: Any, for_grid: Callable[[Any], Any] | None = None) -> Any:
+    """NaN and infinity become null. What JSON can't hold becomes text, so it is kept though refused.
+
+    `for_grid` gives what stands in place of a large array.
+    """
     if value is None or isinstance(value, (str, bool)):
         return value
     if isinstance(value, Integral):
@@ -23,12 +30,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, (Real, Decimal)):
         number = float(value)
         return number if math.isfinite(number) else None
+    if for_grid is not None and is_large_grid(value):
+        return for_grid(value)
+    if hasattr(value, "to_numpy") and hasattr(value, "dims"):
+        return plain(value.to_numpy(), for_grid)
     if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
         return plain(listed)
     if hasattr(value, "items"):
-        return {str(name): plain(item) for name, item in value.items()}
+        return {str(name): plain(item, for_grid) for name, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, bytes):
-        return [plain(item) for item in value]
+        return [plain(item, for_grid) for item in value]
     return None if type(value).__name__ == "NAType" else repr(value)
 
 
@@ -40,7 +51,7 @@ def as_measurement(result: Any, point: Mapping[str, Any], suggestion_id: str | N
     """
     if not hasattr(result, "items"):
         raise TypeError(f"measure must return readings by name, such as {{'x_t': 1.5}}, not {result!r}")
-    readings = {str(name): plain(value) for name, value in result.items()}
+    readings = {str(name): plain(value, lambda grid: grid) for name, value in result.items()}
     if isinstance(readings.get("values"), dict):
         measurement = readings
     elif isinstance(readings.get("t"), list):

@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from blade.client.bundles import SIGNATURE
+
 
 @dataclass(frozen=True)
 class Parcel:
@@ -22,7 +24,9 @@ class Parcel:
     @property
     def idempotency_key(self) -> str:
         """The same for every try, by any process, until someone edits the file."""
-        return hashlib.sha256(os.fsencode(self.path.name) + self.body).hexdigest()
+        digest = hashlib.sha256(os.fsencode(self.path.name))
+        digest.update(self.body)
+        return digest.hexdigest()
 
 
 class Outbox:
@@ -32,7 +36,8 @@ class Outbox:
         self.folder = folder
 
     def new_parcel(self, body: bytes) -> Parcel:
-        return Parcel(self.folder / f"{time.time_ns():020d}-{uuid.uuid4().hex}.json", body)
+        ending = "npz" if body.startswith(SIGNATURE) else "json"
+        return Parcel(self.folder / f"{time.time_ns():020d}-{uuid.uuid4().hex}.{ending}", body)
 
     def check_writable(self) -> None:
         probe = self.folder / f"{uuid.uuid4().hex}.probe"
@@ -44,7 +49,7 @@ class Outbox:
 
     def waiting(self) -> Iterator[Parcel]:
         """Oldest first."""
-        for path in sorted(self.folder.glob("*.json")):
+        for path in sorted([*self.folder.glob("*.json"), *self.folder.glob("*.npz")]):
             try:
                 body = path.read_bytes()
             except FileNotFoundError:

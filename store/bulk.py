@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from blade.core.measurements import Measurement
 from blade.store.blocks import POINTS_IN_A_BLOCK, Block
+from blade.store.bodies import Body, body_of
 from blade.store.intake import PlainPoints
-from blade.store.measurements import canonical_json
 
 
 class Single(NamedTuple):
@@ -17,7 +17,7 @@ class Single(NamedTuple):
     place: int
     """In the post, counted from 0."""
     measurement: Measurement
-    body: str
+    body: Body
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,13 @@ def split(sent: Iterable[Measurement], plain: PlainPoints | None = None) -> Part
             costs.clear()
 
     for place, measurement in enumerate(sent):
-        body = canonical_json(measurement)
-        digest.update(body.encode())
+        body = body_of(measurement)
+        digest.update(body.text.encode())
         if plain is None or (cost := plain.cost_of(measurement, place)) is None:
             close_block()
             parts.append(Single(place, measurement, body))
             continue
-        bodies.append(body)
+        bodies.append(body.text)
         costs.append(cost)
         if len(bodies) == POINTS_IN_A_BLOCK:
             close_block()

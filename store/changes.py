@@ -11,13 +11,13 @@ from blade.core.files.validation import validated
 from blade.core.measurements.admission import admit
 from blade.core.settings import CampaignSettings, DesignSettings
 from blade.store import leases, versions
+from blade.store.bodies import outline_in
 from blade.store.campaigns import describe, get_campaign
 from blade.store.database import Database
 from blade.store.documents.campaign import Campaign, Status
 from blade.store.documents.model import FitSettings
 from blade.store.errors import Conflict
 from blade.store.limits import Limits
-from blade.store.measurements import parse_measurement
 from blade.store.rankings import read_queue
 from blade.store.receipts import Receipt, digest_of
 from blade.store.records import read_records
@@ -139,7 +139,7 @@ def _check_measurements_fit(
         return
     declared = {*state.outline.variables, *state.outline.system.targets}
     for record in read_records(connection, state.id, live=True, after=after):
-        measurement = parse_measurement(record.body)
+        measurement = outline_in(record.body)
         try:
             admit(new, measurement, None, [name for name in measurement.values if name not in declared])
         except InputError as error:

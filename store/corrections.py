@@ -67,7 +67,11 @@ def _as_sent(stored: StoredMeasurement) -> Measurement:
 
 
 def _is_in_fit(version: StoredMeasurement, measurement: Measurement) -> bool:
-    return not version.retracted and dict(_as_sent(version)) == dict(measurement)
+    return not version.retracted and _is_same(_as_sent(version), measurement)
+
+
+def _is_same(own: Measurement, other: Measurement) -> bool:
+    return own == other if isinstance(own, Field) or isinstance(other, Field) else dict(own) == dict(other)
 
 
 def _replace(

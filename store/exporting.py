@@ -8,6 +8,7 @@ from sqlalchemy import Column, Row, select
 from blade.core.results.documents import ModelDocument
 from blade.store import tables
 from blade.store.blocks import expanded
+from blade.store.bodies import measurement_in
 from blade.store.database import Database
 from blade.store.documents.archive import (
     FORMAT_VERSION,
@@ -18,7 +19,6 @@ from blade.store.documents.archive import (
     ArchivedSettings,
     ArchivedSuggestion,
 )
-from blade.store.measurements import parse_measurement
 from blade.store.packing import unpack
 from blade.store.records import AnyRecord, read_records
 from blade.store.state import parse_outline, reading
@@ -46,7 +46,9 @@ def export_campaign(database: Database, campaign_id: str) -> Archive:
             pool_parts=[as_lists(unpack(row.packed)) for row in rows(tables.pool_parts.c.position)],
             suggestions=[_record(ArchivedSuggestion, row) for row in rows(tables.suggestions.c.position)],
             measurements=[
-                _record(ArchivedMeasurement, row, measurement=parse_measurement(row.body))
+                _record(
+                    ArchivedMeasurement, row, measurement=measurement_in(connection, campaign_id, row.body)
+                )
                 for row in read_records(connection, campaign_id)
             ],
             models=[

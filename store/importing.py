@@ -7,20 +7,22 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
+from numpy.typing import NDArray
 from sqlalchemy import Table, insert
 from sqlalchemy.exc import IntegrityError
 
 from blade.core.measurements import Point
 from blade.store import tables
 from blade.store.archive_checks import check_archive, pool_size
+from blade.store.arrays import save_arrays
 from blade.store.blocks import Block, block_id_of, ids_of
+from blade.store.bodies import Body, body_of
 from blade.store.campaigns import describe
 from blade.store.database import Database
 from blade.store.documents.archive import Archive, ArchivedMeasurement
 from blade.store.documents.campaign import Campaign
 from blade.store.jobs import new_id
 from blade.store.limits import Limits
-from blade.store.measurements import canonical_json
 from blade.store.posting import digest_of_body
 from blade.store.receipts import Receipt
 from blade.store.state import CampaignState, read_state, save_state
@@ -31,22 +33,30 @@ def import_campaign(
     database: Database, archive: Archive, limits: Limits, idempotency_key: str | None = None
 ) -> Campaign:
     check_archive(archive, limits)
-    receipt = None
-    if idempotency_key is not None:
-        receipt = Receipt("", idempotency_key, digest_of_body(archive.model_dump_json()))
+    bodies = {record.id: body_of(record.measurement) for record in archive.measurements}
+    receipt = None if idempotency_key is None else Receipt("", idempotency_key, _digest(archive, bodies))
     state = _state(archive)
-    records = [*_records(archive), *_measurement_records(archive.measurements, state)]
+    records = [*_records(archive), *_measurement_records(archive.measurements, bodies, state)]
+    arrays = {digest: array for body in bodies.values() for digest, array in body.arrays.items()}
     # Another campaign may have the id, and a repeat of the request may run beside this one.
     for campaign_id in (archive.id, new_id()):
         with suppress(IntegrityError):
-            return _insert(database, archive, records, replace(state, id=campaign_id), receipt)
-    return _insert(database, archive, records, replace(state, id=new_id()), receipt)
+            return _insert(database, archive, records, arrays, replace(state, id=campaign_id), receipt)
+    return _insert(database, archive, records, arrays, replace(state, id=new_id()), receipt)
+
+
+def _digest(archive: Archive, bodies: dict[str, Body]) -> str:
+    """A body's text holds the digests of its arrays, so they need not be written out as JSON."""
+    large = {at: bodies[r.id].text for at, r in enumerate(archive.measurements) if bodies[r.id].arrays}
+    rest = archive.model_dump_json(exclude={"measurements": {at: {"measurement"} for at in large}})
+    return digest_of_body("".join([rest, *large.values()]))
 
 
 def _insert(
     database: Database,
     archive: Archive,
     records: list[tuple[Table, list[dict[str, Any]]]],
+    arrays: dict[str, NDArray[Any]],
     state: CampaignState,
     receipt: Receipt | None,
 ) -> Campaign:
@@ -62,6 +72,7 @@ def _insert(
             )
             if rows:
                 connection.execute(insert(table), [row | owner for row in rows])
+        save_arrays(connection, campaign_id, arrays)
         if archive.measurements:
             state.request_fit()
         else:
@@ -122,21 +133,21 @@ def _numbered(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _measurement_records(
-    archived: list[ArchivedMeasurement], state: CampaignState
+    archived: list[ArchivedMeasurement], bodies: dict[str, Body], state: CampaignState
 ) -> list[tuple[Table, list[dict[str, Any]]]]:
     """Counts them in `state`. Points that were a block when they were exported become one again."""
     rows, blocks = [], []
     for block_id, following in groupby(archived, lambda record: block_id_of(record.id)):
         group = list(following)
         if _is_block(group, block_id):
-            block = Block.of(
-                [canonical_json(r.measurement) for r in group], [r.cost for r in group], block_id
-            )
+            block = Block.of([bodies[r.id].text for r in group], [r.cost for r in group], block_id)
             blocks.append(block.row(state.last_measurement + 1, group[0].created_at, group[0].added_revision))
             state.count_added(block.point_count, block.point_count, block.cost, block.size)
             continue
         for record in group:
-            rows.append({**_measurement_row(record), "position": state.last_measurement + 1})
+            rows.append(
+                {**_measurement_row(record, bodies[record.id]), "position": state.last_measurement + 1}
+            )
             if record.retracted_at is None:
                 state.count_added(1, record.counted, record.cost, rows[-1]["size"])
             else:
@@ -155,12 +166,12 @@ def _is_block(group: list[ArchivedMeasurement], block_id: str) -> bool:
     )
 
 
-def _measurement_row(record: ArchivedMeasurement) -> dict[str, Any]:
-    body, suggestion_id = canonical_json(record.measurement), record.measurement.suggestion_id
+def _measurement_row(record: ArchivedMeasurement, body: Body) -> dict[str, Any]:
+    suggestion_id = record.measurement.suggestion_id
     return {
         **record.model_dump(exclude={"measurement"}),
         "suggestion_id": suggestion_id,
-        "digest": None if suggestion_id is None else digest_of_body(body),
-        "size": len(body),
-        "body": body,
+        "digest": None if suggestion_id is None else digest_of_body(body.text),
+        "size": body.size,
+        "body": body.text,
     }

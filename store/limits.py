@@ -15,6 +15,10 @@ _WORDING = {
     "max_body_bytes": ("bytes", "send the data in several requests"),
     "max_json_depth": ("levels of nesting", "send plain lists and objects"),
     "max_json_values": ("values", "send the data in several requests"),
+    "max_text_values": (
+        "values of arrays written as text",
+        "thin them with max_samples or download each field from its measurement's /arrays.npz",
+    ),
     "max_unpacked_bytes": ("bytes unpacked", "split the file"),
     "max_pool_points": ("candidates", "thin the pool or use design.bounds"),
     "max_library_terms": ("terms", "lower library.degree or drop variables"),
@@ -41,6 +45,8 @@ class Limits(BaseSettings):
     """Lists and objects inside one another."""
     max_json_values: PositiveInt = 25_000_000
     """Numbers, texts, lists and objects in one JSON body."""
+    max_text_values: PositiveInt = 5_000_000
+    """The values of fields' arrays that one answer spells out as JSON or CSV."""
     max_unpacked_bytes: PositiveInt = 512 * _MEBIBYTE
     """The size of an archive or workbook once unpacked."""
     max_pool_points: PositiveInt = 2_000_000

@@ -10,13 +10,14 @@ from sqlalchemy import Connection, bindparam, insert, select
 from blade.core.base.errors import InputError
 from blade.core.measurements import Measurement
 from blade.store import leases
+from blade.store.arrays import save_arrays
 from blade.store.blocks import POINTS_IN_A_BLOCK, Block, CompactIds, expanded
+from blade.store.bodies import body_of
 from blade.store.bulk import Parts, split
 from blade.store.database import Database
 from blade.store.errors import Conflict, Unavailable
 from blade.store.intake import Admitted, PlainPoints, admit_all, rows_for
 from blade.store.jobs import new_id
-from blade.store.measurements import canonical_json
 from blade.store.receipts import Receipt
 from blade.store.state import CampaignState, changing, reading
 from blade.store.tables import measurements, point_blocks
@@ -143,14 +144,15 @@ def _store(
             continue
         item, measurement_id, digest = next(items), new_id(), None
         unchanged = item.measurement is part.measurement or item.measurement == part.measurement
-        body = part.body if unchanged else canonical_json(item.measurement)
+        body = part.body if unchanged else body_of(item.measurement)
         if (suggestion_id := item.measurement.suggestion_id) is not None:
-            digest = digest_of_body(body)
+            digest = digest_of_body(body.text)
             if (first := stored.setdefault((suggestion_id, digest), measurement_id)) != measurement_id:
                 ids.append(first)
                 continue
         ids.append(measurement_id)
-        state.count_added(1, item.counted, item.cost, len(body))
+        save_arrays(connection, state.id, body.arrays)
+        state.count_added(1, item.counted, item.cost, body.size)
         rows.append(
             {
                 "campaign_id": state.id,
@@ -162,8 +164,8 @@ def _store(
                 "digest": digest,
                 "counted": item.counted,
                 "cost": item.cost,
-                "size": len(body),
-                "body": body,
+                "size": body.size,
+                "body": body.text,
             }
         )
     for statement, added in ((_INSERT, rows), (_INSERT_BLOCKS, blocks)):

@@ -95,7 +95,7 @@ class CampaignState:
         self.data_revision = self.revision
 
     def count_added(self, count: int, counted: int, cost: float, size: int) -> None:
-        """Of `count` new measurements, `counted` go against the budget. `size` is that of their JSON."""
+        """Of `count` new measurements, `counted` go against the budget. `size` is their stored bytes."""
         self.last_measurement += count
         self.measurement_count += count
         self.spent_count += counted

@@ -142,6 +142,15 @@ point_blocks = Table(
     UniqueConstraint("id", "campaign_id"),
 )
 
+array_chunks = Table(
+    "array_chunks",
+    metadata,
+    _campaign(),
+    Column("digest", _Digest, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    _required("content", LargeBinary),
+)
+
 # `scope` is the campaign's id for a post of measurements or candidates, and empty for a new campaign.
 receipts = Table(
     "receipts",

@@ -13,9 +13,9 @@ from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.store import jobs, leases, versions
 from blade.store.batches import is_awaited, points_wanted
+from blade.store.bodies import measurement_in
 from blade.store.database import Database
 from blade.store.documents.campaign import StopReason
-from blade.store.measurements import parse_measurement
 from blade.store.models import save_model
 from blade.store.posterior_packing import unpack_posterior
 from blade.store.rankings import save_ranking
@@ -83,7 +83,7 @@ def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
         ids, measurements = [], []
         for record in read_records(connection, campaign_id, live=True):
             ids.append(record.id)
-            measurements.append(parse_measurement(record.body))
+            measurements.append(measurement_in(connection, campaign_id, record.body))
         return UpdateInputs(
             state=state,
             settings=versions.with_pool(state.outline, versions.read_pool(connection, campaign_id, version)),

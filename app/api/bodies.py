@@ -1,7 +1,11 @@
-"""JSON bodies as instruments send them: any Content-Type, and UTF-16 or a byte-order mark too."""
+"""JSON bodies as instruments send them: any Content-Type, and UTF-16 or a byte-order mark too.
+
+A bundle, which holds binary arrays, is taken wherever JSON is.
+"""
 
 import json
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +13,7 @@ from fastapi import Request
 from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
+from blade.app.api.bundles import is_bundle, open_bundle
 from blade.app.api.problems import Problem
 from blade.core.base.errors import InputError, quoted
 from blade.store.limits import Limits
@@ -21,10 +26,17 @@ _DEPTH_STEP = np.array([(byte in b"[{") - (byte in b"]}") for byte in range(256)
 async def read_json(request: Request) -> Any:
     if "blade.json" not in request.scope:
         body, limits = await request.body(), request.app.state.limits
-        inline = len(body) <= LARGE_BODY_BYTES
-        parsed = parse_json(body, limits) if inline else await run_in_threadpool(parse_json, body, limits)
+        if len(body) > LARGE_BODY_BYTES or is_bundle(body):
+            parsed = await run_in_threadpool(parse_body, body, limits)
+        else:
+            parsed = parse_json(body, limits)
         request.scope["blade.json"] = parsed
     return request.scope["blade.json"]
+
+
+def parse_body(body: bytes, limits: Limits) -> Any:
+    parse = partial(parse_json, limits=limits)
+    return open_bundle(body, limits, parse) if is_bundle(body) else parse(body)
 
 
 def parse_json(body: bytes, limits: Limits) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 
-from blade.app.api.bodies import as_utf8, parse_json
+from blade.app.api.bodies import as_utf8, parse_body, parse_json
+from blade.app.api.bundles import is_bundle
 from blade.app.api.problems import Problem
 from blade.app.api.routes import measurements
 from blade.core.measurements import Measurement
@@ -30,13 +31,14 @@ class MeasurementStream:
     """Each pass parses the body anew. A fault is raised as it would be for the whole body."""
 
     def __init__(self, body: bytes, limits: Limits) -> None:
-        self._body, self._limits = as_utf8(body), limits
-        marks = sum(map(self._body.count, (b",", b"[", b"{")))
-        limits.check("max_json_values", marks, "body")
+        self._is_bundle = is_bundle(body)
+        self._body, self._limits = body if self._is_bundle else as_utf8(body), limits
+        if not self._is_bundle:
+            limits.check("max_json_values", sum(map(self._body.count, (b",", b"[", b"{"))), "body")
 
     def __iter__(self) -> Iterator[Measurement]:
         before = 0
-        for document in self._pieces():
+        for document in [parse_body(self._body, self._limits)] if self._is_bundle else self._pieces():
             sent, faults = _BODY.validate(document, loc=("body",))
             if faults:
                 raise RequestValidationError([_shifted(fault, before) for fault in faults])

@@ -17,6 +17,7 @@ from starlette.types import Scope
 
 from blade.app.api.access import Need
 from blade.app.api.bodies import LARGE_BODY_BYTES, read_json
+from blade.app.api.bundles import is_bundle
 from blade.app.api.problems import Problem
 from blade.core.base.errors import InputError, nearest_hint, quoted
 
@@ -67,7 +68,7 @@ class GuardedRoute(APIRoute):
                 request = _JsonRequest(request)
                 if body := await request.body():
                     await read_json(request)
-                    if len(body) > LARGE_BODY_BYTES:
+                    if len(body) > LARGE_BODY_BYTES or is_bundle(body):
                         await run_in_threadpool(self._validate_body, scope)
             if not takes_turns:
                 return await handle(request)

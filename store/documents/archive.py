@@ -13,7 +13,7 @@ from blade.core.settings.design import PoolColumn
 from blade.store.documents.campaign import DEAREST, StopReason
 from blade.store.documents.suggestion import SuggestionStatus
 
-FORMAT_VERSION: Final = 2
+FORMAT_VERSION: Final = 3
 
 Id = Annotated[str, Field(strict=True, pattern="^[0-9a-f]{32}$")]
 Ordinal = Annotated[int, Field(strict=True, ge=0, le=2**52)]
@@ -72,8 +72,8 @@ class ArchivedReceipt(Schema):
 
 class Archive(Schema):
     format: Literal["blade-campaign"]
-    format_version: Literal[1, 2]
-    """Version 2 only adds optional fields."""
+    format_version: Literal[1, 2, 3]
+    """Versions 2 and 3 only add optional fields."""
     id: Id
     created_at: Time
     paused: Flag

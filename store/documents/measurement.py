@@ -26,7 +26,10 @@ class StoredTrajectory(_Record, Trajectory):
 
 
 class StoredField(_Record, Field):
-    pass
+    lengths: dict[str, int] = pydantic.Field(
+        exclude_if=lambda lengths: "y" not in lengths,
+        description="For a plane or a volume: the length of each axis, before any thinning or cut.",
+    )
 
 
 StoredMeasurement = Annotated[

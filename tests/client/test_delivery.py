@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 from blade.client import Client, ServiceError, ServiceUnavailable, outbox
@@ -136,3 +137,17 @@ def test_the_key_comes_from_the_argument_or_the_environment(connect, gateway, mo
 def test_an_address_with_no_scheme_is_explained():
     with pytest.raises(ValueError, match="http://HOST:PORT"):
         Client("localhost:8000")
+
+
+def test_a_large_field_waits_and_travels_as_binary_arrays(connect, gateway, listed, tmp_path):
+    campaign = connect(retry_seconds=0).create_campaign({"system": {"states": ["u"], "space": ["x", "y"]}})
+    u = np.ma.masked_equal(np.arange(10_000, dtype=np.uint16).reshape(4, 50, 50), 1)
+    field = {"kind": "field", "t": range(4), "x": np.arange(50), "y": np.arange(50), "values": {"u": u}}
+    gateway.fail("measurements", "lose answer")
+    with pytest.raises(ServiceUnavailable):
+        campaign.post([field])
+    (waiting,) = tmp_path.rglob("*.npz")
+    assert np.load(waiting)["0"].shape == u.shape
+    ids = campaign.deliver()
+    (only,) = listed(campaign, "measurements")
+    assert ([only["id"]], only["values"]["u"], waiting.exists()) == (ids, u.tolist(), False)

@@ -9,6 +9,7 @@ import subprocess
 from pathlib import Path
 
 import httpx
+import numpy as np
 from alembic.script import ScriptDirectory
 
 from blade.migrations.schema import alembic_config
@@ -17,9 +18,11 @@ from tests.core.written.problems import DECAY, QUICK, SQUARE
 from tests.support import samples
 from tests.support.commands import blade
 from tests.support.processes import serve
+from tests.support.reading import saved
 from tests.support.servers import PostgresServer
 
 FROZEN = Path(__file__).with_name("frozen")
+_PLANE = {"system": {"states": ["u"], "space": ["x", "y"]}}
 _VIEWS = ("", "/measurements", "/suggestions", "/models", "/model", "/forecasts", "/export")
 
 
@@ -37,6 +40,15 @@ def written_campaign(client):
     return url
 
 
+def plane_campaign(client):
+    url = "/v1/campaigns/" + samples.send(client, "POST", "/v1/campaigns", _PLANE)["id"]
+    axes = {"t": np.arange(3.0), "x": np.arange(7.0), "y": np.arange(8.0)}
+    body = saved(lambda stream: np.savez(stream, **axes, u=np.arange(168, dtype=np.float32).reshape(3, 7, 8)))
+    client.post(f"{url}/measurements", content=body).raise_for_status()
+    samples.send(client, "GET", f"{url}/model?wait=60")
+    return url
+
+
 def fill(client):
     """Returns what the service answers about its contents, by path."""
     ids = samples.fitted_campaign(client)
@@ -49,6 +61,8 @@ def fill(client):
     paths += [f"{fitted}/forecasts/{ids['forecast_id']}", f"{pool}/pool"]
     written = written_campaign(client)
     paths += [written + view for view in (*_VIEWS, "/models/1/draws?limit=5")]
+    plane = plane_campaign(client)
+    paths += [f"{plane}/measurements", f"{plane}/export"]
     rows = "".join(f"{x},{-x}\n" for x in range(POINTS_IN_A_BLOCK))
     many = (
         client.post("/v1/campaigns/from-file", content=f"x,x_t\n{rows}")

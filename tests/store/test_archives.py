@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from blade.store.documents.archive import FORMAT_VERSION
 from tests.support.campaigns import Lab, answer, body_of, points, pool
 
 
@@ -63,7 +64,7 @@ def test_a_damaged_or_newer_file_is_refused_whole(used, api):
         return body_of(api.post("/v1/campaigns/import", json=archive), 422)["detail"]
 
     first_id = used.get("/measurements")["items"][0]["id"]
-    assert "newer version" in damage(["format_version"], 3)
+    assert "newer version" in damage(["format_version"], FORMAT_VERSION + 1)
     assert "no exported campaign" in damage(["format"], "other")
     assert "appears twice" in damage(["measurements", 1, "id"], first_id)
     assert damage(["measurements", 2, "measurement", "values"], {"z": 1}).startswith(

@@ -8,10 +8,9 @@ from sqlalchemy import func, select
 from blade.app.api import measurement_stream
 from blade.app.api.routes import large_posts
 from blade.core.measurements import Point
-from blade.store import bulk, posting, tables
+from blade.store import bodies, bulk, posting, tables
 from blade.store.changes import change_campaign
 from blade.store.limits import Limits
-from blade.store.measurements import canonical_json
 from tests.support.campaigns import BOUNDS, Lab, answer, body_of, point, points
 
 RUN = {"kind": "trajectory", "t": [0, 1], "values": {"x": [1, None], "y": [2, 3]}}
@@ -166,4 +165,4 @@ def test_a_file_of_points_is_packed_and_goes_to_the_long_queue(new_lab, monkeypa
 
 def test_the_quick_text_of_a_point_is_the_usual_one():
     sent = Point(values={"a": 1e-7, "b": None, "c": 'é"\n', "d": 3, "e": 1e22}, uncertainty={"a": 2})
-    assert canonical_json(sent) == sent.model_dump_json()
+    assert bodies.body_of(sent).text == sent.model_dump_json()

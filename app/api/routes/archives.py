@@ -1,5 +1,6 @@
 from fastapi import Request, Response
 
+from blade.app.api import bundles
 from blade.app.api.routes.parameters import CAMPAIGN, IdempotencyKey
 from blade.app.api.routing import api_router
 from blade.app.api.service import service_of
@@ -12,10 +13,26 @@ router = api_router(tags=["campaigns"])
 
 @router.get(f"{CAMPAIGN}/export", response_model=Archive)
 def export_campaign(request: Request, campaign_id: str) -> Response:
-    """The whole campaign as one file: its settings, suggestions, measurements and history."""
-    archive = exporting.export_campaign(service_of(request).database, campaign_id)
-    headers = {"Content-Disposition": f'attachment; filename="campaign-{archive.id}.json"'}
-    return Response(archive.model_dump_json(), media_type="application/json", headers=headers)
+    """The whole campaign as one file: its settings, suggestions, measurements and history.
+
+    It is JSON, or with large fields a zip file of that JSON and their arrays. Import takes either.
+    """
+    service = service_of(request)
+    archive = exporting.export_campaign(service.database, campaign_id)
+    arrays: bundles.Arrays = {}
+    records = [
+        record.model_copy(update={"measurement": bundles.with_references(record.measurement, arrays)})
+        if record.measurement.kind == "field"
+        else record
+        for record in archive.measurements
+    ]
+    is_text = sum(array.size for array in arrays.values()) <= service.limits.max_text_values
+    name = f"campaign-{archive.id}.{'json' if is_text else 'zip'}"
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    if is_text:
+        return Response(archive.model_dump_json(), 200, headers, "application/json")
+    document = archive.model_copy(update={"measurements": records}).model_dump_json(warnings=False)
+    return Response(bundles.write_bundle(arrays, document), 200, headers, bundles.MEDIA_TYPE)
 
 
 @router.post("/v1/campaigns/import", status_code=201)

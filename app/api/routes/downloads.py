@@ -61,10 +61,8 @@ def _measurements_behind(request: Request, campaign_id: str, model: Model) -> It
 @router.get("/measurements.csv", **_serves("csv"))
 def download_measurements(request: Request, campaign_id: str) -> Response:
     """A row for each point, or each sample of a run or field. Retracted measurements are left out."""
-    database = service_of(request).database
-    stored = {
-        own.id: own for own in measurements.all_measurements(database, campaign_id) if not own.retracted
-    }
+    database, view = service_of(request).database, measurements.View(limits=service_of(request).limits)
+    stored = {own.id: own for own in measurements.all_measurements(database, campaign_id, view)}
     settings = campaigns.get_outline(database, campaign_id)
     return _attachment(export.measurements_csv(settings, stored), "measurements", "csv")
 
@@ -119,7 +117,7 @@ def download_report(request: Request, campaign_id: str, version: Version = None)
         draws, named, comparisons = {}, {}, []
     page = render_results(
         models.get_model_settings(database, campaign_id, model.version),
-        [own for own in measurements.all_measurements(database, campaign_id) if own.id in used],
+        measurements.all_measurements(database, campaign_id, among=used),
         model,
         draws,
         comparisons,

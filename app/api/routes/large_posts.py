@@ -6,6 +6,7 @@ from starlette.routing import Match
 from starlette.types import Scope
 
 from blade.app.api.bodies import LARGE_BODY_BYTES
+from blade.app.api.bundles import is_bundle
 from blade.app.api.measurement_stream import MeasurementStream
 from blade.app.api.routes.measurements import MeasurementIds
 from blade.app.api.routes.parameters import CAMPAIGN, IdempotencyKey
@@ -41,7 +42,7 @@ async def post_many_measurements(
         sent = MeasurementStream(body, service.limits)
         return posting.post_measurements(service.database, campaign_id, sent, idempotency_key)
 
-    if len(body) > LARGE_BODY_BYTES:
+    if len(body) > LARGE_BODY_BYTES or is_bundle(body):
         posted = await run_bulk_work(store)
     else:
         # Some clients send even one point in chunks.

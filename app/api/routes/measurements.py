@@ -1,8 +1,9 @@
 from typing import Annotated, Any
 
-from fastapi import Body, Query, Request
+from fastapi import Body, Query, Request, Response
 from pydantic import BeforeValidator, Field
 
+from blade.app.api import bundles
 from blade.app.api.routes import examples
 from blade.app.api.routes.parameters import CAMPAIGN, IdempotencyKey, Paged
 from blade.app.api.routing import INSTRUMENT, api_router
@@ -12,6 +13,7 @@ from blade.core.measurements import Measurement
 from blade.core.results.documents import Document
 from blade.store import corrections, measurements, posting
 from blade.store.documents.measurement import StoredMeasurement
+from blade.store.errors import Conflict
 from blade.store.paging import Page
 
 router = api_router(prefix=f"{CAMPAIGN}/measurements", tags=["measurements"])
@@ -20,7 +22,11 @@ MaxSamples = Annotated[
     int | None,
     Query(ge=1, le=10**9, description="Thins trajectories and fields to this many along each axis."),
 ]
-
+Cuts = Annotated[
+    list[Annotated[str, Field(pattern="^[txyz]:[0-9]{1,9}$")]] | None,
+    Query(max_length=4, description="Keeps one index of a field's axis, counted from 0, as in `t:12`."),
+]
+_BINARY = {bundles.MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}}
 
 _List = Annotated[list[Measurement], Field(min_length=1, fail_fast=True)]
 
@@ -61,7 +67,10 @@ async def post_measurements(
     sent: Annotated[Sent, Body(openapi_examples=examples.MEASUREMENTS)],
     idempotency_key: IdempotencyKey = None,
 ) -> MeasurementIds:
-    """Stores all of the list or none of it, and answers once it is durable. A lone one needs no list."""
+    """Stores all of the list or none of it, and answers once it is durable. A lone one needs no list.
+
+    The body may also be a NumPy .npz file with the arrays of one field, such as `t`, `x`, `y` and `u`.
+    """
     service = service_of(request)
     posted = await service.posts.store(campaign_id, posting.Post(sent.measurements, idempotency_key))
     if posted.queued:
@@ -78,18 +87,28 @@ def list_measurements(
     max_samples: MaxSamples = None,
 ) -> Page[StoredMeasurement]:
     """Retracted ones too, unless `retracted=false`. A page of long recordings may be shorter than `limit`."""
-    return measurements.list_measurements(
-        service_of(request).database, campaign_id, paging, retracted, max_samples
-    )
+    service = service_of(request)
+    view = measurements.View(max_samples, limits=service.limits)
+    return measurements.list_measurements(service.database, campaign_id, paging, retracted, view)
 
 
 @router.get("/{measurement_id}")
 def get_measurement(
-    request: Request, campaign_id: str, measurement_id: str, max_samples: MaxSamples = None
+    request: Request, campaign_id: str, measurement_id: str, max_samples: MaxSamples = None, at: Cuts = None
 ) -> StoredMeasurement:
-    return measurements.get_measurement(
-        service_of(request).database, campaign_id, measurement_id, max_samples
-    )
+    service = service_of(request)
+    view = measurements.View(max_samples, {cut[0]: int(cut[2:]) for cut in at or ()}, service.limits)
+    return measurements.get_measurement(service.database, campaign_id, measurement_id, view)
+
+
+@router.get("/{measurement_id}/arrays.npz", response_class=Response, responses={200: {"content": _BINARY}})
+def download_arrays(request: Request, campaign_id: str, measurement_id: str) -> Response:
+    """A field or a run as a NumPy file, in the form in which one can be posted."""
+    stored = measurements.get_measurement(service_of(request).database, campaign_id, measurement_id)
+    if stored.kind == "point":
+        raise Conflict("measurement_id: a point has no arrays; get it as JSON")
+    headers = {"Content-Disposition": f'attachment; filename="{stored.kind}-{stored.id}.npz"'}
+    return Response(bundles.write_bundle(bundles.arrays_of(stored)), 200, headers, bundles.MEDIA_TYPE)
 
 
 @router.post("/{measurement_id}/retract", status_code=204, openapi_extra=INSTRUMENT, name="post_retraction")
