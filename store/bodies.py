@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from sqlalchemy import Connection
 
 from blade.core.measurements import Field, Measurement, Point
+from blade.core.measurements.grids import parts_within, sliced
 from blade.store.arrays import Reference, load_array
 
 _parse = TypeAdapter[Measurement](Measurement).validate_json
@@ -63,21 +64,12 @@ def measurement_in(connection: Connection, campaign_id: str, text: str) -> Measu
 
 def part_of(connection: Connection, campaign_id: str, outline: Field, parts: Mapping[str, slice]) -> Field:
     """The field with its values, sliced along the axes that `parts` names."""
-    slices = {axis: parts.get(axis, slice(None)) for axis in outline.positions}
-    values = {}
-    for name, grid in outline.values.items():
-        if isinstance(grid, Reference):
-            own = [
-                part if n > 1 else slice(None) for n, part in zip(grid.shape, slices.values(), strict=True)
-            ]
-            values[name] = load_array(connection, campaign_id, grid, own)
-        else:
-            values[name] = _sliced(grid, list(slices.values())) if parts else grid
-    axes = {axis: positions[slices[axis]] for axis, positions in outline.positions.items()}
+    slices = [parts.get(axis, slice(None)) for axis in outline.positions]
+    values = {
+        name: load_array(connection, campaign_id, grid, parts_within(grid.shape, slices))
+        if isinstance(grid, Reference)
+        else sliced(grid, slices)
+        for name, grid in outline.values.items()
+    }
+    axes = {axis: own[part] for (axis, own), part in zip(outline.positions.items(), slices, strict=True)}
     return outline.model_copy(update={**axes, "values": values})
-
-
-def _sliced(values: Any, parts: list[slice]) -> Any:
-    if not isinstance(values, list):
-        return values
-    return [_sliced(inner, parts[1:]) for inner in (values[parts[0]] if len(values) > 1 else values)]

@@ -18,6 +18,7 @@ from blade.store.measurements import find_within, retract_within
 from blade.store.posting import post_within
 from blade.store.state import CampaignState, changing
 from blade.store.tables import measurements
+from blade.store.windows import Window, apply_window
 
 _KINDS: dict[str, type[Point | Trajectory | Field]] = {
     "point": Point,
@@ -30,12 +31,19 @@ def correct(database: Database, campaign_id: str, measurement_id: str, corrected
     """Returns the id of the version that is now in the fit."""
     with changing(database, campaign_id) as (connection, state):
         named = find_within(connection, state, measurement_id)
-        latest = _latest_version(connection, state, named)
-        if corrected.suggestion_id is None:
-            corrected = corrected.model_copy(update={"suggestion_id": named.suggestion_id})
-        if latest is not named and not _is_in_fit(latest, corrected):
-            raise Conflict(f"measurement_id: it has a newer version; correct measurement {latest.id} instead")
-        return _replace(connection, state, latest, corrected)
+        return _correct(connection, state, named, corrected)
+
+
+def cut_to_window(
+    database: Database, campaign_id: str, measurement_id: str, window: Window
+) -> tuple[str, int]:
+    """Returns the id of the version that is now in the fit, and the number of times left out."""
+    with changing(database, campaign_id) as (connection, state):
+        named = find_within(connection, state, measurement_id)
+        if isinstance(run := _as_sent(named), Point):
+            raise Conflict("measurement_id: a point has no times to cut; retract it instead")
+        corrected, left_out = apply_window(run, window, state.outline.system)
+        return _correct(connection, state, named, corrected), left_out
 
 
 def restore(database: Database, campaign_id: str, measurement_id: str) -> str:
@@ -46,6 +54,17 @@ def restore(database: Database, campaign_id: str, measurement_id: str) -> str:
             return _replace(connection, state, _latest_version(connection, state, named), _as_sent(named))
         except InputError as error:
             raise Conflict(f"measurement_id: it no longer fits the campaign's settings ({error})") from None
+
+
+def _correct(
+    connection: Connection, state: CampaignState, named: StoredMeasurement, corrected: Measurement
+) -> str:
+    latest = _latest_version(connection, state, named)
+    if corrected.suggestion_id is None:
+        corrected = corrected.model_copy(update={"suggestion_id": named.suggestion_id})
+    if latest is not named and not _is_in_fit(latest, corrected):
+        raise Conflict(f"measurement_id: it has a newer version; correct measurement {latest.id} instead")
+    return _replace(connection, state, latest, corrected)
 
 
 def _latest_version(

@@ -11,6 +11,7 @@ from sqlalchemy import ColumnElement, Connection, Row, select, update
 
 from blade.core.base.errors import InputError, quoted
 from blade.core.measurements import Field, Measurement, Trajectory
+from blade.core.measurements.grids import sliced
 from blade.store import leases, records
 from blade.store.arrays import Reference
 from blade.store.bodies import outline_in, part_of
@@ -161,7 +162,7 @@ def _check_fits_in_text(values: int, limits: Limits | None) -> None:
 
 
 def _thinned(run: Trajectory, part: slice) -> Trajectory:
-    values = {name: own[part] if isinstance(own, list) else own for name, own in run.values.items()}
+    values = {name: sliced(own, [part]) for name, own in run.values.items()}
     return run.model_copy(update={"t": run.t[part], "values": values})
 
 

@@ -56,7 +56,7 @@ def fit(
     label: Annotated[
         Texts, _option("LABEL", "Read only the run with this label. Repeat it for more.")
     ] = None,
-    space: Annotated[str | None, _option("COLUMN", "The column or array of positions, for a PDE.")] = None,
+    space: Annotated[str | None, _option("X,Y", "The columns or arrays of positions, for a PDE.")] = None,
     run: Annotated[Texts, _option("A,B", "The columns that tell runs apart.")] = None,
     columns: Annotated[Texts, _option("NAME=COLUMN", "Give a column another name.")] = None,
     select: Annotated[Texts, _option("COLUMN=VALUE", "Read only the rows that match.")] = None,
@@ -71,7 +71,9 @@ def fit(
         str | None, _option("FORM", "day_first, month_first, hours_minutes or minutes_seconds.")
     ] = None,
     groups: Annotated[str | None, _option("KIND", "Whether repeated columns are runs or variables.")] = None,
-    axes: Annotated[str | None, _option("ORDER", "A field's rows are times (tx) or positions (xt).")] = None,
+    axes: Annotated[
+        str | None, _option("ORDER", "The order of a field's indices, such as xt or tyx.")
+    ] = None,
 ) -> None:
     """Find the equations in a file, with no server.
 

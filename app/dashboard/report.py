@@ -16,11 +16,14 @@ from blade.app.dashboard.resources import ASSETS, content_policy, plotly_script,
 from blade.app.dashboard.typesetting import typeset
 from blade.core.inference.posterior import Discovery, Posterior
 from blade.core.measurements import Field, Measurement, Trajectory
+from blade.core.measurements.grids import nested_lists, sliced
 from blade.core.results.documents import FitComparison, ModelDocument
 from blade.core.settings import CampaignSettings
 
 REPORT_DRAWS = 2000
-_RUNS, _FIELD_SAMPLES = 20, 200
+_RUNS = 20
+# The most samples that a field keeps along each axis, by its number of axes. A page holds them as text.
+_FIELD_SAMPLES = {2: (200, 200), 3: (9, 96, 96), 4: (5, 48, 48, 5)}
 # Shared among the runs, since a long one that is thinned too far shows false beats.
 _RUN_SAMPLES = 40_000
 _STYLE_SHEETS = ("base.css", "results.css")
@@ -130,12 +133,11 @@ def _draws(posterior: Posterior) -> dict[str, dict[str, list[float]]]:
 
 
 def _thinned(run: Trajectory | Field, samples: int) -> dict[str, Any]:
-    def thin(values: Any, most: int) -> Any:
-        if not isinstance(values, list):
-            return values
-        return [thin(item, most) for item in values[:: -(-len(values) // most)]]
-
-    most = _FIELD_SAMPLES if isinstance(run, Field) else samples
-    axes = {"t": run.t, "x": run.x} if isinstance(run, Field) else {"t": run.t}
-    values = {name: thin(series, most) for name, series in run.values.items()}
-    return {"kind": run.kind, "values": values} | {name: thin(axis, most) for name, axis in axes.items()}
+    axes = run.positions if isinstance(run, Field) else {"t": run.t}
+    most = _FIELD_SAMPLES[len(axes)] if isinstance(run, Field) else (samples,)
+    parts = [
+        slice(None, None, -(-len(axis) // count)) for axis, count in zip(axes.values(), most, strict=True)
+    ]
+    values = {name: nested_lists(sliced(series, parts)) for name, series in run.values.items()}
+    kept = {name: axis[part] for (name, axis), part in zip(axes.items(), parts, strict=True)}
+    return {"kind": run.kind, "values": values, **kept}

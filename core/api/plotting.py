@@ -13,6 +13,8 @@ from blade.core.settings import SystemSettings
 
 _MOST_IN_LEGEND = 10
 _MOST_FIELDS = 4
+# A plane that is longer than this, to its width, is stretched to be seen.
+_MOST_ASPECT = 3
 
 
 def comparison_figure(
@@ -82,20 +84,30 @@ def _draw_points(panels: Sequence[Any], points: list[Comparison], name: str, tit
 
 
 def _draw_field(panels: Sequence[Any], field: Comparison, name: str, title: Any) -> None:
-    """Over time and position; with more dimensions, a plane through the last snapshot."""
-    axes = list(field.axes)
-    up, across = axes if len(axes) == 2 else axes[1:3]
-    cut: tuple[Any, ...] = () if len(axes) == 2 else (-1, ..., *(len(field.axes[a]) // 2 for a in axes[3:]))
-    measured, modelled = field.measured[name][cut], field.modelled[name][cut]
-    shared = {"vmin": np.nanmin(measured), "vmax": np.nanmax(measured)}
-    largest = np.nanmax(np.abs(measured - modelled), initial=0)
-    signed = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
+    """Over position and time. A plane at its last snapshot, and a volume at its middle layer too."""
+    time, across, *others = field.axes
+    measured, modelled = field.measured[name], field.modelled[name]
+    at: dict[str, int] = {}
+    if others:
+        known = np.flatnonzero([not np.isnan(snapshot).all() for snapshot in measured])
+        at = {time: int(known.max(initial=0))} | {axis: len(field.axes[axis]) // 2 for axis in others[1:]}
+        cut = tuple(at.get(axis, slice(None)) for axis in field.axes)
+        measured, modelled = measured[cut].T, modelled[cut].T
+    up = others[0] if others else time
+    difference = measured - modelled
+    shared = {"vmin": np.fmin.reduce(measured, None), "vmax": np.fmax.reduce(measured, None)}
+    largest = np.abs(difference[np.isfinite(difference)]).max(initial=0)
+    place = ", ".join(f"{axis} = {field.axes[axis][index]:.4g}" for axis, index in at.items())
     views = [
         (f"{field.label}: measured", measured, shared),
-        ("Simulated", modelled, shared),
-        ("Measured − model", measured - modelled, signed),
+        (f"Simulated, {place}" if place else "Simulated", modelled, shared),
+        ("Measured − model", difference, {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}),
     ]
     for panel, (heading, values, colours) in zip(panels, views, strict=True):
-        image = panel.pcolormesh(field.axes[across], field.axes[up], values, shading="nearest", **colours)
+        axes = field.axes[across], field.axes[up]
+        image = panel.pcolormesh(*axes, values, shading="nearest", rasterized=True, **colours)
         panel.figure.colorbar(image, label=title(name))
-        panel.set(title=heading, xlabel=title(across), ylabel=title(up))
+        # What was not measured must not look like a difference of zero.
+        panel.set(title=heading, xlabel=title(across), ylabel=title(up), facecolor="0.75")
+        if others and 1 / _MOST_ASPECT <= np.ptp(axes[0]) / np.ptp(axes[1]) <= _MOST_ASPECT:
+            panel.set_aspect("equal")

@@ -1,6 +1,6 @@
 """A field's values: nested lists as JSON gives them, or a NumPy array that is never copied into lists."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -27,6 +27,20 @@ def nested_lists(values: Any) -> Any:
     numbers = values.astype(np.float64, copy=False)
     missing = np.isnan(numbers)
     return np.where(missing, None, numbers).tolist() if missing.any() else numbers.tolist()  # type: ignore[call-overload]
+
+
+def sliced(values: Any, parts: Sequence[slice]) -> Any:
+    """A part along each axis. A single value, or an axis of length 1, stands for every part."""
+    if isinstance(values, np.ndarray):
+        return values[parts_within(values.shape, parts)]
+    if not isinstance(values, list):
+        return values
+    kept = values[parts[0]] if len(values) > 1 else values
+    return [sliced(inner, parts[1:]) for inner in kept] if len(parts) > 1 else kept
+
+
+def parts_within(shape: Sequence[int], parts: Sequence[slice]) -> tuple[slice, ...]:
+    return tuple(part if length > 1 else slice(None) for length, part in zip(shape, parts, strict=True))
 
 
 def shape_of(values: Any) -> tuple[int, ...] | None:

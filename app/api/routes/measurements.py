@@ -15,6 +15,7 @@ from blade.store import corrections, measurements, posting
 from blade.store.documents.measurement import StoredMeasurement
 from blade.store.errors import Conflict
 from blade.store.paging import Page
+from blade.store.windows import Window
 
 router = api_router(prefix=f"{CAMPAIGN}/measurements", tags=["measurements"])
 
@@ -58,6 +59,11 @@ class MeasurementIds(Document):
 class MeasurementId(Document):
     id: str
     """Of the version that is now in the fit."""
+
+
+class WindowedMeasurement(MeasurementId):
+    left_out: int
+    """The number of times."""
 
 
 @router.post("", status_code=201, openapi_extra=INSTRUMENT)
@@ -129,6 +135,17 @@ def correct_measurement(
     stored = corrections.correct(service.database, campaign_id, measurement_id, corrected)
     service.notify()
     return MeasurementId(id=stored)
+
+
+@router.post("/{measurement_id}/window", openapi_extra=INSTRUMENT)
+def cut_measurement(
+    request: Request, campaign_id: str, measurement_id: str, window: Window
+) -> WindowedMeasurement:
+    """Corrects a run or a field to a window of time, or to all but that, without sending it again."""
+    service = service_of(request)
+    stored, left_out = corrections.cut_to_window(service.database, campaign_id, measurement_id, window)
+    service.notify()
+    return WindowedMeasurement(id=stored, left_out=left_out)
 
 
 @router.post("/{measurement_id}/restore", openapi_extra=INSTRUMENT)

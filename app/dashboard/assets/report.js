@@ -3,6 +3,7 @@
 import { card, chooser, fill, hint } from "./lib/dom.js";
 import { leftOut, lineage, runNames } from "./lib/runs.js";
 import { fitCard } from "./plots/fit.js";
+import { mapsCard } from "./plots/maps.js";
 import { posteriorCard } from "./plots/posterior.js";
 import { thresholdCard } from "./plots/precision.js";
 import { recordingPlot } from "./plots/recording.js";
@@ -39,6 +40,7 @@ const cards = [
   equationsCard(),
   parametersCard(),
   replayCard(),
+  mapsCard(),
   fitCard(),
   recordingCard(),
   posteriorCard(),

@@ -25,7 +25,7 @@ from blade.core.files.meaning.variables import attach_derived, infer_states
 from blade.core.files.notation.units import conversion
 from blade.core.files.options import ReadOptions
 from blade.core.files.reading import Reading
-from blade.core.files.report import PREVIEW_ROWS, Kind, ReadingLog, RunReport
+from blade.core.files.report import PREVIEW_ROWS, ColumnReport, Kind, ReadingLog, RunReport
 from blade.core.files.tables.table import Column, Table
 from blade.core.files.validation import validated
 from blade.core.measurements import Field, Measurement, Trajectory
@@ -179,12 +179,20 @@ def _reading(
         for name, own in values.items()
     }
     columns = roles.variables.report(table, missing, declared)
+    if len(roles.space) > 1 and isinstance(measurements[0], Field):
+        axes = dict(zip(roles.space_names, list(measurements[0].axes.values())[1:], strict=True))
+        columns = [_with_extent(own, axes[own.name or ""]) if own.role == "space" else own for own in columns]
     count = sum(run.rows for run in runs) or len(rows)
     report = log.report(kind, count, len(measurements), columns, runs, preview)
     if declared.settings is not None:
         return Reading(declared.settings.system, measurements, report)
     orders = [len(name.rpartition("_")[2]) for name in _spatial_derivatives(roles)]
     return Reading(_system(roles, declared), measurements, report, max(orders, default=None))
+
+
+def _with_extent(column: ColumnReport, positions: Floats) -> ColumnReport:
+    extent = f"{len(positions):,} positions from {positions.min():.6g} to {positions.max():.6g}"
+    return column.model_copy(update={"note": extent})
 
 
 def _missing(measurements: Sequence[Measurement], name: str) -> int:

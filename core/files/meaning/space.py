@@ -119,7 +119,7 @@ def _with_further_axes(
         rows = np.arange(len(table))
     time = clock.values[rows]
     if not space:
-        pairs = (pair for pair in combinations(others, 2) if _is_axis(time, *(c.values[rows] for c in pair)))
+        pairs = ((a, b) for a, b in combinations(others, 2) if _is_axis(time, a.values[rows], b.values[rows]))
         space = list(next(pairs, ()))
     for column in others if space else ():
         places = cell_numbers(*(own.values[rows] for own in space))

@@ -171,6 +171,8 @@ def _chosen_order(
     if not (fitting := _fitting(shape, lengths, orders)):
         raise _mismatch(name, shape, lengths if not options.axes else {a: lengths[a] for a in orders[0]})
     chosen, time = fitting[0], next(iter(lengths))
+    # Hardly anyone puts time between two axes of space, so a length that would allow it casts no doubt.
+    fitting = [order for order in fitting if time not in [*filter(None, order)][1:-1]] or fitting
     letters = dict(zip(lengths, "txyz", strict=False))
     spelled = ["".join(letters.get(dim, "") for dim in order) for order in fitting]
     is_usual = spelled[0] == "txyz"[: len(lengths)]

@@ -46,7 +46,8 @@ def table_from_dimensions(arrays: Arrays, options: ReadOptions, log: ReadingLog)
     states = {folded(name) for name in options.states}
     main = max(timed, key=lambda n: (folded(n) in states, len(_dims(arrays[n])), arrays[n].values.size))
     dims = [dim for dim in _dims(arrays[main]) if dim != along]
-    space, runs, several = _space(dims, options), [], []
+    space, runs = _space(dims, options), []
+    several: list[str] = []
     for dim in sorted({*dims} - {*space}):
         if dim in options.run or is_run_name(dim):
             runs.append(dim)
@@ -138,7 +139,8 @@ def _space(dims: list[str], options: ReadOptions) -> list[str]:
 
 def _cut(arrays: Arrays, space: list[str], options: ReadOptions) -> tuple[Arrays, list[str], list[str]]:
     """`select=z=0.5` takes a plane from a volume, or a line from a plane. Returns the axes kept and cut."""
-    selected, cuts = pairs(options.select), []
+    selected = pairs(options.select)
+    cuts: list[str] = []
     for dim, text in selected if len(space) > 1 else ():
         if dim not in space:
             continue

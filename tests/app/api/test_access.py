@@ -27,6 +27,7 @@ INSTRUMENT_WRITES = {
     ("POST", f"{CAMPAIGN}/suggestions/{{suggestion_id}}"),
     ("POST", f"{CAMPAIGN}/measurements/{{measurement_id}}/retract"),
     ("POST", f"{CAMPAIGN}/measurements/{{measurement_id}}/correct"),
+    ("POST", f"{CAMPAIGN}/measurements/{{measurement_id}}/window"),
     ("POST", f"{CAMPAIGN}/measurements/{{measurement_id}}/restore"),
     ("POST", f"{CAMPAIGN}/files"),
     ("POST", f"{CAMPAIGN}/forecasts"),

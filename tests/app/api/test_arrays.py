@@ -103,6 +103,12 @@ def test_a_bundle_with_a_document_is_all_or_nothing_and_corrects_too(api):
     corrected = api.post(f"{measurement}/correct", content=bundle(field, U + 1)).json()["id"]
     np.testing.assert_array_equal(downloaded(api, f"{url}/measurements/{corrected}")["u"], U + 1)
 
+    window = f"{url}/measurements/{corrected}/window"
+    assert "every sample" in api.post(window, json={"start": 9}).json()["detail"]
+    first, again = (api.post(window, json={"start": 0.4, "end": 1, "keep": False}).json() for _ in range(2))
+    assert first == again and first["left_out"] == 2
+    np.testing.assert_array_equal(downloaded(api, f"{url}/measurements/{first['id']}")["u"], U[[0, 3, 4]] + 1)
+
 
 @pytest.mark.parametrize(
     ("body", "cause"),

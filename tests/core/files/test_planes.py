@@ -118,6 +118,7 @@ def test_square_arrays_say_which_way_they_were_read():
     assert_holds(read(npz(u=square.transpose(0, 2, 1), **axes), axes="tyx"), square)
     images = dict(zip("xy", np.meshgrid(X[:7], Y), strict=True))
     assert_holds(read_data(square.transpose(0, 2, 1), T, **images), square)
+    assert_holds(read(npz(u=np.ones((8, 8, 7)), t=X, x=X, y=Y), states=["u"]), 1)
     assert refusal(npz(u=np.ones((7, 7, 7)), t=Y, x=Y, y=Y)).field == "axes"
     assert "a letter for each" in refusal(npz(u=U, **AXES), axes="xt").reason
 

@@ -91,8 +91,11 @@ export async function getItems(path, query, { most = Infinity, enough = () => fa
 
 /** A plain link can't carry the key, so the file is fetched first. */
 export async function download(path, filename) {
-  const address = URL.createObjectURL(await (await send("GET", path)).blob());
-  h("a", { href: address, download: filename }).click();
+  const blob = await (await send("GET", path)).blob();
+  const address = URL.createObjectURL(blob);
+  // An export with large fields comes as a zip file.
+  const name = blob.type === "application/zip" ? filename.replace(/\.json$/, ".zip") : filename;
+  h("a", { href: address, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(address), 60_000);
 }
 

@@ -18,6 +18,8 @@ export function runNames(measurements) {
 
 export const replayCurves = (comparisons) => comparisons.flatMap(({ replays = [] }) => replays);
 
+export const fieldMaps = (comparisons) => comparisons.flatMap(({ maps = [] }) => maps);
+
 /** By name, the `[time, value]` pairs of one run that the fit left out. */
 export const leftOut = (comparisons, id) =>
   new Map(

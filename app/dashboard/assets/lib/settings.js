@@ -9,7 +9,7 @@ const CONTROLS = {
   "system.states": ["States", "Such as x, y"],
   "system.inputs": ["Inputs", "Controls that are set or recorded"],
   "system.order": ["Order"],
-  "system.space": ["Space axes", "x for a PDE"],
+  "system.space": ["Space axes", "For a PDE: x, or x, y in a plane, or x, y, z"],
   "system.units": ["Units", "Such as x=m, t=s"],
   "library.degree": ["Polynomial degree", "Products of variables up to this degree"],
   "library.spatial_order": ["Highest derivative in space", "4 at most"],

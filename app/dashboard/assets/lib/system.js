@@ -10,7 +10,8 @@ export const settable = (system) => [...system.states, ...velocities(system), ..
 export const isPde = (system) => system.space.length > 0;
 
 export function describeSystem(system) {
-  const kind = isPde(system) ? "PDE" : system.order === 2 ? "Second-order ODE" : "ODE";
+  const kind = `${system.order === 2 ? "Second-order " : ""}${isPde(system) ? "PDE" : "ODE"}`;
+  const space = system.space.length > 1 ? ` over ${system.space.join(", ")}` : "";
   const inputs = system.inputs.length ? `, driven by ${system.inputs.join(", ")}` : "";
-  return `${kind} in ${system.states.join(", ")}${inputs}`;
+  return `${kind} in ${system.states.join(", ")}${space}${inputs}`;
 }

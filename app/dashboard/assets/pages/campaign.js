@@ -11,6 +11,7 @@ import { recordingsCard } from "../panels/recordings.js";
 import { revisionControls } from "../panels/revisions.js";
 import { designCard } from "../plots/design.js";
 import { fitCard } from "../plots/fit.js";
+import { mapsCard } from "../plots/maps.js";
 import { posteriorCard } from "../plots/posterior.js";
 import { precisionCard, thresholdCard } from "../plots/precision.js";
 import { replayCard } from "../plots/replay.js";
@@ -37,6 +38,7 @@ export async function campaignPage(id, { may, signal, reload }) {
     equationsCard(revisions),
     parametersCard(),
     replayCard(),
+    mapsCard(),
     fitCard(),
     recordingsCard(context),
     designCard(),

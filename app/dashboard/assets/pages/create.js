@@ -14,6 +14,12 @@ const KINDS = [
   ["1", "ODE: x_t = f(x)"],
   ["2", "Second order: x_tt = f(x, x_t)"],
   ["pde", "PDE: u_t = f(u, u_x, …)"],
+  ["wave", "Wave: u_tt = f(u, u_t, u_x, …)"],
+];
+const SPACES = [
+  ["x", "A line: x"],
+  ["x,y", "A plane: x, y"],
+  ["x,y,z", "A volume: x, y, z"],
 ];
 const PLAN = [
   "stopping.budget",
@@ -30,12 +36,14 @@ export async function createPage() {
   const states = textInput({ name: "system.states" });
   const inputs = textInput({ name: "system.inputs" });
   const kind = select({}, KINDS);
+  const space = select({ name: "system.space" }, SPACES);
+  const spaceField = field("Space", space);
   const [spatialOrder] = settings.at("library.spatial_order");
   const system = () => ({
     states: parseList(states.value),
     inputs: parseList(inputs.value),
-    order: kind.value === "2" ? 2 : 1,
-    space: kind.value === "pde" ? ["x"] : [],
+    order: ["2", "wave"].includes(kind.value) ? 2 : 1,
+    space: ["pde", "wave"].includes(kind.value) ? space.value.split(",") : [],
   });
   const design = designFields(
     settings,
@@ -66,6 +74,7 @@ export async function createPage() {
         field("States", states, "Such as x, y"),
         field("Inputs", inputs, "Controls that are set or recorded"),
         field("Kind of equation", kind),
+        spaceField,
         settings.at("system.units"),
       ),
     ),
@@ -80,7 +89,7 @@ export async function createPage() {
   );
 
   function follow() {
-    spatialOrder.hidden = !isPde(system());
+    spatialOrder.hidden = spaceField.hidden = !isPde(system());
     written.hidden = isPde(system());
     models.follow();
     design.follow();

@@ -77,8 +77,11 @@ function noCampaigns(may) {
 }
 
 /** Other JSON is data. A program that sorts an export's keys moves the mark, so the whole file is searched. */
-const isExport = async (file) =>
-  /\.json$/i.test(file.name) && /"format"\s*:\s*"blade-campaign"/.test(await file.text());
+async function isExport(file) {
+  // With large fields it is a zip file, whose first member is the JSON.
+  if (/\.zip$/i.test(file.name)) return (await file.slice(30, 43).text()) === "document.json";
+  return /\.json$/i.test(file.name) && /"format"\s*:\s*"blade-campaign"/.test(await file.text());
+}
 
 function fileCard() {
   const outcome = feedback();

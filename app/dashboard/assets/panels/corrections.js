@@ -4,8 +4,7 @@ import { campaignPath, get, request } from "../lib/api.js";
 import { fill, h, hint, numeric, table } from "../lib/dom.js";
 import { count, number, own, withUnit } from "../lib/format.js";
 import { actions, button, field, fields, numberInput, openDialog, textInput } from "../lib/forms.js";
-import { velocities } from "../lib/system.js";
-import { read, TypingError } from "../lib/typed.js";
+import { read } from "../lib/typed.js";
 
 const PAGE_ROWS = 9;
 const ONLY_STORED = ["id", "created_at", "retracted", "retracted_at", "samples", "cost"];
@@ -36,27 +35,12 @@ export function corrections({ id, refresh }, outcome) {
   }
 
   /** Keeps only the samples from `from` to `to`, or all but those. */
-  async function applyWindow(outline, system, [from, to], keep) {
-    const run = await fetchWhole(outline);
-    const stays = run.t.map((time) => (time >= from && time <= to) === keep);
-    const dropped = stays.filter((kept) => !kept).length;
-    if (dropped === 0 || dropped === stays.length)
-      throw new TypingError(
-        `That would leave out ${dropped ? "every" : "no"} sample. Choose another window.`,
-      );
-    // Inside a run the inputs go on, since a simulation has to cross the gap.
-    const blanked = !keep && run.kind === "trajectory" && stays[0] && stays.at(-1);
-    const measured = [...system.states, ...velocities(system)];
-    const cut = (series, name) => {
-      if (!Array.isArray(series) || (blanked && !measured.includes(name))) return series;
-      return blanked
-        ? series.map((value, row) => (stays[row] ? value : null))
-        : series.filter((_, row) => stays[row]);
-    };
-    const values = Object.fromEntries(
-      Object.entries(run.values).map(([name, series]) => [name, cut(series, name)]),
-    );
-    await store(outline, { ...run, t: cut(run.t), values }, `Left out ${count(dropped, "sample")}.`);
+  async function applyWindow(outline, ends, keep) {
+    const [start, end] = ends.map((time) => (Number.isFinite(time) ? time : null));
+    const json = { start, end, keep };
+    const { left_out: dropped } = await request("POST", `${measurementPath(id, outline)}/window`, { json });
+    const noun = outline.kind === "field" ? "snapshot" : "sample";
+    confirmChange(outline, `Left out ${count(dropped, noun)}. The original stays on record.`);
   }
 
   /** For a run, it opens at the sample nearest to `time`, and marks those in `leftOut`. */

@@ -1,23 +1,17 @@
-// Where a forecast starts: typed values or a recorded run for an ODE, a shape or a snapshot for a PDE.
+// Where the forecast of an ODE starts: typed values, or a recorded run.
 
-import { h } from "../lib/dom.js";
 import { own, withUnit } from "../lib/format.js";
-import { field, numberInput, select } from "../lib/forms.js";
+import { field, numberInput } from "../lib/forms.js";
 import { initialSlope, samples, valueAt } from "../lib/series.js";
 import { velocities } from "../lib/system.js";
 import { parseUncertain, read, readRequired, TypingError } from "../lib/typed.js";
-import { forecastTimes, recordedTimes, spaced } from "./forecast-times.js";
+import { forecastTimes, recordedTimes } from "./forecast-times.js";
 
-const [PDE_TIMES, POSITIONS] = [81, 128];
-const SHAPES = {
-  pulse: (share) => Math.exp(-(((share - 0.5) * 12) ** 2)),
-  wave: (share) => Math.sin(2 * Math.PI * share),
-};
-
-const short = (value, digits = 7) =>
+export const short = (value, digits = 7) =>
   Number.isFinite(value) ? String(Number(value.toPrecision(digits))) : "";
-const byName = (names, value) => Object.fromEntries(names.map((name, index) => [name, value(name, index)]));
-const span = (values) => Math.max(...values) - Math.min(...values);
+export const byName = (names, value) =>
+  Object.fromEntries(names.map((name, index) => [name, value(name, index)]));
+export const span = (values) => Math.max(...values) - Math.min(...values);
 
 /** A written model needs a start only for a measured state to which it gives no initial value. */
 function needsStart(name, models) {
@@ -84,76 +78,7 @@ export function odeStart(system, models = []) {
   };
 }
 
-export function pdeStart(system) {
-  const [left, right, height] = [-8, 8, 1].map((value) => numberInput({ value }));
-  const duration = numberInput({ name: "duration", value: 5 });
-  const boundary = select({ name: "boundary" }, [
-    ["periodic", "Periodic"],
-    ["fixed", "Fixed"],
-  ]);
-  const boxes = byName(system.inputs, (name) => numberInput({ name: `inputs.${name}` }));
-  const [axis] = system.space;
-  const shape = h(
-    "div",
-    { class: "contents" },
-    field(`From ${axis}`, left),
-    field(`To ${axis}`, right),
-    field("Height", height),
-  );
-  let run = null;
-
-  function fromSnapshot() {
-    const first = run.t.indexOf(Math.min(...run.t));
-    const x = run.x.toSorted((a, b) => a - b);
-    const profile = (name) => {
-      const known = samples(run.x, run.values[name][first]);
-      return x.map((at) => valueAt(known, at));
-    };
-    return { start: run.t[first], x, initial: byName(system.states, profile) };
-  }
-
-  function fromShape(name) {
-    const [from, to, peak] = [left, right, height].map(readRequired);
-    if (to <= from)
-      throw new TypingError(`To ${axis}: it must be greater than where the range starts.`, right);
-    const shares = spaced(0, 1, POSITIONS + 1).slice(0, boundary.value === "periodic" ? -1 : undefined);
-    const initial = byName(system.states, () => shares.map((share) => peak * SHAPES[name](share)));
-    return { start: 0, x: shares.map((share) => from + share * (to - from)), initial };
-  }
-
-  return {
-    sources: [
-      ["pulse", "A pulse"],
-      ["wave", "A sine wave"],
-    ],
-    fields: [
-      shape,
-      ...system.inputs.map((name) => field(`Input ${withUnit(name, system)}`, boxes[name])),
-      field("Boundary", boundary),
-      field("Duration", duration),
-    ],
-    prefill(chosen) {
-      run = chosen;
-      shape.hidden = Boolean(run);
-      if (run && run.t.length > 1) duration.value = short(span(run.t));
-      for (const [name, box] of Object.entries(boxes)) box.value ||= short(own(run?.values, name));
-    },
-    refine: (finer) => (run = finer),
-    request(source) {
-      const { start, x, initial } = run ? fromSnapshot() : fromShape(source);
-      const inputs = byName(system.inputs, (name) => readRequired(boxes[name]));
-      return {
-        t: spaced(start, positive(duration), Math.max(PDE_TIMES, Math.min(run?.t.length ?? 0, 256))),
-        x,
-        initial,
-        inputs,
-        boundary: boundary.value,
-      };
-    },
-  };
-}
-
-function positive(input) {
+export function positive(input) {
   const value = readRequired(input);
   if (value <= 0) throw new TypingError("Duration: it must be greater than 0.", input);
   return value;

@@ -9,15 +9,14 @@ import { isPde } from "../lib/system.js";
 import { forecastPlot } from "../plots/forecast.js";
 import { jobProgress } from "../views/status.js";
 import { warningNotices } from "../views/warnings.js";
-import { odeStart, pdeStart } from "./forecast-start.js";
+import { pdeStart } from "./forecast-field-start.js";
+import { odeStart } from "./forecast-start.js";
 import { drawsFor, finerCount, isDriven } from "./forecast-times.js";
 import { fetchRun, runsInFit } from "./recordings.js";
 
 // Short, since each answer also says how far the forecast has got.
 const WAIT_SECONDS = 2;
 const OFFERED_RUNS = 50;
-// The plots make do with a thinned field, but thinning would shift a periodic boundary.
-const MOST_POSITIONS = 1024;
 
 export function forecastCard({ id, may, signal }) {
   const path = `${campaignPath(id)}/forecasts`;
@@ -61,7 +60,7 @@ export function forecastCard({ id, may, signal }) {
 
   async function submit() {
     await choosing;
-    if (run?.kind === "field") start.refine(await fetchRun(id, run, MOST_POSITIONS));
+    if (run?.kind === "field") await start.refine((samples, cuts) => fetchRun(id, run, samples, cuts));
     outcome.say("", "Integrating the posterior draws…");
     const json = isPde(latest.system) ? start.request(source.value) : await fineEnough();
     const forecast = await finished(await request("POST", path, { json }));

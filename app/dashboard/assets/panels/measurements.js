@@ -143,12 +143,14 @@ function flagsById(warnings) {
   return flags;
 }
 
-function describe({ id, kind, label, t, values, samples }, names) {
+function describe({ id, kind, label, t, values, samples, lengths }, names) {
   if (kind === "point")
     return Object.entries(values)
       .map(([name, value]) => `${name} = ${number(value, 6)}`)
       .join(", ");
-  return `${label || names.get(lineage(id))}: ${count(samples, "sample")} from t = ${number(t[0], 10)}`;
+  const [times, ...sides] = Object.values(lengths ?? {});
+  const size = lengths ? `${count(times, "snapshot")} of ${sides.join(" × ")}` : count(samples, "sample");
+  return `${label || names.get(lineage(id))}: ${size} from t = ${number(t[0], 10)}`;
 }
 
 function connectionGuide(id) {

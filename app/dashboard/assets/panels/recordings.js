@@ -4,12 +4,15 @@ import { get } from "../lib/api.js";
 import { card, chooser, fill, h, hint } from "../lib/dom.js";
 import { count, whole } from "../lib/format.js";
 import { actions, button, feedback, field, numberInput } from "../lib/forms.js";
+import { isPlanar } from "../lib/grids.js";
 import { leftOut, lineage } from "../lib/runs.js";
 import { read, TypingError } from "../lib/typed.js";
 import { recordingPlot } from "../plots/recording.js";
 import { corrections, measurementPath } from "./corrections.js";
 
 const SAMPLES = { trajectory: 20_000, field: 256 };
+// Of a plane or a volume only an overview is fetched, and then one cut at a time.
+const OVERVIEW_SAMPLES = 12;
 
 /** The runs in the fit as `[lineage, run]`, newest first. A corrected run keeps its place. */
 export function runsInFit({ measurements, names }) {
@@ -24,8 +27,11 @@ export function runsInFit({ measurements, names }) {
   );
 }
 
-export const fetchRun = (campaignId, run, samples = SAMPLES[run.kind]) =>
-  get(measurementPath(campaignId, run), { max_samples: samples });
+export const fetchRun = (campaignId, run, samples = null, cuts = {}) =>
+  get(measurementPath(campaignId, run), {
+    max_samples: samples ?? (isPlanar(run) ? OVERVIEW_SAMPLES : SAMPLES[run.kind]),
+    at: Object.entries(cuts).map(([axis, index]) => `${axis}:${index}`),
+  });
 
 export function recordingsCard(context) {
   const { id, may } = context;
@@ -35,9 +41,13 @@ export function recordingsCard(context) {
   const figure = recordingPlot({
     onwindow: showWindow,
     onsample: (time) => may.measure && outcome.attempt(() => edit(time)),
+    fetchCut: (outline, { t, z }) =>
+      fetchRun(id, outline, SAMPLES.field, outline.z ? { t, z } : { t }).catch((error) => {
+        outcome.say("error", error.message);
+      }),
   });
   const act = (text, action) => button(text, () => outcome.attempt(action, controls));
-  const cut = (keep) => () => correct.applyWindow(run, latest.system, timeWindow(), keep);
+  const cut = (keep) => () => correct.applyWindow(run, timeWindow(), keep);
   const editButton = act("Correct values", () => edit(timeWindow()[0]));
   const controls = h(
     "div",
@@ -89,7 +99,9 @@ export function recordingsCard(context) {
       const thinned = run.kind === "trajectory" && run.t.length < run.samples;
       fill(
         caption,
-        "Drag across the plot, or type the times, to select a window.",
+        isPlanar(run)
+          ? "Move the slider to go through the snapshots. Type the times to select a window."
+          : "Drag across the plot, or type the times, to select a window.",
         may.measure && run.kind === "trajectory" && " Click a sample to correct it.",
         thinned && ` It shows ${whole(run.t.length)} of ${count(run.samples, "sample")}.`,
       );

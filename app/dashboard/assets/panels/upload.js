@@ -31,7 +31,7 @@ const OPTIONS = [
   ["end", "To time", "60"],
   ["label", "Keep only the runs", "Drop 1; #3"],
   ["step", "Time step", "0.01"],
-  ["space", "Position column, for a PDE", "x"],
+  ["space", "Positions, for a PDE", "x, y"],
   ["columns", "Name columns", "x=Position; v=#3"],
   ["select", "Keep only rows with", "Ball=Golf"],
   ["sheet", "Sheet or file", "a name"],
@@ -42,7 +42,7 @@ const OPTIONS = [
   ["decimal", "Decimal mark", ["point", "comma"]],
   ["time_format", "Time format", ["day_first", "month_first", "hours_minutes", "minutes_seconds"]],
   ["groups", "Repeated columns are", ["runs", "variables"]],
-  ["axes", "Axes of a field", ["tx", "xt"]],
+  ["axes", "Axes of a field", "xt, or tyx for images"],
 ];
 const REPEATED = ["columns", "select", "sheet", "missing", "label"];
 

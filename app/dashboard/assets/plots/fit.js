@@ -2,7 +2,7 @@
 
 import { card, fill, h, hint } from "../lib/dom.js";
 import { withUnit } from "../lib/format.js";
-import { replayCurves } from "../lib/runs.js";
+import { fieldMaps, replayCurves } from "../lib/runs.js";
 import { isPde } from "../lib/system.js";
 import { replayScore, SCORE_HINT } from "../views/replay-score.js";
 import { axis, colour, dots, earlierLine, pager, plot, smallMultiples } from "./plot.js";
@@ -28,14 +28,15 @@ export function fitCard() {
     const { system, comparisons, compared, model } = latest;
     const shown = pages.visible(comparisons, 4);
     const timed = !isPde(system) && shown.every(followsTime);
+    const replay = !fieldMaps(comparisons).length && model.replay;
     fill(
       caption,
       timed
         ? "Each derivative as estimated from the data, and as the model gives it."
         : "Each measured derivative against the model's value for it. A good fit scatters evenly about the diagonal.",
-      model.replay && ` ${SCORE_HINT}`,
+      replay && ` ${SCORE_HINT}`,
     );
-    fill(score, model.replay && replayScore(model.replay));
+    fill(score, replay && replayScore(replay));
     const columns = timed ? 1 : Math.min(2, shown.length);
     const rowHeight = Math.max(170, 300 / Math.ceil(shown.length / columns));
     const panel = (comparison) => {

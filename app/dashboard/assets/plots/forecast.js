@@ -2,8 +2,9 @@
 
 import { h } from "../lib/dom.js";
 import { own, percent, withUnit } from "../lib/format.js";
+import { cutOf, extent, isPlanar, minus } from "../lib/grids.js";
+import { cutSliders, heatMap, lengthsOf } from "./heat-map.js";
 import { axis, colour, earlierLine, pager, plot, smallMultiples, translucent } from "./plot.js";
-import { heatMap } from "./recording.js";
 
 const MOST_MARKERS = 3000;
 
@@ -11,21 +12,24 @@ export function forecastPlot() {
   const [main, spread] = [plot("The forecast"), plot("The width of the forecast's band")];
   let latest;
   const pages = pager(String, () => draw(...latest));
+  const sliders = cutSliders(() => draw(...latest));
 
   /** `run` is the recording that it started from, if any, and `earlier` an earlier version's forecast. */
   function draw(result, system, run, earlier) {
     latest = [result, system, run, earlier];
     const { t, x, mean, lower, upper, level } = result;
     spread.element.hidden = !x;
+    sliders.offer(isPlanar(result) ? lengthsOf(result) : null, t.length - 1);
     if (x) {
       const [name] = pages.visible(Object.keys(mean), 1);
-      const widths = upper[name].map((row, time) =>
-        row.map((high, place) => (high === null ? null : high - lower[name][time][place])),
-      );
-      main.draw(() => heatMap({ t, x, values: mean[name], title: `Mean ${withUnit(name, system)}` }, system));
-      spread.draw(() =>
-        heatMap({ t, x, values: widths, title: `Width of the ${percent(level)} band` }, system),
-      );
+      if (isPlanar(result)) sliders.describe(result, sliders.at, system);
+      for (const [figure, values, title] of [
+        [main, mean[name], `Mean ${withUnit(name, system)}`],
+        [spread, minus(upper[name], lower[name]), `Width of the ${percent(level)} band`],
+      ]) {
+        const [cut, range] = [cutOf(result, values, system, sliders.at), extent(values)];
+        figure.draw((width) => heatMap(cut, title, system, width, { range }));
+      }
     } else {
       const panels = () =>
         pages.visible(Object.keys(mean), 4).map((name) => bands(result, name, system, run, earlier));
@@ -40,7 +44,7 @@ export function forecastPlot() {
     }
   }
   return {
-    element: h("div", { class: "side-by-side" }, main.element, spread.element),
+    element: h("div", {}, h("div", { class: "side-by-side" }, main.element, spread.element), sliders.element),
     tools: pages.element,
     draw,
   };

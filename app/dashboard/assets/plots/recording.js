@@ -1,15 +1,22 @@
 // A trajectory or a field, as it was recorded.
 
+import { h } from "../lib/dom.js";
 import { own, withUnit } from "../lib/format.js";
+import { cutOf, extent, isPlanar, rising } from "../lib/grids.js";
 import { velocities } from "../lib/system.js";
-import { axis, colour, colourBar, leftOutMarks, pager, plot, scale, smallMultiples } from "./plot.js";
+import { cutSliders, heatMap, lengthsOf } from "./heat-map.js";
+import { axis, colour, leftOutMarks, pager, plot, smallMultiples } from "./plot.js";
 
 const DOUBLE_CLICK_MILLISECONDS = 350;
 
-/** `onwindow` gets the times that were dragged across, or null on going back. `onsample` gets a time. */
-export function recordingPlot({ onwindow = () => {}, onsample = () => {} } = {}) {
+/**
+ * `onwindow` gets the times that were dragged across, or null on going back. `onsample` gets a time.
+ * Where a plane or a volume is drawn from an overview, `fetchCut(run, at)` gives one cut through it in detail.
+ */
+export function recordingPlot({ onwindow = () => {}, onsample = () => {}, fetchCut = null } = {}) {
   const figure = plot("The recorded values over time", {
     plotly_relayout(change) {
+      if (isPlanar(latest.run)) return;
       const timeAxis = latest.run.kind === "field" ? /^yaxis/ : /^xaxis/;
       const changed = (part) => Object.keys(change).find((key) => timeAxis.test(key) && key.endsWith(part));
       if (changed("range[0]")) onwindow([change[changed("range[0]")], change[changed("range[1]")]]);
@@ -23,7 +30,28 @@ export function recordingPlot({ onwindow = () => {}, onsample = () => {} } = {})
     plotly_doubleclick: () => clearTimeout(clicked),
   });
   const pages = pager(String, () => redraw());
-  let latest, clicked;
+  const sliders = cutSliders(() => redraw());
+  let latest, clicked, fetching;
+
+  /** While a slider moves, one request is out at a time, and the last position is the one drawn. */
+  async function drawCut(name) {
+    const { run, system } = latest;
+    const wanted = () => JSON.stringify([latest.run.id, sliders.at]);
+    if (fetchCut && latest.detail?.key !== wanted()) {
+      if (fetching) return;
+      const key = (fetching = wanted());
+      const field = await fetchCut(run, sliders.at).finally(() => (fetching = null));
+      latest.detail = { key, field };
+      if (key !== wanted() || latest.run !== run) return redraw();
+    }
+    const [field, at] = fetchCut ? [latest.detail.field, { t: 0, z: 0 }] : [run, sliders.at];
+    if (!field) return;
+    const cut = cutOf(field, field.values[name], system, at);
+    // One scale for all the snapshots, so that growth and decay show.
+    const range = extent([run.values[name], cut.values]);
+    sliders.describe(field, at, system);
+    figure.draw((width) => heatMap(cut, withUnit(name, system), system, width, { range }));
+  }
 
   function redraw() {
     const { run, system, window, leftOut } = latest;
@@ -34,10 +62,13 @@ export function recordingPlot({ onwindow = () => {}, onsample = () => {} } = {})
     const range =
       window.some(Number.isFinite) && window.map((end, at) => (Number.isFinite(end) ? end : ends[at]));
     const zoom = { ...(range ? { range } : { autorange: true }), uirevision: `${run.id} ${range}` };
-    if (run.kind === "field") {
+    sliders.offer(isPlanar(run) ? (run.lengths ?? lengthsOf(run)) : null);
+    if (isPlanar(run)) {
+      drawCut(...pages.visible(names, 1));
+    } else if (run.kind === "field") {
       const [name] = pages.visible(names, 1);
-      const field = { t: run.t, x: run.x, values: run.values[name], title: withUnit(name, system) };
-      figure.draw(() => heatMap(field, system, { xaxis: { fixedrange: true }, yaxis: zoom }));
+      const [cut, axes] = [cutOf(run, run.values[name], system), { xaxis: { fixedrange: true }, yaxis: zoom }];
+      figure.draw((width) => heatMap(cut, withUnit(name, system), system, width, axes));
     } else {
       const shown = pages.visible(names, 4);
       const panel = (name, index) => ({
@@ -52,7 +83,7 @@ export function recordingPlot({ onwindow = () => {}, onsample = () => {} } = {})
   }
 
   return {
-    element: figure.element,
+    element: h("div", {}, figure.element, sliders.element),
     tools: pages.element,
     draw(run, system, { window = [], leftOut = new Map() } = {}) {
       latest = { run, system, window, leftOut };
@@ -64,8 +95,6 @@ export function recordingPlot({ onwindow = () => {}, onsample = () => {} } = {})
     },
   };
 }
-
-const rising = (values) => values.map((_, index) => index).sort((a, b) => values[a] - values[b]);
 
 function series(run, name) {
   const values = run.values[name];
@@ -82,28 +111,4 @@ function series(run, name) {
     marker: { size: rows.length > 100 ? 3 : 5 },
     hoverinfo: "x+y",
   };
-}
-
-/** Values indexed [t][x]. Colours diverge from zero where the values have both signs. */
-export function heatMap({ t, x, values, title }, system, more = {}) {
-  const [rows, columns] = [rising(t), rising(x)];
-  const known = values.flat().filter((value) => value !== null);
-  const [least, most] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b), 0));
-  const signed = Math.min(-least, most) > 0.2 * Math.max(-least, most);
-  const trace = {
-    type: "heatmap",
-    x: columns.map((column) => x[column]),
-    y: rows.map((row) => t[row]),
-    z: rows.map((row) => columns.map((column) => values[row][column])),
-    ...(signed
-      ? { colorscale: scale("model", "low", "accent"), zmid: 0 }
-      : { colorscale: scale("low", "middle", "high") }),
-    colorbar: colourBar(title),
-    hoverinfo: "x+y+z",
-  };
-  const axes = {
-    xaxis: axis(withUnit(system.space[0], system), more.xaxis),
-    yaxis: axis(withUnit("t", system), more.yaxis),
-  };
-  return { traces: [trace], layout: { height: 330, ...axes } };
 }

@@ -15,17 +15,20 @@ export function equationsCard(controls = null) {
   const element = card({ title: "Equations", tools: [state, controls?.tools] }, controls?.outcome, body);
   let shown = "";
 
-  function update({ model, math, names, compared = null, advice = null }) {
+  function update({ model, math, names, campaign = model, compared = null, advice = null }) {
     const source = model.equations.length ? `From ${count(model.measurement_count, "measurement")}` : "";
     state.textContent = model.up_to_date ? source : [source, "updating…"].filter(Boolean).join(" · ");
-    const content = JSON.stringify([{ ...model, up_to_date: null }, math, advice, compared?.model.version]);
+    // The first fit of a large field takes a while, and until it ends the model counts no measurements.
+    const measured = campaign.measurement_count > 0;
+    const seen = [{ ...model, up_to_date: null }, math, advice, compared?.model.version, measured];
+    const content = JSON.stringify(seen);
     if (content === shown) return;
     shown = content;
     const formulas = (from) =>
       from.model.equations.map((equation) => formula(equation, own(from.math, equation.target)));
     refill(
       body,
-      standing(model, advice, controls?.message ?? String),
+      standing(model, measured, advice, controls?.message ?? String),
       model.models?.length > 1 && hint(`The most probable model: ${model.models[0].name}`),
       formulas({ model, math }),
       compared &&
@@ -44,7 +47,7 @@ export function equationsCard(controls = null) {
   return { element, update };
 }
 
-function standing({ status, message, equations, measurement_count: measured }, advice, worded) {
+function standing({ status, message, equations }, measured, advice, worded) {
   if (status === "failed") {
     const earlier = equations.length > 0 && " The equations below are from the last fit that worked.";
     return notice("error", h("strong", {}, "The fit failed. "), worded(sentence(message)), earlier);

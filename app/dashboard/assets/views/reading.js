@@ -21,7 +21,7 @@ export function readingReport(report, worded) {
     h(
       "p",
       {},
-      h("strong", {}, `${count(report.rows, "row")}, read as ${result}`),
+      h("strong", {}, `${count(report.rows, report.kind === "field" ? "time" : "row")}, read as ${result}`),
       h("span", { class: "muted" }, ` · ${format.filter(Boolean).join(", ")}`),
     ),
     columnTable(report.columns, worded),
