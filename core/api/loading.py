@@ -34,10 +34,14 @@ def read(
     `data` is a path, a DataFrame, an xarray object, a dict of columns, an array with a row for each time, or
     a list of these with one for each run. `t` gives the times of an array (a list of them for several runs),
     or the step between rows. With the positions `x`, and `y` and `z` for a plane or a volume, arrays are
-    fields indexed `[t][x][y][z]`. `system` is that section of a campaign's settings. `options` are those of
-    `blade fit`, such as `states=["x", "y"]`, `start=2.5` or `label=["A2", "A3"]`.
+    fields indexed `[t][x][y][z]`; each may be a step too. `system` is that section of a campaign's settings.
+    `options` are those of `blade fit`, such as `states=["x", "y"]`, `start=2.5` or `label=["A2", "A3"]`.
     """
     space = {name: axis for name, axis in (("x", x), ("y", y), ("z", z)) if axis is not None}
+    if lacking := [name for name in "xyz"[: len(space)] if name not in space]:
+        raise InputError(
+            lacking[0], f"give it too; the axes are x, then y, then z, and {[*space][-1]} is given"
+        )
     runs = list(data) if _is_list_of_runs(data, len(space)) else [data]
     if isinstance(t, Real):
         options, t = {"step": float(t), **options}, None
@@ -50,6 +54,8 @@ def read(
     for name, axis in axes.items():
         is_mesh = 1 < len(space) <= getattr(axis, "ndim", 0)
         for run, own in zip(arrays, _for_each_run(name, axis, len(runs), is_mesh), strict=True):
+            if space and own.size == 1:
+                own = _from_step(name, own, run, list(space))
             if name in run:
                 raise InputError(name, f"the data already have {name!r}; leave one of the two out")
             run[name] = own
@@ -117,6 +123,17 @@ def _options(given: Mapping[str, Any]) -> ReadOptions:
     if isinstance(options.get("space"), list | tuple):
         options["space"] = ",".join(map(str, options["space"]))
     return validated(ReadOptions, options)
+
+
+def _from_step(name: str, step: NDArray[Any], run: Mapping[str, Any], space: list[str]) -> NDArray[Any]:
+    """The positions of an axis that is given as the distance between its samples."""
+    if step.ndim or name == "t":
+        raise InputError(name, "one value is too few for a derivative along it")
+    shapes = [np.shape(values) for values in run.values() if np.ndim(values) == len(space) + 1]
+    if not (shapes and step.dtype.kind in "fiu" and 0 < step < np.inf):
+        indices = "".join(f"[{axis}]" for axis in ("t", *space))
+        raise InputError(name, f"give its positions, or a positive step for an array indexed {indices}")
+    return np.asarray(np.arange(shapes[0][1 + space.index(name)]) * step)
 
 
 def _field_name(values: NDArray[Any], options: ReadOptions) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError, quoted
 from blade.core.files.meaning.roles import Roles
+from blade.core.files.meaning.runs import Run, cell_numbers
 from blade.core.files.meaning.trajectories import run_uncertainty
 from blade.core.files.report import PREVIEW_ROWS
 from blade.core.files.tables.frames import stacked
@@ -41,6 +42,24 @@ def build_field(
     held = grids if len(space) > 1 else {name: nested_lists(grid) for name, grid in grids.items()}
     positions = {name: axis.tolist() for name, axis in zip(FIELD_AXES, axes, strict=False)}
     return Field.model_construct(None, **positions, values=held, uncertainty=uncertainty)
+
+
+def set_aside_steady_columns(table: Table, roles: Roles, runs: list[Run]) -> None:
+    """In a plane's long table, what never changes is an index, another coordinate or an input."""
+    if len(roles.space) < 2 or table.has_frames:
+        return
+    places = cell_numbers(*(column.values for column in roles.space))
+    by_place = [run.rows[np.argsort(places[run.rows], kind="stable")] for run in runs]
+
+    def changes(column: Column) -> bool:
+        return any((np.abs(np.diff(column.values[r])) > 0)[np.diff(places[r]) == 0].any() for r in by_place)
+
+    free = [
+        c for c in table.columns if c not in roles.variables.taken and c.kind == "number" and not c.auxiliary
+    ]
+    steady = [column for column in free if not changes(column)]
+    for column in steady if len(steady) < len(free) else ():
+        column.auxiliary = "the same at all times; `inputs=NAME` makes it an input"
 
 
 def _uncertainty(

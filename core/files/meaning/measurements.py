@@ -11,7 +11,7 @@ from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
 from blade.core.files.meaning.arrangement import drop_unplaced_rows, find_runs, numbered
 from blade.core.files.meaning.declared import DeclaredSystem
-from blade.core.files.meaning.fields import build_field, first_cells
+from blade.core.files.meaning.fields import build_field, first_cells, set_aside_steady_columns
 from blade.core.files.meaning.points import build_points, complete_rows
 from blade.core.files.meaning.roles import Roles, assign_roles
 from blade.core.files.meaning.runs import (
@@ -44,6 +44,7 @@ def read_measurements(
     time = roles.clock.values
     runs = select_runs(table, find_runs(table, roles, time, options, log), time, options, log)
     if not variables.states:
+        set_aside_steady_columns(table, roles, runs)
         infer_states(table, variables, roles.derived, [run.rows for run in runs], declared)
     attach_derived(variables, roles.derived)
     _note_unused_derivatives(roles, log)

@@ -57,7 +57,7 @@ def _names(table: Table, declared: DeclaredSystem) -> dict[Column, str]:
     """The campaign's own spelling where it has one; a measured derivative has no place in a pool."""
     settings = declared.settings
     if settings is None:
-        names = {column: name for name, column in named_variables(table, declared).measured.items()}
+        names = {column: name for name, column in named_variables(table, declared, []).measured.items()}
     elif settings.design is not None and settings.design.pool is not None:
         return {table.find(name, "columns"): name for name in settings.design.pool}
     else:

@@ -44,7 +44,7 @@ def assign_roles(table: Table, declared: DeclaredSystem, options: ReadOptions, l
         log.use("space")
     log.use("order")
     _name_anonymous_columns(table, [clock, *space], declared, log)
-    variables = named_variables(table, declared)
+    variables = named_variables(table, declared, axis_names(space))
     derived = derived_columns(table, variables)
     order, has_points = _order_and_kind(table, variables, derived, clock, space, declared, log)
     if clock is None and not has_points:

@@ -88,8 +88,8 @@ class Variables:
         return reports
 
 
-def named_variables(table: Table, declared: DeclaredSystem) -> Variables:
-    """The states and inputs that the user or the campaign names."""
+def named_variables(table: Table, declared: DeclaredSystem, space: list[str]) -> Variables:
+    """The states and inputs that the user or the campaign names. None may read as a derivative in `space`."""
     variables = Variables()
     for option, names, found in (
         ("states", declared.states, variables.states),
@@ -107,8 +107,10 @@ def named_variables(table: Table, declared: DeclaredSystem) -> Variables:
                 )
             if not column.present.any():
                 raise InputError(option, f"{quoted(column.title)} holds no values")
-            keeps_name = declared.settings is not None or name == valid_name(name) != "t"
-            found[name if keeps_name else _fresh_name(column, variables, declared)] = column
+            keeps_name = (
+                declared.settings is not None or name == valid_name(name, "".join(["t", *space])) != "t"
+            )
+            found[name if keeps_name else _fresh_name(column, variables, declared, space)] = column
     return variables
 
 
@@ -171,9 +173,10 @@ def infer_states(
             f"there are {len(states)} columns of values; choose some with `states=NAMES`, or, "
             "for a field, put the positions in the header and the times in the first column",
         )
+    space = [name for role, name in variables.others.values() if role == "space" and name]
     for column in candidates:
         if column in states:
-            variables.states[_fresh_name(column, variables, declared)] = column
+            variables.states[_fresh_name(column, variables, declared, space)] = column
         else:
             variables.unused[column] = "constant in each run; `inputs=NAME` makes it a parameter"
 
@@ -251,12 +254,11 @@ def _why_unused(column: Column) -> str:
     return "not among the variables" if column.kind == "number" else "timestamps"
 
 
-def _fresh_name(column: Column, variables: Variables, declared: DeclaredSystem) -> str:
+def _fresh_name(column: Column, variables: Variables, declared: DeclaredSystem, space: list[str]) -> str:
     label, pieces = column.label or str(column.position), column.label.split()
     if " / " in column.header and len(pieces) == 2 and len(pieces[1]) <= 2 and pieces[1].isalpha():
         # `Weg x / m` gives a description, the symbol and the unit.
         label = pieces[1]
-    space = [name for role, name in variables.others.values() if role == "space" and name]
     stem = name = valid_name(label, "t" + "".join(axis for axis in space if len(axis) == 1))
     number = 1
     while name in ("t", *space, *variables.measured, *(declared.names if name != column.label else ())):

@@ -141,6 +141,20 @@ def test_arrays_are_not_copied_and_keep_their_type():
     assert_holds(read_data(VOLUME, 0.5, X, Y, Z), VOLUME)
 
 
+def test_an_axis_may_be_a_step_but_not_missing_or_a_single_position():
+    assert read_data(U, 0.5, 1, 0.25).measurements == read_data(U, **AXES).measurements
+    for axes, cause in (({"y": Y}, "x: give it too"), ({"x": X, "y": Y[:1]}, "y: one value is too few")):
+        with pytest.raises(InputError, match=cause):
+            read_data(U, T, **axes)
+
+
+def test_steady_columns_are_no_states_and_a_component_is_no_derivative():
+    rows = xr.DataArray(U, AXES, name="u").to_dataframe().reset_index()
+    rows["v_x"] = rows.x * rows.y
+    assert read_data(rows).system.states == ["u"]
+    assert_holds(read_data(rows, inputs="v_x"), np.broadcast_to(np.outer(X, Y), U.shape), "vx")
+
+
 def test_inputs_that_are_fields_steady_fields_series_or_numbers():
     given = {"a": 2 * U, "b": U[1], "c": T + 1, "d": 4.0, "e": Y + 1}
     reading = read_data({"u": U, **given}, **AXES, inputs=list(given))
