@@ -9,6 +9,7 @@ from blade.core.base.statistics import MEDIAN_TO_STD, root_mean_square
 from blade.core.checks.context import Context, listed
 from blade.core.likelihood.noise.model import NOISE_FLOOR
 from blade.core.likelihood.summary import DataSummary
+from blade.core.model.field_terms import overlaps
 from blade.core.model.library import Library
 from blade.core.results.documents import ModelWarning
 from blade.core.selection.evidence import SupportScores
@@ -41,7 +42,7 @@ def ambiguity_warnings(context: Context) -> Iterator[ModelWarning]:
     for target, scores in enumerate(context.selection.marginals):
         swapped = _exchanges(scores, chosen[target])
         if not tied:
-            swapped |= _exact_stand_ins(summary, chosen[target], library.allowed[target])
+            swapped |= _exact_stand_ins(library, summary, chosen[target], library.allowed[target])
         if swapped.any():
             names = [library.terms[index].name for index in np.flatnonzero(swapped)]
             yield _warning(
@@ -107,13 +108,15 @@ def _exchanges(scores: SupportScores, terms: Mask) -> Mask:
     return np.asarray((scores.sets[exchanging & serious][:3] != terms).any(axis=0))
 
 
-def _exact_stand_ins(summary: DataSummary, terms: Mask, allowed: Sequence[int]) -> Mask:
+def _exact_stand_ins(library: Library, summary: DataSummary, terms: Mask, allowed: Sequence[int]) -> Mask:
     """Chosen terms that a few others reproduce exactly, as on a circle, where x^2 + y^2 is constant."""
     columns = summary.terms[:: max(len(summary.terms) // 300, 1)]
     columns = columns / np.maximum(root_mean_square(columns, axis=0), 1e-300)
-    involved = np.zeros(len(terms), dtype=bool)
+    involved, sums = np.zeros(len(terms), dtype=bool), overlaps(library.terms)
     for term in np.flatnonzero(terms) if len(columns) > 2 * _MOST_STAND_INS else ():
-        others = [index for index in allowed if index != term]
+        # A Laplacian and its parts are one law in two spellings.
+        same = {term}.union(*(pair for pair in sums if term in pair))
+        others = [index for index in allowed if index not in same]
         if picked := _reproduce(columns[:, term], columns[:, others]):
             involved[term] = involved[np.array(others)[picked]] = True
     return involved

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from blade.core.likelihood.fields.layout import has_rates, patches_of
-from blade.core.likelihood.fields.likelihood import FieldLikelihood
+from blade.core.likelihood.fields.layout import field_likelihoods, has_rates
 from blade.core.likelihood.likelihood import Likelihood
 from blade.core.likelihood.points.likelihood import PointLikelihood
 from blade.core.likelihood.points.tables import differenced_field, differenced_trajectory, joined, point_table
@@ -27,7 +26,7 @@ def build_likelihoods(
     found: list[Likelihood | None] = []
     if settings.inference.derivatives == "weak":
         found.append(trajectory_likelihood(settings, library, runs))
-        found += [FieldLikelihood(*numbered) for numbered in patches_of(settings, library, fields)]
+        found += field_likelihoods(settings, library, fields)
     else:
         tables = [table for item in runs.items() for table in differenced_trajectory(settings, *item)]
         tables += [

@@ -1,6 +1,7 @@
 """Systems with known equations, and simulated instruments that measure them."""
 
 from blade.core.simulation.catalogue import ODE_SYSTEMS, PDE_SYSTEMS
+from blade.core.simulation.fields import FILMS, Film
 from blade.core.simulation.instruments import (
     DEMO_SYSTEMS,
     SimulatedInstrument,
@@ -17,8 +18,10 @@ from blade.core.simulation.system import KnownSystem, OdeSystem, add_noise
 
 __all__ = [
     "DEMO_SYSTEMS",
+    "FILMS",
     "ODE_SYSTEMS",
     "PDE_SYSTEMS",
+    "Film",
     "KnownSystem",
     "OdeSystem",
     "PdeSystem",

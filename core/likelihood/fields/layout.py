@@ -1,98 +1,115 @@
-"""Fields into patches: where to break them, and how wide their windows are."""
+"""Fields into patches. These are kept while their field lives, so a second library costs only its terms."""
 
 import math
+import weakref
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from functools import reduce
 
 import numpy as np
-from scipy.ndimage import binary_opening
 
-from blade.core.base.arrays import Floats, Indices
-from blade.core.base.statistics import root_mean_square
-from blade.core.likelihood.fields.grid import grid_of
+from blade.core.base.arrays import Floats
+from blade.core.base.statistics import root_mean_square, thinned
+from blade.core.likelihood.fields.cleaning import cleaned
+from blade.core.likelihood.fields.compression import Compressed, compressed
+from blade.core.likelihood.fields.grid import along, grid_of, part_of
+from blade.core.likelihood.fields.likelihood import FieldLikelihood
 from blade.core.likelihood.fields.patch import FieldPatch
-from blade.core.likelihood.fields.smoothing import Smoothed, fill_gaps, smooth_field
-from blade.core.likelihood.fields.windows import window_count
-from blade.core.likelihood.gaps import gaps_in
-from blade.core.likelihood.term_values import require_defined
+from blade.core.likelihood.fields.regions import boxes_of
+from blade.core.likelihood.fields.spacing import check_lengths
+from blade.core.likelihood.fields.windows import choose_windows, least_nodes
+from blade.core.likelihood.term_values import require_defined, require_in_range
 from blade.core.measurements import Field
 from blade.core.model.library import Library
-from blade.core.settings import CampaignSettings
+from blade.core.settings import CampaignSettings, SystemSettings
 
-_MOST_ROWS = 2000
-_MOST_WINDOWS = 96
-_FEW_WINDOWS = 12
-_WIDE_HOLE = 5
+# For one field in one box. Where there are several, each has these times the square root of its share.
+_LEAST_ROWS, _MOST_ROWS, _MOST_NODES = 200, 900, 500_000
+_LEAST_TIMES, _LEAST_POSITIONS = 3, 7
+_TIMES_OF_A_FILM = 12
+
+_layouts: dict[int, tuple[object, "_Layout"]] = {}
 
 
-def patches_of(
+def field_likelihoods(
     settings: CampaignSettings, library: Library, fields: Mapping[int, Field]
-) -> Iterator[tuple[int, FieldPatch]]:
-    """Each with the key of its field."""
+) -> Iterator[FieldLikelihood]:
     for index, field in fields.items():
-        t, x, values = grid_of(settings, field)
-        require_defined(library, values)
-        for rows, columns, states in _smoothed_parts(settings, field, t, x, values):
-            part = np.ix_(rows, columns)
-            inputs = {name: fill_gaps(x[columns], values[name][part]) for name in settings.system.inputs}
-            unseen = np.logical_or.reduce([np.isnan(grid[part]) for grid in values.values()])
-            holes = binary_opening(unseen, np.ones((1, _WIDE_HOLE), dtype=bool))
-            counts = _window_counts(states, _MOST_ROWS / math.sqrt(len(fields)))
-            patch = FieldPatch(library, t[rows], x[columns], states, inputs, holes, counts)
-            require_defined(library, {n: v for n, v in patch.smooth.items() if n not in patch.raw})
-            yield index, patch
+        check_lengths(settings, field)
+        layout = _layout(settings, field, len(fields))
+        require_defined(library, layout.samples)
+        for patch in layout.patches(settings.system):
+            likelihood = FieldLikelihood(index, patch, library)
+            derived = likelihood.overview.variables.items()
+            require_defined(library, {name: own for name, own in derived if name not in layout.samples})
+            yield likelihood
 
 
 def has_rates(settings: CampaignSettings, field: Field) -> bool:
     """Snapshots taken only to build a pool may be far apart, and then say nothing of u_t."""
-    return settings.design is None or any(_smoothed_parts(settings, field, *grid_of(settings, field)))
+    return settings.design is None or bool(_layout(settings, field, 1).boxes)
 
 
-def _smoothed_parts(
-    settings: CampaignSettings, field: Field, t: Floats, x: Floats, values: dict[str, Floats]
-) -> Iterator[tuple[Indices, Indices, list[Smoothed]]]:
-    """The rows and columns of each part that has no gap and shows u_t, and its states."""
-    orders = settings.library.spatial_order
-    stated = {
-        name: sensor.known_scale or 0.0 for name, sensor in settings.sensors.items()
-    } | field.uncertainty
-    seen = np.logical_and.reduce([np.isfinite(grid) for grid in values.values()])
-    for columns in _stretches(x, seen.any(axis=0), 2 * orders + 3):
-        for rows in _stretches(t, seen[:, columns].sum(axis=1) > 2 * orders + 2, 3):
-            states = [
-                smooth_field(
-                    t[rows], x[columns], values[name][np.ix_(rows, columns)], orders, stated.get(name, 0)
+def stated_noise(settings: CampaignSettings, field: Field, name: str) -> float:
+    sensor = settings.sensors.get(name)
+    return field.uncertainty.get(name) or (sensor and sensor.known_scale) or 0.0
+
+
+def _layout(settings: CampaignSettings, field: Field, fields: int) -> "_Layout":
+    system, place = settings.system, id(field)
+    key = system.states, system.inputs, system.space, settings.sensors, settings.design is None, fields
+    if place not in _layouts:
+        weakref.finalize(field, _layouts.pop, place, None)
+    elif _layouts[place][0] == key:
+        return _layouts[place][1]
+    _layouts[place] = key, _Layout(settings, field, 1 / fields)
+    return _layouts[place][1]
+
+
+class _Layout:
+    def __init__(self, settings: CampaignSettings, field: Field, share: float) -> None:
+        (axes, values), states = grid_of(settings, field), settings.system.states
+        self.samples = _samples(values, field.shape)
+        require_in_range(self.samples)
+        missing = reduce(np.logical_or, (np.isnan(grid) for grid in values.values()))
+        least = [min(_LEAST_POSITIONS, len(grid)) for grid in axes[1:]]
+        boxes = boxes_of(axes, missing, [_TIMES_OF_A_FILM if settings.design else _LEAST_TIMES, *least])
+        sizes = np.array([math.prod(map(len, box)) for box in boxes])
+        self.boxes, self._patches = [], dict[int, list[FieldPatch]]()
+        for box, scale in zip(boxes, np.sqrt(share * sizes / sizes.sum()).tolist(), strict=True):
+            own = [grid[kept] for grid, kept in zip(axes, box, strict=True)]
+            variables = {
+                name: cleaned(
+                    own, part_of(grid, box), stated_noise(settings, field, name), name not in states
                 )
-                for name in settings.system.states
+                for name, grid in values.items()
+            }
+            rows = math.ceil(scale * _LEAST_ROWS), math.ceil(scale * _MOST_ROWS)
+            fit = compressed(own, variables, states, least_nodes(rows[0], len(axes)), scale * _MOST_NODES)
+            if settings.design is None or all(_is_resolved_in_time(fit, name) for name in states):
+                self.boxes.append((fit, rows))
+
+    def patches(self, system: SystemSettings) -> list[FieldPatch]:
+        if system.order not in self._patches:
+            self._patches[system.order] = [
+                FieldPatch(system, fit, choose_windows(fit, system.states, system.order, *rows))
+                for fit, rows in self.boxes
+                if len(fit.splines[0].nodes) > 2 * system.order
             ]
-            if settings.design is None or all(map(_resolved_in_time, states)):
-                yield rows, columns, states
+        return self._patches[system.order]
 
 
-def _stretches(grid: Floats, usable: np.ndarray, least: int) -> list[np.ndarray]:
-    kept = np.flatnonzero(usable)
-    if len(kept) < least:
-        return []
-    edges = [0, *(np.flatnonzero(gaps_in(grid[kept])) + 1), len(kept)]
-    return [kept[start:stop] for start, stop in pairwise(edges) if stop - start >= least]
+def _samples(values: Mapping[str, Floats], shape: tuple[int, ...]) -> dict[str, Floats]:
+    """Some places from all over the field, and those at which each variable is least and greatest."""
+    places = [np.unravel_index(thinned(math.prod(shape)), shape)]
+    for grid in values.values():
+        for extreme in (np.fmin.reduce(grid, axis=None), np.fmax.reduce(grid, axis=None)):
+            places.append(np.unravel_index([np.argmax(grid == extreme)], grid.shape))
+    return {name: np.broadcast_to(grid, shape)[tuple(np.hstack(places))] for name, grid in values.items()}
 
 
-def _feature_length(values: Floats, axis: int) -> float:
-    """In samples: the distance over which the field's slope changes by its own size."""
-    slope, bend = (float(root_mean_square(np.diff(values, order, axis=axis))) for order in (1, 2))
-    return slope / bend if bend else math.inf
-
-
-def _resolved_in_time(state: Smoothed) -> bool:
-    return len(state.raw) >= 12 and _feature_length(state.derivatives[0], 0) > 2
-
-
-def _window_counts(states: list[Smoothed], most_rows: float) -> tuple[int, int]:
-    """Windows about as wide as the field's features, widened on both axes if there would be too many."""
-    wanted = []
-    for axis, samples in enumerate(states[0].raw.shape):
-        length = min(_feature_length(state.derivatives[0], axis) for state in states)
-        wanted.append(window_count(samples, min(0.6 * length, samples / (_FEW_WINDOWS + 5))))
-    excess = math.sqrt(max(wanted[0] * wanted[1] / most_rows, 1))
-    in_x = int(min(max(wanted[1] / excess, min(wanted[1], _FEW_WINDOWS)), _MOST_WINDOWS))
-    return max(min(wanted[0], int(most_rows / in_x), 2 * _MOST_WINDOWS), 1), in_x
+def _is_resolved_in_time(field: Compressed, name: str) -> bool:
+    """Whether the field's rate takes more than two samples to change by its own size."""
+    spline = field.splines[0]
+    values = along(spline.smoother(field.needed[0]), field.variables[name].values, 0)
+    slope, bend = (float(root_mean_square(np.diff(values, order, axis=0))) for order in (1, 2))
+    return slope * len(spline.grid) >= 2 * bend * len(spline.nodes)

@@ -1,140 +1,185 @@
-"""The weak form of one patch of a field, whitened by the covariance that the field's noise gives it.
-
-For each window w: mean_w(u_t - f(u)) = noise + discrepancy, as in WENDy (Bortz, Messenger and Dukic, 2023).
-"""
+"""The weak form of one patch of a field. For each window w: mean_w(u_t - f(u)) = noise + discrepancy."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky_banded
-from scipy.linalg.lapack import dtbtrs
 
-from blade.core.base.arrays import Floats, Indices
-from blade.core.base.statistics import root_mean_square, thinned
+from blade.core.base.arrays import Columns, Floats
+from blade.core.base.statistics import root_mean_square
+from blade.core.likelihood.fields.anchor import Anchor, whiten
+from blade.core.likelihood.fields.overview import Screen, overview_of
 from blade.core.likelihood.fields.patch import FieldPatch
-from blade.core.likelihood.fields.stencils import derivative_matrix
 from blade.core.likelihood.likelihood import NoiseEstimates, Outlier, Overview, Rows, State, Step
 from blade.core.likelihood.noise.discrepancy import Discrepancy
 from blade.core.likelihood.noise.model import NOISE_FLOOR, NoiseModel
-from blade.core.model.model import Model
+from blade.core.model.expressions import Expression, differentiate, names_in
+from blade.core.model.expressions.tree import Constant, Variable, substitute
+from blade.core.model.library import Library
+from blade.core.model.model import Model, Summand
 
 _PROBES = 12
 # The discrepancy at the start, as a share of the rate's size.
 _FIRST_DISCREPANCY = 0.03
+# In standard deviations: an error of the coefficients, from stale weights, that is not worth new ones.
+_HARMLESS = 0.1
+# A fall of the squared residuals that no noise in the weights could feign.
+_DECISIVE = 100.0
+
+
+@dataclass(frozen=True)
+class FieldState(State):
+    anchors: tuple[Anchor, ...]
+    """By target. Rivals are judged at the anchor of the leading model.
+
+    With weights of its own, a rival would see other combinations of the noise, and its squared residuals
+    would differ from the leader's by tens even if it fitted just as well.
+    """
 
 
 class FieldLikelihood:
     is_linear = False
+    smoothed_terms: tuple[int, ...] = ()
 
-    def __init__(self, measurement: int, patch: FieldPatch) -> None:
+    def __init__(self, measurement: int, patch: FieldPatch, library: Library) -> None:
         self.measurement, self.patch = measurement, patch
-        self.smoothed_terms = tuple(index for index, flux in enumerate(patch.fluxes) if flux is None)
-        self.positions = {term.expression: index for index, term in enumerate(patch.library.terms)}
-        shape = patch.states[0].raw.shape
-        shown = np.unravel_index(thinned(math.prod(shape)), shape)
-        in_time = derivative_matrix(patch.t, 1, 5)
-        self.overview = Overview(
-            {name: values[shown] for name, values in patch.smooth.items()},
-            np.array([(in_time @ state.derivatives[0])[shown] for state in patch.states]).T,
-            patch.t[shown[0]],
-            math.prod(shape) if patch.blind.size >= 30 else int(np.sum(~patch.blind)),
-        )
+        self.candidates = [[library.terms[index].expression for index in own] for own in library.allowed]
+        self.overview = overview_of(patch, library.variables)
+        self.screen = Screen(patch, library.variables)
 
     def starts(self) -> list[State]:
-        patch, parts = self.patch, []
-        for rate, state in zip(patch.rates, patch.states, strict=True):
-            size = max(float(root_mean_square(rate)), state.least_noise / float(np.ptp(patch.t)))
+        patch, system, parts, anchors = self.patch, self.patch.system, [], []
+        for state, target, candidates in zip(system.states, system.targets, self.candidates, strict=True):
+            least = patch.field.variables[state].least_noise / patch.splines[0].length ** system.order
+            size = max(float(root_mean_square(patch.rows(Variable(target)))), least)
             parts.append(Discrepancy.start((_FIRST_DISCREPANCY * size) ** 2, (NOISE_FLOOR * size / 10) ** 2))
-        return [State(NoiseModel(discrepancies=tuple(parts)))]
+            anchors.append(Anchor(patch, target, candidates, None, parts[-1].variance))
+        return [FieldState(NoiseModel(discrepancies=tuple(parts)), tuple(anchors))]
 
-    def linearise(self, model: Model, parameters: Floats, state: State) -> "FieldLinearisation":
-        """The model must be a sum of the library's terms, whose integrals the patch holds."""
-        equations = []
-        for target in range(len(model.states)):
-            own = [summand for summand in model.summands if summand.state == target]
-            terms = np.array([self.positions[summand.expression] for summand in own], dtype=np.intp)
-            equations.append((terms, np.array([summand.coefficient for summand in own], dtype=np.intp)))
-        return FieldLinearisation(self.patch, equations, parameters, state)
+    def linearise(self, model: Model, parameters: Floats, state: FieldState) -> "FieldLinearisation":
+        return FieldLinearisation(self, model, parameters, state)
 
     def overview_at(self, state: State) -> Overview:
         return self.overview
 
     def estimates(self, state: State) -> NoiseEstimates:
-        states = dict(zip(self.patch.library.variables, self.patch.states, strict=False))
+        variables = self.patch.field.variables
         return NoiseEstimates(
             discrepancy=np.array([part.size * part.is_present for part in state.noise.discrepancies]),
-            variable_noise={name: smoothed.noise for name, smoothed in states.items()},
+            variable_noise={name: variables[name].noise for name in self.patch.system.states},
             outliers=tuple(
                 Outlier(self.measurement, name, value, time)
-                for name, smoothed in states.items()
-                for time, value in smoothed.spikes
+                for name, own in variables.items()
+                for time, value in own.spikes
             ),
         )
 
 
 class FieldLinearisation:
     def __init__(
-        self, patch: FieldPatch, equations: list[tuple[Indices, Indices]], parameters: Floats, state: State
+        self, likelihood: FieldLikelihood, model: Model, parameters: Floats, state: FieldState
     ) -> None:
-        """`equations` holds each target's terms, and the parameters that are their coefficients."""
-        self.patch, self.state = patch, state
-        self.rows: list[Rows] = []
-        self.bands, self.factors = [], []
-        for target, (terms, own) in enumerate(equations):
-            row = np.zeros(len(patch.terms))
-            row[terms] = parameters[own]
-            parts = patch.sensitivities(target, row)
-            self.bands.append(patch.covariance(parts))
-            self.factors.append(factor := self._factor(target, state.noise.discrepancies[target].variance))
-            residual = _whiten(factor, (patch.rates[target] - row @ patch.terms)[:, None])
-            # On the field less its likeliest noise, the terms share no noise with the residual.
-            if row.any():
-                noise = patch.likeliest_noise(parts, _whiten(factor, residual, "T")[:, 0])
-            else:
-                noise = {index: field.raw - field.derivatives[0] for index, field in enumerate(patch.states)}
-            matrix = np.hstack([_whiten(factor, patch.terms_without(terms, noise).T), residual])
-            floor = patch.states[target].least_noise / patch.states[target].noise
-            self.rows.append(Rows((target,), own, matrix, int(np.sum(~patch.blind)), floor))
+        self.patch, self.screen = likelihood.patch, likelihood.screen
+        self.model, self.parameters, self.state = model, parameters, state
+        # At second order, the first rates of a model only say that u_t is the rate of u.
+        first = len(model.states) - len(state.anchors)
+        self.summands = [[s for s in model.summands if s.state == k] for k in range(first, len(model.states))]
+        self.factors = [
+            anchor.factor(part.variance)
+            for anchor, part in zip(state.anchors, state.noise.discrepancies, strict=True)
+        ]
+        self.rows = [self._rows(target) for target in range(len(state.anchors))]
 
     @cached_property
     def log_determinant(self) -> float:
         """What the discrepancy adds. The noise's own part cancels against the change of variables from the
         samples to the rows."""
         total = self.state.noise.penalty
-        for target, part in enumerate(self.state.noise.discrepancies):
+        parts = zip(self.state.anchors, self.factors, self.state.noise.discrepancies, strict=True)
+        for anchor, factor, part in parts:
             if part.variance > part.floor:
-                ratios = self.factors[target][0] / self._factor(target, part.floor)[0]
-                total += 2 * float(np.log(ratios[~self.patch.blind]).sum())
+                total += 2 * float(np.log(factor.diagonal() / anchor.factor(part.floor).diagonal()).sum())
         return total
 
+    @property
+    def places(self) -> Columns:
+        return self.screen.places
+
+    def response(self, target: int, values: Floats) -> Floats:
+        return whiten(self.factors[target], self.screen.rows(values).T).T
+
     def next_state(self, change: Floats) -> State:
-        """The field's estimate is made afresh in every linearisation."""
         return self.state
 
     def next_noise(self, step: Step) -> tuple[State, float]:
-        parts, movement = [], 0.0
-        for rows, factor, old in zip(self.rows, self.factors, self.state.noise.discrepancies, strict=True):
-            jacobian, count = rows.matrix[:, :-1], max(rows.count, 1)
+        parts, anchors, movement = [], [], 0.0
+        for target, old in enumerate(self.state.noise.discrepancies):
+            rows, factor = self.rows[target], self.factors[target]
+            jacobian = rows.matrix[:, :-1]
             residual = rows.matrix[:, -1] - jacobian @ step.free[rows.parameters]
             # Hutchinson's random signs estimate the trace of the inverse covariance that the fit leaves.
             probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(residual), _PROBES))
             taken = jacobian @ step.root[rows.parameters]
             vectors = np.column_stack([residual, probes - taken @ (taken.T @ probes)])
-            traces = old.variance * np.sum(_whiten(factor, vectors, "T") ** 2, axis=0)
-            parts.append(new := old.revised(traces[0], traces[1:].mean(), count, step.searching))
-            movement = max(movement, abs(new.last_step) * min(1.0, 10 * new.freedom / count))
-        return State(replace(self.state.noise, discrepancies=tuple(parts))), movement
+            traces = old.variance * np.sum(whiten(factor, vectors, "T") ** 2, axis=0)
+            parts.append(new := old.revised(traces[0], traces[1:].mean(), rows.count, step.searching))
+            weight = min(1.0, 10 * new.freedom / rows.count)
+            anchor, distance = self._next_anchor(target, step, new.variance, weight)
+            anchors.append(anchor)
+            movement = max(movement, abs(new.last_step) * weight, distance)
+        return FieldState(replace(self.state.noise, discrepancies=tuple(parts)), tuple(anchors)), movement
 
-    def _factor(self, target: int, discrepancy: float) -> Floats:
-        band = self.bands[target].copy()
-        band[0] = band[0] * (1 + 1e-9) + discrepancy
-        band[0, self.patch.blind] += 1e12 * band[0].max()
-        return np.asarray(cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False))
+    def _next_anchor(
+        self, target: int, step: Step, discrepancy: float, weight: float
+    ) -> tuple[Anchor, float]:
+        """And how far the weights move. It follows the search, and then the coefficients of its own terms."""
+        old, rows = self.state.anchors[target], self.rows[target]
+        terms = self._terms(self.summands[target], self.parameters + step.chosen)
+        before = whiten(self.factors[target], old.residual)
+        after = rows.matrix[:, -1] - rows.matrix[:, :-1] @ step.chosen[rows.parameters]
+        is_rival = terms.keys() != old.terms.keys()
+        if old.is_fitted and is_rival and not step.searching and before @ before - after @ after < _DECISIVE:
+            return old, 0.0
+        distance = old.distance(terms) + weight * abs(math.log(discrepancy / old.discrepancy)) / 10
+        error = distance * max(float(np.linalg.norm(before - after)), 3.0)
+        if old.is_fitted and not is_rival and error < _HARMLESS:
+            return old, 0.0
+        return Anchor(self.patch, old.target, old.candidates, terms, discrepancy), distance
 
+    def _rows(self, target: int) -> Rows:
+        anchor, summands, inner = self.state.anchors[target], self.summands[target], self._inner
+        numbers = self._numbers(self.parameters)
+        parts: list[tuple[int, Expression, float]] = []
+        for summand in summands:
+            weight = 1.0 if summand.coefficient is None else float(self.parameters[summand.coefficient])
+            if summand.coefficient is not None:
+                parts.append((summand.coefficient, summand.expression, 1.0))
+            for name in sorted(inner.keys() & names_in(summand.expression)) if inner else ():
+                parts.append((inner[name], differentiate(summand.expression, name) or Constant(0.0), weight))
+        own, positions = np.unique(np.array([part[0] for part in parts], dtype=np.intp), return_inverse=True)
+        shares = np.zeros((len(parts), len(own)))
+        shares[np.arange(len(parts)), positions] = [part[2] for part in parts]
+        columns = anchor.columns([substitute(part[1], numbers) if inner else part[1] for part in parts])
+        residual = anchor.residual_at(self._terms(summands, self.parameters))
+        matrix = whiten(self.factors[target], np.column_stack([columns @ shares, residual]))
+        state = self.patch.field.variables[self.patch.system.states[target]]
+        return Rows((target,), own, matrix, self.patch.size, state.least_noise / state.noise)
 
-def _whiten(factor: Floats, columns: Floats, transpose: str = "N") -> Floats:
-    if columns.shape[1] == 0:
-        return columns
-    return np.asarray(dtbtrs(factor, columns, uplo="L", trans=transpose)[0])
+    @cached_property
+    def _inner(self) -> dict[str, int]:
+        """The parameters that lie inside terms."""
+        coefficients = {summand.coefficient for summand in self.model.summands}
+        return {name: j for j, name in enumerate(self.model.parameters) if j not in coefficients}
+
+    def _numbers(self, parameters: Floats) -> dict[str, Expression]:
+        return {name: Constant(float(parameters[j])) for name, j in self._inner.items()}
+
+    def _terms(self, summands: Sequence[Summand], parameters: Floats) -> dict[Expression, float]:
+        numbers = self._numbers(parameters)
+        return {
+            substitute(summand.expression, numbers): weight
+            for summand in summands
+            if (weight := 1.0 if summand.coefficient is None else float(parameters[summand.coefficient]))
+        }

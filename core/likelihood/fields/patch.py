@@ -1,190 +1,186 @@
-"""One unbroken field: its weak rows, and how its noise passes into them."""
+"""One box of a field: the weak rows of any term, and how the field's noise passes into them.
+
+Nothing here depends on a library, so every library that is tried on a field shares its patches.
+"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from blade.core.base.arrays import Floats, Indices, Mask
-from blade.core.likelihood.fields.smoothing import Smoothed
-from blade.core.likelihood.fields.stencils import local_polynomials
+from blade.core.base.arrays import Floats
+from blade.core.likelihood.fields.compression import Compressed
+from blade.core.likelihood.fields.fluxes import fluxes
+from blade.core.likelihood.fields.grid import Orders, along, along_each, outer
+from blade.core.likelihood.fields.splines import Splines
 from blade.core.likelihood.fields.windows import Windows
-from blade.core.likelihood.term_values import finite_value
-from blade.core.model.expressions import Expression, differentiate, names_in
-from blade.core.model.expressions.tree import Constant, Operation, Variable
-from blade.core.model.library import Library
-from blade.core.model.terms import Term
+from blade.core.model.expressions import Expression, differentiate, evaluate, names_in
+from blade.core.settings import SystemSettings
+
+PROBES = 4
+Gains = dict[tuple[str, Orders], Floats]
+"""A response to changes e of the variables: by variable and orders, g in the derivative of g * e."""
 
 
-@dataclass(frozen=True)
-class Sensitivity:
-    """Part of a row's response to a change e of one state: the mean of a derivative of gain * e."""
+class NodeValues(dict[str, Floats]):
+    """Variables, derivatives and positions at the nodes, each of length 1 where it is constant."""
 
-    state: int
-    t_order: int
-    x_order: int
-    gain: Floats
+    def __init__(self, patch: "FieldPatch", plain: Mapping[str, Floats]) -> None:
+        super().__init__(plain)
+        self._splines, self._meanings = patch.splines, patch.meanings
+
+    def __missing__(self, name: str) -> Floats:
+        variable, orders = self._meanings[name]
+        return self.setdefault(name, differentiated(self._splines, self[variable], orders))
+
+    def of(self, expression: Expression) -> Floats:
+        """A fit may stray just outside a term's domain; there the term counts as zero."""
+        values = evaluate(expression, self)
+        return values if np.isfinite(values.sum()) else np.nan_to_num(values, posinf=0.0, neginf=0.0)
+
+
+def differentiated(splines: Sequence[Splines], values: Floats, orders: Orders) -> Floats:
+    pairs = zip(splines, orders, strict=True)
+    return along_each([spline.derivative(order) if order else None for spline, order in pairs], values)
 
 
 class FieldPatch:
-    def __init__(
-        self,
-        library: Library,
-        t: Floats,
-        x: Floats,
-        states: list[Smoothed],
-        inputs: dict[str, Floats],
-        holes: Mask,
-        counts: tuple[int, int],
-    ) -> None:
-        self.library, self.t, self.states = library, t, states
-        self.orders = orders = len(states[0].derivatives) - 1
-        self.in_t, self.in_x = Windows(t, counts[0], 1), Windows(x, counts[1], orders)
-        self.stencils = local_polynomials(x, x, 11, 10, orders)
-        self.place = {
-            library.variables[order * len(states) + state]: (state, order)
-            for order in range(orders + 1)
-            for state in range(len(states))
+    def __init__(self, system: SystemSettings, field: Compressed, windows: list[Windows]) -> None:
+        self.system, self.field, self.windows, self.splines = system, field, windows, field.splines
+        self.meanings = system.field_derivatives
+        self.shape = tuple(len(spline.nodes) for spline in self.splines)
+        self.size = math.prod(each.weights.shape[1] for each in windows)
+        """The number of rows."""
+        self.noise = {
+            # What was filled in repeats the noise of its neighbours.
+            name: own.noise / math.sqrt(own.measured_share)
+            for name, own in field.variables.items()
+            if own.values.shape == self.shape
         }
-        """Each variable as a state and an order of derivative."""
-        self.smooth = {name: states[state].derivatives[order] for name, (state, order) in self.place.items()}
-        self.smooth |= inputs
-        self.raw = {name: state.raw for name, state in zip(library.variables, states, strict=False)} | inputs
-        self.fluxes = [self._flux(term) for term in library.terms]
-        self.terms = np.array([self._term_rows(index) for index in range(len(library.terms))])
-        self.rates = np.array([self.mean(state.raw, 1, 0) for state in states])
-        self.blind = (np.abs(self.in_t.weights[0]) @ holes @ np.abs(self.in_x.weights[0]).T).ravel() > 1e-3
-        """Rows over holes too wide to fill."""
+        """Of the states, and of the inputs that vary along every axis. The others are taken as exact."""
+        positions = np.meshgrid(*(spline.nodes for spline in self.splines), indexing="ij", sparse=True)
+        known = dict(zip(("t", *system.space), positions, strict=True))
+        known |= {name: own.values for name, own in field.variables.items()}
+        self.smoothers = [spline.smoother(n) for spline, n in zip(self.splines, field.needed, strict=True)]
+        self.smooth = NodeValues(self, known | {n: along_each(self.smoothers, known[n]) for n in self.noise})
+        """With no more detail than stands out from the noise."""
+        self.rough = NodeValues(self, {name: known[name] - self.smooth[name] for name in self.noise})
+        """The rest."""
+        self._rows: dict[Expression, Floats] = {}
 
-    def mean(self, values: Floats, t_order: int, x_order: int) -> Floats:
-        values = np.broadcast_to(values, self.states[0].raw.shape)
-        return np.asarray((self.in_t.weights[t_order] @ values @ self.in_x.weights[x_order].T).ravel())
+    def mean(self, values: Floats, orders: Orders, of_noise: bool = False) -> Floats:
+        """Of a derivative of `values` under each window, along the last axis of the result."""
+        pairs = zip(self.windows, orders, strict=True)
+        means = along_each([(each.noisy if of_noise else each.weights)[j] for each, j in pairs], values)
+        return means.reshape(*means.shape[: -len(orders)], self.size)
 
-    def sensitivities(self, target: int, coefficients: Floats) -> list[Sensitivity]:
-        """Of one equation's residual, u_t - f."""
-        gains: dict[tuple[int, int], Floats] = {}
-        for index in np.flatnonzero(coefficients).tolist():
-            for state, order, gain in self._term_gains(index):
-                gains[state, order] = gains.get((state, order), 0.0) - coefficients[index] * gain
-        own = Sensitivity(target, 1, 0, np.ones(()))
-        return [own, *(Sensitivity(state, 0, order, gain) for (state, order), gain in gains.items())]
+    def rows(self, term: Expression) -> Floats:
+        """A term f is expanded about the smooth field: f + sum_a df/da rough_a, over its variables a.
 
-    def covariance(self, parts: list[Sensitivity]) -> Floats:
-        """Of the rows, as LAPACK's lower band."""
-        in_t, in_x, shape = self.in_t, self.in_x, self.states[0].raw.shape
-        blocks = np.zeros(((in_t.overlap + 1) * in_t.count, (2 * in_x.overlap + 1) * in_x.count))
-        for first in parts:
-            for second in (part for part in parts if part.state == first.state):
-                gain = self.states[first.state].noise ** 2 * first.gain * second.gain
-                by_t = in_t.products(first.t_order, second.t_order, False)
-                by_x = in_x.products(first.x_order, second.x_order, True)
-                if gain.ndim == 0:
-                    blocks += gain * np.outer(by_t.sum(axis=1), by_x.sum(axis=1))
-                else:
-                    blocks += np.linalg.multi_dot([by_t, np.broadcast_to(gain, shape), by_x.T])
-        shifted = blocks.reshape(in_t.overlap + 1, in_t.count, 2 * in_x.overlap + 1, in_x.count)
-        band = np.zeros((in_t.overlap * in_x.count + in_x.overlap + 1, in_t.count * in_x.count))
-        for t_shift in range(in_t.overlap + 1):
-            for x_shift in range(-in_x.overlap if t_shift else 0, in_x.overlap + 1):
-                band[t_shift * in_x.count + x_shift] += shifted[t_shift, :, x_shift + in_x.overlap].ravel()
-        return band
+        That keeps the faint detail, and leaves out the square of its noise. The mean that the remaining noise
+        gives through the second derivatives of f is taken off.
+        """
+        if term not in self._rows:
+            total = np.zeros(self.size)
+            for flux, orders in fluxes(term, self.meanings):
+                values = self.smooth.of(flux)
+                for first, slope in self._slopes(flux):
+                    values = values + self.smooth.of(slope) * self.rough[first]
+                    for second, curvature in self._slopes(slope):
+                        if self.meanings[first].variable == self.meanings[second].variable:
+                            values -= self._shared_noise(first, second) * self.smooth.of(curvature)
+                total += self.mean(values, orders)
+            self._rows[term] = total
+        return self._rows[term]
 
-    def likeliest_noise(self, parts: list[Sensitivity], multipliers: Floats) -> dict[int, Floats]:
-        """By state: the noise that best explains a residual, given as its covariance's inverse times it."""
-        grid = multipliers.reshape(self.in_t.count, self.in_x.count)
-        noise: dict[int, Floats] = {}
-        for part in parts:
-            spread_out = self.in_t.weights[part.t_order].T @ (grid @ self.in_x.weights[part.x_order])
-            share = self.states[part.state].noise ** 2 * part.gain * spread_out
-            noise[part.state] = noise.get(part.state, 0.0) + share
-        return noise
+    def gains(self, terms: Iterable[tuple[Expression, float]]) -> Gains:
+        """Of a sum of terms with coefficients, for changes in units of each variable's noise."""
+        slopes: dict[tuple[str, Orders], Floats] = {}
+        for term, coefficient in terms:
+            for flux, orders in fluxes(term, self.meanings):
+                for name, slope in self._slopes(flux):
+                    slopes[name, orders] = slopes.get((name, orders), 0.0) + coefficient * self.smooth.of(
+                        slope
+                    )
+        gains: Gains = {}
+        for (name, outside), values in slopes.items():
+            variable, inside = self.meanings[name]
+            gain = np.reshape(values, values.shape or (1,) * len(inside)) * self.noise[variable]
+            # Leibniz's rule moves the derivatives from the noise to the window.
+            options = (
+                range(j + 1 if length > 1 else 1) for j, length in zip(inside, gain.shape, strict=True)
+            )
+            for on_gain in product(*options):
+                weight = (-1) ** sum(on_gain) * math.prod(map(math.comb, inside, on_gain))
+                key = variable, tuple(a + b - c for a, b, c in zip(outside, inside, on_gain, strict=True))
+                gains[key] = gains.get(key, 0.0) + weight * differentiated(self.splines, gain, on_gain)
+        return gains
 
-    def terms_without(self, terms: Indices, noise: dict[int, Floats]) -> Floats:
-        """The terms' rows, less their first-order response to some noise."""
-        changes = {
-            name: noise[state] for name, (state, order) in self.place.items() if state in noise and not order
-        }
-        rows = self.terms[terms]
-        for position, index in enumerate(terms):
-            expression, order = self.fluxes[index] or (self.library.terms[index].expression, 0)
-            change = np.zeros(())
-            for name, slope in self._slopes(expression):
-                state, derivative = self.place[name]
-                if state in noise:
-                    if name not in changes:
-                        changes[name] = self._differentiated(noise[state], derivative)
-                    change = change + finite_value(slope, self.smooth) * changes[name]
-            if change.ndim:
-                rows[position] -= self.mean(change, 0, order)
-        return rows
+    def covariance(self, gains: Gains) -> Floats:
+        """Of the rows: the sum over nodes and over pairs of gains of g g' w_i w'_j, one axis at a time."""
+        parts: dict[tuple[tuple[int, int], ...], Floats] = {}
+        for (first, a), (second, b) in combinations_with_replacement(gains.items(), 2):
+            if first[0] == second[0]:
+                key = tuple(zip(first[1], second[1], strict=True))
+                parts[key] = parts.get(key, 0.0) + a * (b / 2 if first == second else b)
+        counts = [each.noisy.shape[1] for each in self.windows]
+        for axis in np.argsort(np.square(counts) / self.shape).tolist():
+            weights, earlier, parts = self.windows[axis].noisy, parts, {}
+            for key, values in earlier.items():
+                pairs = (weights[key[axis][0], :, None] * weights[key[axis][1]]).reshape(-1, self.shape[axis])
+                rest, summed = (*key[:axis], (0, 0), *key[axis + 1 :]), along(pairs, values, axis)
+                parts[rest] = parts[rest] + summed if rest in parts else summed
+        [half] = parts.values()
+        order = [*range(0, 2 * len(counts), 2), *range(1, 2 * len(counts), 2)]
+        half = half.reshape(np.repeat(counts, 2)).transpose(order).reshape(self.size, self.size)
+        return np.asarray(half + half.T)
 
-    def _differentiated(self, values: Floats, order: int) -> Floats:
-        return np.asarray(values @ self.stencils[order].T) if order else values
+    def spread_out(self, gains: Gains, multipliers: Floats) -> dict[str, Floats]:
+        """The transpose of the response: from rows (any, rows) to changes of the variables (any, *nodes)."""
+        grid = multipliers.reshape(-1, *(each.noisy.shape[1] for each in self.windows))
+        changes: dict[str, Floats] = {}
+        for (variable, orders), gain in gains.items():
+            back = along_each([each.noisy[j].T for each, j in zip(self.windows, orders, strict=True)], grid)
+            changes[variable] = changes.get(variable, 0.0) + gain * back
+        return changes
+
+    def responses(self, terms: Iterable[Expression], changes: Mapping[str, Floats]) -> Iterator[Floats]:
+        """Of each term's rows (any, rows), to first order, to `changes` in units of the noise."""
+        known = {name: self.noise[name] * change for name, change in changes.items()}
+        count = len(next(iter(changes.values())))
+        for term in terms:
+            total = np.zeros((count, self.size))
+            for flux, orders in fluxes(term, self.meanings):
+                change = None
+                for name, slope in self._slopes(flux):
+                    if name not in known:
+                        variable, inside = self.meanings[name]
+                        known[name] = differentiated(self.splines, known[variable], inside)
+                    part = self.smooth.of(slope) * known[name]
+                    change = part if change is None else np.add(change, part, out=part)
+                if change is not None:
+                    total += self.mean(change, orders, of_noise=True)
+            yield total
+
+    @cached_property
+    def probes(self) -> dict[str, Floats]:
+        """Draws of noise that owe nothing to the data, in units of each variable's own."""
+        random = np.random.default_rng(0)
+        return {name: random.standard_normal((PROBES, *self.shape)) for name in self.noise}
 
     def _slopes(self, expression: Expression) -> Iterator[tuple[str, Expression]]:
-        for name in sorted(names_in(expression).intersection(self.place)):
-            if (slope := differentiate(expression, name)) is not None:
+        for name in sorted(names_in(expression).intersection(self.meanings)):
+            if self.meanings[name].variable in self.noise and (slope := differentiate(expression, name)):
                 yield name, slope
 
-    def _flux(self, term: Term) -> tuple[Expression, int] | None:
-        """The term as some derivative of a function of the plain states, if it is one."""
-        names = names_in(term.expression)
-        derived = [name for name in names if name in self.place and self.place[name][1]]
-        if not derived:
-            return term.expression, 0
-        if (
-            term.powers is None
-            or len(derived) > 1
-            or term.powers[self.library.variables.index(derived[0])] > 1
-        ):
-            return None
-        state, order = self.place[derived[0]]
-        plain, power = Variable(self.library.variables[state]), float(sum(term.powers))
-        if power == 1:
-            return plain, order
-        if order == 1 and names == {plain.name, derived[0]}:
-            return Operation("/", Operation("^", plain, Constant(power)), Constant(power)), 1
-        return None
-
-    def _term_rows(self, index: int) -> Floats:
-        if (flux := self.fluxes[index]) is not None:
-            expression, order = flux
-            values = finite_value(expression, self.raw)
-            for name, slope in self._slopes(expression):
-                if (curvature := differentiate(slope, name)) is not None:
-                    variance = self.states[self.place[name][0]].noise ** 2
-                    values = values - variance / 2 * finite_value(curvature, self.smooth)
-            return self.mean(values, 0, order)
-        # Expanding about the smoothed field cancels the smoother's bias; the window then averages the noise.
-        expression = self.library.terms[index].expression
-        values = finite_value(expression, self.smooth)
-        for name, slope in self._slopes(expression):
-            state, order = self.place[name]
-            rough = self._differentiated(self.states[state].raw, order)
-            values = values + finite_value(slope, self.smooth) * (rough - self.smooth[name])
-            for other, curvature in self._slopes(slope):
-                if self.place[other][0] == state:
-                    shared = self._shared_noise(state, order, self.place[other][1])
-                    values = values - shared * finite_value(curvature, self.smooth)
-        return self.mean(values, 0, 0)
-
-    def _shared_noise(self, state: int, first: int, second: int) -> Floats:
-        """The mean that noise gives to the expansion, for each unit of the term's curvature."""
-        smoothed = self.states[state]
-        along_t, along_x = smoothed.along_t, smoothed.along_x
-        with_rough = np.outer(along_t.diagonal(), (along_x[second] * self.stencils[first]).sum(axis=1))
-        with_smooth = np.outer(
-            (along_t * along_t).sum(axis=1), (along_x[second] * along_x[first]).sum(axis=1)
-        )
-        return np.asarray(smoothed.noise**2 * (with_rough - with_smooth / 2))
-
-    def _term_gains(self, index: int) -> Iterator[tuple[int, int, Floats]]:
-        expression, flux_order = self.fluxes[index] or (self.library.terms[index].expression, 0)
-        for name, slope in self._slopes(expression):
-            state, order = self.place[name]
-            gain = finite_value(slope, self.smooth)
-            # Leibniz's rule moves the derivatives from the noise to the window.
-            for moved in range(order + 1) if gain.ndim else [order]:
-                weight = (-1) ** (order - moved) * math.comb(order, moved)
-                yield state, flux_order + moved, weight * self._differentiated(gain, order - moved)
+    def _shared_noise(self, first: str, second: str) -> Floats:
+        """Cov(rough_a, smooth_b) + Cov(smooth_a, smooth_b) / 2, for derivatives a and b of one variable."""
+        (variable, a), b = self.meanings[first], self.meanings[second].orders
+        whole, smooth = [], []
+        for spline, smoother, i, j in zip(self.splines, self.smoothers, a, b, strict=True):
+            shared = spline.derivative(j) @ smoother @ spline.covariance
+            whole.append(np.sum(shared * spline.derivative(i), axis=1))
+            smooth.append(np.sum(shared * (spline.derivative(i) @ smoother), axis=1))
+        return np.asarray(self.noise[variable] ** 2 * (outer(whole) - outer(smooth) / 2))

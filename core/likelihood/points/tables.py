@@ -1,17 +1,21 @@
 """Point tables: from posted points, and by the paper's finite differences from trajectories and fields."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
-from blade.core.likelihood.fields.grid import grid_of
+from blade.core.base.statistics import thinned
+from blade.core.likelihood.fields.grid import along, grid_of
 from blade.core.likelihood.fields.stencils import derivative_matrix
 from blade.core.likelihood.readings import beyond_range, check_readings
 from blade.core.likelihood.trajectories.segments import segments_of
 from blade.core.measurements import Field, Point, Trajectory
 from blade.core.settings import CampaignSettings
+
+_MOST_DIFFERENCES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -68,19 +72,26 @@ def differenced_trajectory(
 
 
 def differenced_field(settings: CampaignSettings, index: int, field: Field) -> PointTable:
-    system = settings.system
-    t, x, values = grid_of(settings, field)
-    in_space = derivative_matrix(x, 1, 3)
-    for state, target in zip(system.states, system.targets, strict=True):
-        values[target] = derivative_matrix(t, 1, 3) @ values[state] if len(t) > 2 else values[state] * np.nan
-        derivative = values[state]
+    system, (axes, grids) = settings.system, grid_of(settings, field)
+    meanings, values = system.field_derivatives, {}
+    differences = [derivative_matrix(grid, 1, 3) for grid in axes[1:]]
+    # Differences are local, so a large field can spare some of its snapshots.
+    t, times = axes[0], thinned(len(axes[0]), max(_MOST_DIFFERENCES // math.prod(field.shape[1:]), 1))
+    for name in (*settings.variables, *system.targets):
+        variable, (in_time, *orders) = meanings[name]
+        grid = np.broadcast_to(grids[variable], field.shape)
+        if in_time and len(t) > 2:
+            grid = along(derivative_matrix(t, in_time, 3)[times], grid, 0)
+        else:
+            grid = grid[times] * (np.nan if in_time else 1.0)
         # Repeating the central difference passes on far less noise than a compact stencil would.
-        for order in range(1, settings.library.spatial_order + 1):
-            derivative = values[f"{state}_{system.space[0] * order}"] = derivative @ in_space.T
-    times = np.repeat(t, len(x))
-    return PointTable(
-        {name: grid.ravel() for name, grid in values.items()}, times, np.full(len(times), index)
-    )
+        for axis, order in enumerate(orders):
+            for _ in range(order):
+                grid = along(differences[axis], grid, axis + 1)
+        values[name] = grid.ravel()
+    moments, *positions = (grid.ravel() for grid in np.meshgrid(t[times], *axes[1:], indexing="ij"))
+    values |= zip(system.space, positions, strict=True)
+    return PointTable(values, moments, np.full(len(moments), index))
 
 
 def joined(tables: Sequence[PointTable]) -> PointTable:

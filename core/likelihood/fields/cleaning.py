@@ -1,0 +1,140 @@
+"""One variable of a field made whole: its noise measured, and its spikes and missing values filled in."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import eye_array
+
+from blade.core.base.arrays import Floats, Mask
+from blade.core.base.statistics import MEDIAN_TO_STD, root_mean_square, spread, thinned
+from blade.core.likelihood.fields.grid import lines_along
+from blade.core.likelihood.fields.stencils import local_polynomials
+from blade.core.likelihood.noise.model import NOISE_FLOOR
+from blade.core.likelihood.noise.outliers import running_outliers, wild_penalty
+from blade.core.likelihood.noise.rounding import sensor_step
+
+_DEGREE = 6
+_SURVEYED_SAMPLES = 60_000
+# A missing value is interpolated from this many neighbours on a line.
+_NEIGHBOURS = 6
+_FILLED_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    values: Floats
+    spikes: list[tuple[float, float]]
+    """The time and value of each."""
+    spread: float
+    noise: float
+    """The standard deviation of one sample."""
+    least_noise: float
+    measured_share: float
+
+
+def cleaned(axes: Sequence[Floats], values: Floats, stated: float = 0.0, is_exact: bool = False) -> Cleaned:
+    """At least one value must be known. One that `is_exact` may jump, and so is never taken for a spike."""
+    whole = filled(axes, values)
+    surveyed = _surveyed(whole, -1).T.ravel()
+    size, step = spread(whole.flat[thinned(whole.size, _SURVEYED_SAMPLES)]), sensor_step(surveyed)
+    measured, left_out = np.isfinite(values), []
+    if not is_exact and (spikes := _spikes(whole, max(step, 1e-3 * size), size) & measured).any():
+        left_out = list(zip(axes[0][spikes.nonzero()[0]].tolist(), values[spikes].tolist(), strict=True))
+        whole, measured = filled(axes, np.where(spikes, np.nan, values)), measured & ~spikes
+    least = max(NOISE_FLOOR * size, stated, 0.0 if is_exact else step / math.sqrt(12))
+    noise = min(_noise_along(grid, whole, measured, axis) for axis, grid in enumerate(axes))
+    noise = max(least, noise if math.isfinite(noise) else 0.0)
+    return Cleaned(whole, left_out, size, noise, least, float(measured.mean()))
+
+
+def filled(axes: Sequence[Floats], values: Floats) -> Floats:
+    """Each missing value is interpolated along whichever axis promises the least error there.
+
+    That error is about the product of the distances to the neighbours, times the axis's differences of the
+    same order.
+    """
+    while len(places := np.flatnonzero(~np.isfinite(values))):
+        best, least = np.full(len(places), np.nan), np.full(len(places), np.inf)
+        for axis, grid in enumerate(axes):
+            if values.shape[axis] == 1:
+                continue
+            lines = _surveyed(values, axis)
+            roughness = root_mean_square(np.diff(lines, min(_NEIGHBOURS, len(grid) - 1), axis=0))
+            moved = np.moveaxis(values, axis, -1).reshape(-1)
+            known = np.flatnonzero(np.isfinite(moved))
+            for start in range(0, len(places), _FILLED_AT_ONCE):
+                part = slice(start, start + _FILLED_AT_ONCE)
+                at, shape = list(np.unravel_index(places[part], values.shape)), list(values.shape)
+                wanted = np.ravel_multi_index([*at[:axis], *at[axis + 1 :], at[axis]], _last(shape, axis))
+                estimate, distances = _interpolated(grid, moved, known, wanted)
+                errors = distances * (float(roughness) or spread(lines))
+                best[part] = np.where(errors < least[part], estimate, best[part])
+                least[part] = np.minimum(least[part], errors)
+        values = values.copy()
+        values.flat[places] = best
+    return values
+
+
+def _last(shape: list[int], axis: int) -> tuple[int, ...]:
+    return (*shape[:axis], *shape[axis + 1 :], shape[axis])
+
+
+def _interpolated(grid: Floats, flat: Floats, known: np.ndarray, wanted: np.ndarray) -> tuple[Floats, Floats]:
+    """By Lagrange's formula, on lines laid end to end. Also the product of the distances, in samples.
+
+    Where a line lacks neighbours on a side, the nearest value stands in, at a distance that any other beats.
+    """
+    offsets = np.arange(_NEIGHBOURS)[:, None] - _NEIGHBOURS // 2
+    line, at = np.divmod(wanted, len(grid))
+    first, stop = np.searchsorted(known, [line * len(grid), (line + 1) * len(grid)])
+    following = np.searchsorted(known, wanted)
+    is_inside = (first < following) & (following < stop) & (stop - first >= _NEIGHBOURS)
+    middle = np.clip(following, first - offsets[0], stop - offsets[-1] - 1)
+    neighbours = known[np.clip(middle + offsets, 0, len(known) - 1)]
+    gaps = grid[neighbours % len(grid)] - grid[at]
+    estimate = np.zeros(len(wanted))
+    with np.errstate(all="ignore"):
+        for index, gap in enumerate(gaps):
+            others = np.delete(gaps, index, axis=0)
+            estimate += flat[neighbours[index]] * np.prod(others / (others - gap), axis=0)
+    nearest = known[np.clip(np.minimum(following, stop - 1), 0, len(known) - 1)]
+    distances = np.where(is_inside, np.abs(neighbours - wanted).astype(float).prod(axis=0), 1e30)
+    distances *= np.where(is_inside, 1, np.abs(nearest - wanted))
+    return np.where(is_inside, estimate, flat[nearest]), np.where(stop > first, distances, np.inf)
+
+
+def _surveyed(values: np.ndarray, axis: int) -> np.ndarray:
+    length = values.shape[axis]
+    return lines_along(values, axis, thinned(values.size // length, max(_SURVEYED_SAMPLES // length, 8)))
+
+
+def _spikes(values: Floats, step: float, size: float) -> Mask:
+    """Along the last axis. Only lines with a bend that noise can't explain are worth the running medians."""
+    lines, spikes = values.reshape(-1, values.shape[-1]), np.zeros(values.shape, dtype=bool)
+    if lines.shape[1] < 3:
+        return spikes
+    usual = MEDIAN_TO_STD * float(np.median(np.abs(np.diff(_surveyed(values, -1), 2, axis=0))))
+    blocks = np.array_split(lines, max(lines.size // _FILLED_AT_ONCE, 1))
+    bends = np.concatenate([np.abs(np.diff(block, 2)).max(axis=1, initial=0.0) for block in blocks])
+    suspects = np.flatnonzero(bends > math.sqrt(wild_penalty(values.size)) * max(usual, step))
+    if len(suspects):
+        padded = np.pad(lines[suspects], ((0, 0), (6, 6)), mode="reflect")
+        found = running_outliers(padded.ravel(), step, size).reshape(padded.shape)[:, 6:-6]
+        spikes.reshape(lines.shape)[suspects] = found & (found.mean(axis=1, keepdims=True) < 0.25)
+    return spikes
+
+
+def _noise_along(grid: Floats, values: Floats, measured: Mask, axis: int) -> float:
+    """From what a tight polynomial fit leaves, which holds next to none of a resolved signal."""
+    if values.shape[axis] < _DEGREE + 3:
+        return math.inf
+    residual = eye_array(len(grid)) - local_polynomials(grid, grid, _DEGREE + 3, _DEGREE)[0]
+    gains = np.sqrt((residual * residual).sum(axis=1))
+    sizes = np.abs(residual @ _surveyed(values, axis)) / np.maximum(gains, 1e-12)[:, None]
+    # A value that was filled in shares the noise of its neighbours, and would hide it.
+    known = _surveyed(measured, axis)
+    intact = abs(residual) @ ~known == 0
+    known = intact if intact.sum() > 200 else known
+    return MEDIAN_TO_STD * float(np.median(sizes[known])) if known.any() else math.inf
