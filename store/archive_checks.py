@@ -73,7 +73,7 @@ def _check_measurements(archive: Archive) -> None:
             if record.measurement.suggestion_id not in suggested:
                 raise InputError("suggestion_id", "the file has no such suggestion")
             if record.retracted_at is None:
-                admit(settings, record.measurement, None, labels)
+                admit(settings, record.measurement, None, labels, was_admitted=True)
 
 
 def _check_unique(field: str, what: str, values: Iterable[str]) -> None:

@@ -100,14 +100,17 @@ class _Bundle:
                 measurement["values"][name.removeprefix("values.")] = own
         return measurement
 
-    def filled_in(self, node: Any) -> Any:
-        if isinstance(node, dict):
-            if node.keys() == {_REFERENCE} and isinstance(node[_REFERENCE], str):
-                return self._array(node[_REFERENCE])
-            return {name: self.filled_in(inner) for name, inner in node.items()}
+    def filled_in(self, node: Any, path: tuple[str, ...] = ()) -> Any:
         if isinstance(node, list) and node and isinstance(node[0], dict):
-            return [self.filled_in(inner) for inner in node]
-        return node
+            return [self.filled_in(inner, path) for inner in node]
+        if not isinstance(node, dict):
+            return node
+        if node.keys() != {_REFERENCE} or not isinstance(node[_REFERENCE], str):
+            return {name: self.filled_in(inner, (*path, name)) for name, inner in node.items()}
+        found = self._array(node[_REFERENCE])
+        if isinstance(found, np.ndarray) and path[-2:-1] != ("values",):
+            raise InputError("", f"{quoted('.'.join(path))} is a grid, and only a field's values can be")
+        return found
 
     def _array(self, name: str) -> Any:
         """A grid stays an array. An axis, a series or a single value becomes what JSON would have given."""

@@ -4,6 +4,7 @@ import json
 from collections.abc import Collection, Mapping
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
+from blade.core.likelihood.fields.spacing import check_axes, check_lengths
 from blade.core.measurements import FIELD_AXES, Field, Measurement, Point, Trajectory
 from blade.core.measurements.grids import shape_error, shape_of
 from blade.core.settings import CampaignSettings, SystemSettings
@@ -17,12 +18,15 @@ def admit(
     measurement: Measurement,
     suggested: Mapping[str, float | str] | None = None,
     pool_columns: Collection[str] = (),
+    *,
+    was_admitted: bool = False,
 ) -> Measurement:
     """The measurement as it should be stored, or an `InputError` with a path inside the measurement.
 
     `suggested` is the point of the suggestion that it answers. From that come the variables that an
     instrument doesn't read itself: a PDE point's `u` and spatial derivatives, and a burst's inputs.
-    `pool_columns` may be echoed back, and are kept on record.
+    `pool_columns` may be echoed back, and are kept on record. One that `was_admitted`, perhaps by an earlier
+    version, is not refused for uneven axes.
     """
     system = settings.system
     labels = [name for name in (*pool_columns, *(suggested or ())) if name not in settings.variables]
@@ -45,8 +49,8 @@ def admit(
         if name in system.states and not isinstance(measurement, Point) and isinstance(value, float | int):
             raise InputError(f"values.{name}", "a state needs a value for each time; send a list")
     if isinstance(measurement, Field):
-        _check_axes(system, measurement)
-        _check_field_size(settings, measurement)
+        _check_field(system, measurement)
+        (check_lengths if was_admitted else check_axes)(settings, measurement)
     elif settings.models:
         _check_against_models(settings, measurement)
     return measurement
@@ -94,7 +98,7 @@ def _check_against_models(settings: CampaignSettings, measurement: Point | Traje
             raise InputError("kind", f"the model {name!r} can't use points, as {obstacle}; send trajectories")
 
 
-def _check_axes(system: SystemSettings, field: Field) -> None:
+def _check_field(system: SystemSettings, field: Field) -> None:
     sent, wanted = len(field.shape) - 1, len(system.space)
     if sent != wanted:
         raise InputError(
@@ -102,23 +106,9 @@ def _check_axes(system: SystemSettings, field: Field) -> None:
             f"the campaign's fields lie {_EXTENTS[wanted]} and this one {_EXTENTS[sent]}; "
             f"send the axes {', '.join(FIELD_AXES[: wanted + 1])}, or change system.space",
         )
-    for name in (*system.states, *system.velocities):
-        if name in field.values and (shape := shape_of(field.values[name])) != field.shape:
+    for name in system.velocities:
+        if name in field.values:
+            raise InputError(f"values.{name}", "a field's velocity is found from its snapshots; leave it out")
+    for name in system.states:
+        if (shape := shape_of(field.values[name])) != field.shape:
             raise shape_error(name, shape, dict(zip(field.positions, field.shape, strict=True)))
-
-
-def _check_field_size(settings: CampaignSettings, field: Field) -> None:
-    order = settings.library.spatial_order
-    fewest = 2 * order + 3
-    for axis, count in zip(FIELD_AXES[1:], field.shape[1:], strict=False):
-        if count < fewest:
-            raise InputError(
-                axis,
-                f"{count} positions are too few for derivatives of order {order}; "
-                f"send at least {fewest} or lower library.spatial_order",
-            )
-    # Where the campaign measures u_t itself, a single snapshot is useful.
-    fewest = 2 * settings.system.order + 1
-    if settings.design is None and len(field.t) < fewest:
-        derivative = "a time derivative" if settings.system.order == 1 else "a second derivative in time"
-        raise InputError("t", f"{len(field.t)} times are too few for {derivative}; send at least {fewest}")

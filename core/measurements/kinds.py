@@ -87,7 +87,10 @@ class Field(_Measurement):
             type(other) is type(self)
             and isinstance(other, Field)
             and {**vars(self), "values": self.values.keys()} == {**vars(other), "values": other.values.keys()}
-            and all(np.array_equal(self.grid(n), other.grid(n), equal_nan=True) for n in self.values)
+            and all(
+                own is other.values[name] or np.array_equal(self.grid(name), other.grid(name), equal_nan=True)
+                for name, own in self.values.items()
+            )
         )
 
     @model_validator(mode="after")

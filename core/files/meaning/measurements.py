@@ -49,6 +49,8 @@ def read_measurements(
     attach_derived(variables, roles.derived)
     _note_unused_derivatives(roles, log)
     velocities = {f"{state}_t" for state in variables.states} if roles.order == 2 else set()
+    for name in velocities & variables.derivatives.keys() if roles.space else ():
+        variables.unused[variables.derivatives.pop(name)] = "a field's velocity is found from its snapshots"
     variables.derivatives = {name: c for name, c in variables.derivatives.items() if name in velocities}
     values, spreads = variables.values(declared, log), variables.spreads(declared, log)
     runs = _with_values(table, runs, values, roles, log)

@@ -125,12 +125,14 @@ def test_a_bundle_with_a_document_is_all_or_nothing_and_corrects_too(api):
         (npz(**{**FIELD, "y": AXES["y"] * np.nan}), "y.0"),
         (npz(t=AXES["t"], x=AXES["x"], u=U[..., 0], c=1), "in a plane and this one along a line"),
         (npz(**{**FIELD, "y": AXES["y"][:4], "u": U[..., :4], "c": 1}), "y: 4 positions are too few"),
+        (npz(**{**FIELD, "x": 10 ** AXES["x"]}), "x: the positions are too uneven"),
         (npz(**FIELD)[:-300], "can't be opened"),
         (zipped({"u.npy": npy(U)[:-8]}), "shorter than its header says"),
+        (zipped({"u.npy": npy(U), "document.json": '{"kind": {"$array": "u"}}'}), "only a field's values"),
         (zipped({"notes.txt": "hello"}), "no .npy array"),
         (zipped({"document.json": '{"values": {"$array": "v"}}'}), "no array 'v'"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_bad_arrays_are_refused_with_their_cause(shared_api, body, cause):
     url = new_plane(shared_api)

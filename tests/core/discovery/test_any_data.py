@@ -84,7 +84,7 @@ def odd_campaign(seed):
             measurements.append(
                 run(odd_axis(rng, size, True), stated, **{name: odd_values(rng, size) for name in names})
             )
-    return settings, [admit(settings, measurement) for measurement in measurements]
+    return settings, [admit(settings, measurement, was_admitted=True) for measurement in measurements]
 
 
 @pytest.mark.parametrize("seed", range(60))

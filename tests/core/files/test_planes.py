@@ -197,3 +197,11 @@ def test_netcdf_and_matlab_files(tmp_path):
     savemat(tmp_path / "heat.mat", {"u": U.transpose(1, 2, 0), "t": T[:, None], "x": X, "y": Y})
     for name in ("heat.nc", "heat.mat"):
         assert_holds(read_data(tmp_path / name))
+
+
+def test_a_measured_velocity_is_left_out_with_its_reason():
+    reading = read_data({"u": U, "u_t": U}, **AXES, order=2)
+    (field,) = reading.measurements
+    assert "velocity is found from its snapshots" in account(reading) and list(field.values) == ["u"]
+    with pytest.raises(InputError, match=r"values\.u_t: a field's velocity"):
+        admit(reading.settings(), field.model_copy(update={"values": {"u": U, "u_t": U}}))

@@ -31,6 +31,7 @@ export function pdeStart(system) {
   const boundary = select({ name: "boundary" }, [
     ["periodic", "Periodic"],
     ["fixed", "Fixed"],
+    ["insulated", "Insulated"],
   ]);
   const boxes = byName(system.inputs, (name) => numberInput({ name: `inputs.${name}` }));
   const shape = h(
@@ -76,7 +77,7 @@ export function pdeStart(system) {
     const along = (known) => grid.x.map((at) => valueAt(known, at));
     const bridged = (values) => (isPlanar(run) ? values : along(samples(grid.x, values)));
     const initial = byName([...system.states, ...velocities(system)], (name) =>
-      bridged(isRecorded(name) ? first(name) : overCells(name.slice(0, -"_t".length), slope)),
+      bridged(system.states.includes(name) ? first(name) : overCells(name.slice(0, -"_t".length), slope)),
     );
     return { start, grid, initial };
   }
@@ -108,7 +109,8 @@ export function pdeStart(system) {
     const series = overCells(name, (known) => ({ known }));
     const at = (node, time) =>
       Array.isArray(node) ? node.map((inner) => at(inner, time)) : (valueAt(node.known, time) ?? 0);
-    return t.map((time) => at(series, time));
+    const isSteady = isPlanar(run) && outline.values[name].length === 1;
+    return isSteady ? at(series, t[0]) : t.map((time) => at(series, time));
   }
 
   return {
