@@ -52,6 +52,8 @@ class UpdateInputs:
     """Enough of the earlier models for the stopping rules, oldest first."""
     posterior: Posterior | None
     """The current model's, if that needs no new fit."""
+    earlier: ModelDocument | None = None
+    """The last model, from which a library that grows resumes."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,7 @@ def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
             measurement_ids=ids,
             history=_recent_models(connection, state),
             posterior=unpack_posterior(packed) if packed else None,
+            earlier=_last_model(connection, state),
         )
 
 
@@ -169,6 +172,14 @@ def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
             if queued_at.scalar_one() < last_posted_at(connection, state.id):
                 state.request_fit()
     return True
+
+
+def _last_model(connection: Connection, state: CampaignState) -> ModelDocument | None:
+    if state.up_to_date or not state.outline.library.grow:
+        return None
+    last = (models.c.campaign_id == state.id) & (models.c.version == state.model_version)
+    document = connection.scalar(select(models.c.document).where(last))
+    return ModelDocument.model_validate_json(document) if document else None
 
 
 def _recent_models(connection: Connection, state: CampaignState) -> list[ModelDocument]:

@@ -72,7 +72,9 @@ def _update(database: Database, claim: Claim, kept_posteriors: int, progress: Pr
 def _fit(inputs: updates.UpdateInputs, claim: Claim, progress: Progress) -> Discovery:
     try:
         report = progress.within(0.1, 0.85)
-        return discover(inputs.state.outline, inputs.measurements, report, inputs.measurement_ids)
+        return discover(
+            inputs.state.outline, inputs.measurements, report, inputs.measurement_ids, earlier=inputs.earlier
+        )
     except Exception as error:
         message = _explain(error, "the fit", claim)
     return Discovery(

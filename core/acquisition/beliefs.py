@@ -61,7 +61,7 @@ class EquationBeliefs:
 def beliefs_of(posterior: Posterior, sizes: Floats) -> list[EquationBeliefs]:
     """`sizes` holds each term's size over the candidates."""
     leading, counts = posterior.models[0], [len(one.supports[0].terms) for one in posterior.equations]
-    draws = np.split(leading.draws, np.cumsum(counts)[:-1], axis=1)
+    draws = np.split(leading.draws, np.cumsum(counts), axis=1)
     return [
         _beliefs_about(equation, own, allowed, sizes, posterior.state_noise.get(state))
         for equation, own, allowed, state in zip(

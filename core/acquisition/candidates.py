@@ -103,7 +103,7 @@ class Candidates:
         """The library along a new first axis. A term that no equation may have is zero."""
         values = np.zeros((len(self.library.terms), *columns[self.library.variables[0]].shape))
         for index in self._used_terms:
-            values[index] = evaluate(self.library.terms[index].expression, columns)
+            values[index] = evaluate(self.library.terms[index].expression, {"t": np.zeros(1), **columns})
         return values
 
     def in_unit_box(self, columns: Columns, names: Sequence[str]) -> Floats:

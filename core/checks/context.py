@@ -16,13 +16,12 @@ from blade.core.likelihood.likelihood import NoiseEstimates
 from blade.core.likelihood.summary import DataSummary
 from blade.core.measurements import Measurement, Trajectory
 from blade.core.model.library import build_library
+from blade.core.selection.choice import choose_terms
 from blade.core.selection.correlated_errors import CorrelatedError, correlated_errors
 from blade.core.selection.fit import SupportFit
-from blade.core.selection.search import Selection, search, starting_fits
+from blade.core.selection.growth.stages import is_affordable
+from blade.core.selection.search import Selection
 from blade.core.settings import CampaignSettings
-
-# A trial's work grows with its candidate terms, and with those times the unknowns of its path.
-_MOST_CANDIDATES, _MOST_WORK = 400, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,7 @@ class Context:
 
     @cached_property
     def summary(self) -> DataSummary:
-        """Of the data as the fit reads them: on its path, and without their outliers."""
-        parts = zip(self.fit.likelihoods, self.fit.states, strict=True)
-        return DataSummary(self.fit.library, [likelihood.overview_at(state) for likelihood, state in parts])
+        return self.fit.summary()
 
     @cached_property
     def estimates(self) -> NoiseEstimates:
@@ -98,10 +95,8 @@ class Context:
             settings = CampaignSettings.model_validate(_merged(self.settings.model_dump(), fix))
         except ValidationError:
             return None
-        size, found = settings.library_size * len(settings.system.targets), self.fit.trajectories
-        work = size * settings.system.order * (found[1].path.size if found else 1)
-        affordable = size <= _MOST_CANDIDATES and work <= _MOST_WORK
-        return settings if affordable or settings.library_size == self.settings.library_size else None
+        is_same_size = settings.library_size == self.settings.library_size
+        return settings if is_same_size or is_affordable(settings, self.fit) else None
 
     def tried(self, fix: Mapping[str, Any], plainly: bool = False) -> "Context | None":
         """The same data, searched afresh under patched settings; `plainly`, with independent errors."""
@@ -111,8 +106,7 @@ class Context:
         try:
             if not (likelihoods := build_likelihoods(settings, library, self.measurements)):
                 return None
-            summary = DataSummary(library, [likelihood.overview for likelihood in likelihoods])
-            selection = search(*starting_fits(library, settings.inference, likelihoods, summary), plainly)
+            selection = choose_terms(settings, self.measurements, likelihoods, plainly=plainly)
         except InputError:
             return None
         return replace(self, settings=settings, selection=selection)

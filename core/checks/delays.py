@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from blade.core.checks.context import Context
-from blade.core.checks.explanations import Explanation, descend, explains, plain_deviance
+from blade.core.checks.explanations import Explanation, descend, explains
 from blade.core.results.documents import ModelWarning
 from blade.core.selection.alternation import alternate
 from blade.core.selection.fit import SupportFit
@@ -40,7 +40,7 @@ def input_delays(context: Context) -> Iterator[Explanation]:
             own = alternate(
                 plain.fit.with_path(plain.fit.trajectories[0].start_on(late)), plain.linearised.active
             )
-            gain = plain_deviance(context.fit) - own.deviance - 2 * math.log(most)
+            gain = context.fit.plain_deviance - own.deviance - 2 * math.log(most)
             if explains(context, [own], gain):
                 message = (
                     f"{name} seems to act about {best * step:.3g} later than it is recorded: with that delay "

@@ -1,16 +1,15 @@
 """Other explanations of the data than the reported one. Each is fitted, and the likeliest is named."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from blade.core.checks.context import Context
 from blade.core.results.documents import ModelWarning
-from blade.core.selection.fit import LinearisedFit, SupportFit
+from blade.core.selection.fit import LinearisedFit
+from blade.core.selection.growth.stages import CONVINCING as CONVINCING
 
-CONVINCING = 9.2
-"""In deviance: odds of 100 to 1."""
 # A discrepancy under a quarter of this share of a rate counts as removed.
 _TRACE = 0.02
 
@@ -22,20 +21,6 @@ class Explanation:
     warning: ModelWarning
     is_complete: bool
     """Whether it leaves nothing but noise."""
-
-
-def plain_deviance(fit: SupportFit) -> float:
-    """With every row at its full weight, so that fits of different dispersion can be compared."""
-    return (
-        replace(
-            fit,
-            support=fit.support | (fit.coefficients != 0),
-            dispersions=np.ones(len(fit.dispersions)),
-            background=0.0,
-        )
-        .converged()
-        .deviance
-    )
 
 
 def explains(context: Context, fits: list[LinearisedFit], gain: float) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from blade.core.base.arrays import Floats
 from blade.core.checks.context import Context
-from blade.core.checks.explanations import CONVINCING, Explanation, descend, explains, plain_deviance
+from blade.core.checks.explanations import CONVINCING, Explanation, descend, explains
 from blade.core.likelihood.noise.model import NoiseModel
 from blade.core.likelihood.trajectories.linearisation import TrajectoryLinearisation
 from blade.core.results.documents import ModelWarning
@@ -48,7 +48,7 @@ def regime_changes(context: Context) -> Iterator[Explanation]:
         if len(searched := [alternate(own, active) for own in sides(place, released)]) < 2:
             return
         both = [own.fit for own in searched]
-        gain = plain_deviance(context.fit) - sum(own.deviance for own in searched) - 2 * math.log(len(times))
+        gain = context.fit.plain_deviance - sum(own.deviance for own in searched) - 2 * math.log(len(times))
         if (
             plain.deviance - sum(own.deviance for own in searched)
             < 2 * CONVINCING * context.fit.dispersions.max()

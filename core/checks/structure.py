@@ -6,16 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from blade.core.checks.context import Context, listed
-from blade.core.checks.explanations import CONVINCING, Explanation, plain_deviance
-from blade.core.likelihood.summary import DataSummary
+from blade.core.checks.explanations import CONVINCING, Explanation
+from blade.core.model.expressions import names_in
 from blade.core.model.library import build_library
 from blade.core.results.documents import ModelWarning
-from blade.core.selection.evidence import Evidence
 from blade.core.selection.fit import SupportFit
+from blade.core.selection.growth.libraries import carried, chosen_terms
+
+SECOND_ORDER = {"system": {"order": 2}}
 
 
 def larger_libraries(context: Context) -> Iterator[Explanation]:
     degree, system = context.settings.library.degree, context.settings.system
+    if context.settings.library.grow:
+        return
     changes = [("degree", degree + 1), ("degree", degree + 2)]
     if system.space and context.settings.library.spatial_order < 4:
         changes.insert(1, ("spatial_order", 4))
@@ -30,7 +34,7 @@ def larger_libraries(context: Context) -> Iterator[Explanation]:
             continue
         library, support = other.fit.library, other.fit.support
         added = support & ~np.isin(library.names, context.fit.library.names)
-        gain = plain_deviance(context.fit) - plain_deviance(other.fit)
+        gain = context.fit.plain_deviance - other.fit.plain_deviance
         if added.any() and gain > CONVINCING * other.fit.dispersions.max():
             targets = [target for target, row in zip(library.targets, added, strict=True) if row.any()]
             terms = [library.names[index] for index in np.flatnonzero(added.any(axis=0))]
@@ -55,13 +59,15 @@ def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
     bends = any(sum(fit.library.terms[index].powers or (2,)) > 1 for index in fit.support.nonzero()[1])
     if system.order > 1 or fit.trajectories is None or len(fit.likelihoods) > 1:
         return
-    fix = {"system": {"order": 2}}
-    if (
-        not (is_suspect or (bends and len(system.states) == 1))
-        or (other := context.tried(fix, plainly=True)) is None
-    ):
+    # A free oscillation can pass for a forced one.
+    is_suspect |= any("t" in names_in(term.expression) for _, term in chosen_terms(fit))
+    if not (is_suspect or (bends and len(system.states) == 1)):
         return
-    gain = plain_deviance(fit) - plain_deviance(other.fit)
+    # Where the first order fits, only a simple law of second order could be the better one.
+    library = {} if is_suspect else {"library": {"grow": False}}
+    if (other := context.tried(SECOND_ORDER | library, plainly=True)) is None:
+        return
+    gain = fit.plain_deviance - other.fit.plain_deviance
     # The derivative of a first-order law is a second-order law that fits just as well, and adds nothing.
     closer = is_suspect or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
     # With several states, a second order can absorb much of any misfit, so there it must absorb all.
@@ -72,7 +78,7 @@ def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
             "fit much better. A state is hidden, such as a velocity, a second compartment or a slow sensor. "
             "Set system.order to 2, or record that state too."
         )
-        warning = ModelWarning(code="hidden_state", message=message, fix=fix)
+        warning = ModelWarning(code="hidden_state", message=message, fix=SECOND_ORDER)
         yield Explanation(gain, warning, other.is_exact)
 
 
@@ -99,20 +105,8 @@ def _calls_for_more(context: Context, degree: int) -> bool:
     settings = context.patched({"library": {"degree": degree}})
     if settings is None:
         return False
-    library = build_library(settings)
-    places = [library.names.index(name) for name in fit.library.names]
-    sizes = DataSummary(library, [likelihood.overview for likelihood in fit.likelihoods]).sizes
-    coefficients, evidence = np.zeros(sizes.shape), Evidence(library, settings.inference)
-    coefficients[:, places] = fit.coefficients
-    support = (coefficients != 0) | evidence.prior.required
-    larger = replace(
-        fit, library=library, evidence=evidence, sizes=sizes, support=support, coefficients=coefficients
-    )
-    if fit.variation is not None:
-        spreads, deviations = np.zeros(sizes.shape), np.zeros((len(fit.variation.deviations), *sizes.shape))
-        spreads[:, places], deviations[:, :, places] = fit.variation.spreads, fit.variation.deviations
-        larger = replace(larger, variation=replace(fit.variation, spreads=spreads, deviations=deviations))
-    found = evidence.select(
-        larger.linearised(evidence.prior.allowed).problems, support, nearby=not context.is_suspect
-    )
-    return bool(np.delete(found, places, axis=1).any())
+    larger, known = carried(fit, build_library(settings)), {term.key for term in fit.library.terms}
+    larger = replace(larger, support=larger.support | (larger.coefficients != 0))
+    problems = larger.linearised(larger.evidence.prior.allowed).problems
+    found = larger.evidence.select(problems, larger.support, nearby=not context.is_suspect)
+    return any(larger.library.terms[index].key not in known for index in found.nonzero()[1])

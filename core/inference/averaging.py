@@ -1,12 +1,14 @@
 """From a selection's modes to the weighted models that rankings and forecasts average over."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from blade.core.base.arrays import Floats, Mask
 from blade.core.base.statistics import root_mean_square
 from blade.core.checks.context import Context
+from blade.core.inference.constant_draws import joint_draws
 from blade.core.inference.draws import Draws
 from blade.core.inference.posterior import (
     EquationPosterior,
@@ -16,6 +18,7 @@ from blade.core.inference.posterior import (
     gaussian_draws,
 )
 from blade.core.likelihood.noise.model import NOISE_FLOOR
+from blade.core.model.model import Model
 from blade.core.selection.problem import problem_of
 from blade.core.selection.rivals import Mode
 from blade.core.selection.search import Selection
@@ -27,32 +30,44 @@ _RIVAL_DRAWS = 200
 
 def build_posterior(context: Context, draws: Draws) -> Posterior:
     """The reported model has the sampler's draws, and each rival those of its Gaussian approximation."""
-    selection, library, support = context.selection, context.fit.library, draws.support
+    selection, support = context.selection, draws.support
     rivals = _likeliest_models(selection)
+    probability = max(rivals.pop(support.tobytes(), (0.0,))[0], _PLAUSIBLE)
     weighted = [
-        (max(rivals.pop(support.tobytes(), (0.0,))[0], _PLAUSIBLE), support, draws.values, draws.spreads)
+        _weighted(
+            draws.library.free_model(support), probability, draws.values, draws.constants, draws.spreads
+        )
     ]
     random = np.random.default_rng([context.settings.seed, 4])
     for probability, rival, mode in (
         rivals.values() if context.settings.inference.selection == "evidence" else ()
     ):
-        values = gaussian_draws(*_gaussian(mode, rival), _RIVAL_DRAWS, random)
-        variation = mode.fit.variation
+        wide, variation = mode.rows_for(rival), mode.fit.variation
+        linear = gaussian_draws(*_gaussian(mode, rival), _RIVAL_DRAWS, random)
+        values, constants, *_ = joint_draws(wide, rival, linear, random, _RIVAL_DRAWS // 2)
         spreads = np.tile(variation.spreads[rival], (_RIVAL_DRAWS, 1)) if variation else None
-        weighted.append((probability, rival, values, spreads))
-    total = sum(each[0] for each in weighted)
+        weighted.append(
+            _weighted(wide.fit.library.free_model(rival), probability, values, constants, spreads)
+        )
+    total = sum(each.probability for each in weighted)
     found = context.fit.trajectories
     return Posterior(
-        models=tuple(
-            WeightedModel(library.model(terms), p / total, values, spreads=spreads)
-            for p, terms, values, spreads in weighted
+        models=tuple(replace(each, probability=each.probability / total) for each in weighted),
+        library=replace(
+            draws.library, terms=tuple(replace(t, form=None, values=()) for t in draws.library.terms)
         ),
-        library=library,
         equations=tuple(_equation(context, support, target) for target in range(len(support))),
         state_noise=context.estimates.variable_noise,
         ranges={name: (float(v.min()), float(v.max())) for name, v in context.summary.variables.items()},
         held_inputs=tuple(sorted(found[1].mesh.held)) if found else (),
     )
+
+
+def _weighted(
+    model: Model, probability: float, coefficients: Floats, constants: Floats, spreads: Floats | None
+) -> WeightedModel:
+    spreads = None if spreads is None else np.hstack([spreads, np.zeros(constants.shape)])
+    return WeightedModel(model, probability, np.hstack([coefficients, constants]), spreads=spreads)
 
 
 def _likeliest_models(selection: Selection) -> dict[bytes, tuple[float, Mask, Mode]]:

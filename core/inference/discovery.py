@@ -1,11 +1,14 @@
 """The one entry to a fit."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from blade.core.checks.structure import SECOND_ORDER
 from blade.core.inference.library_fit import fit_library
 from blade.core.inference.posterior import Discovery
 from blade.core.measurements import Measurement, Point
 from blade.core.measurements.ordering import content_key
+from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
 
@@ -14,10 +17,14 @@ def discover(
     measurements: Sequence[Measurement],
     progress: Callable[[str], None] | None = None,
     ids: Sequence[str] | None = None,
+    *,
+    earlier: ModelDocument | None = None,
+    choose_order: bool = False,
 ) -> Discovery:
     """The same settings and measurements, in any order, give the same result.
 
-    Warnings and replays name measurements by `ids`, or else by their positions.
+    Warnings and replays name measurements by `ids`, or else by their positions. Growth resumes from an
+    `earlier` model. With `choose_order`, the fit is of second order if the first calls for that.
     """
     names = [*settings.variables, *settings.system.targets]
     # The library fit sorts points itself, and much faster.
@@ -32,4 +39,9 @@ def discover(
 
         by_id = {ids[index]: measurements[index] for index in order}
         return fit_models(settings, by_id, {ids[index]: index for index in order}, report)
-    return fit_library(settings, [measurements[i] for i in order], [ids[i] for i in order], report)
+    data = [measurements[i] for i in order], [ids[i] for i in order]
+    found = fit_library(settings, *data, report, earlier)
+    if choose_order and any(warning.fix == SECOND_ORDER for warning in found.model.warnings):
+        system = settings.system.model_copy(update={"order": 2})
+        return replace(fit_library(settings.model_copy(update={"system": system}), *data, report), order=2)
+    return found

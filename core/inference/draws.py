@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from blade.core.base.arrays import Floats, Mask
+from blade.core.model.library import Library
 from blade.core.results.documents import Diagnostics
 from blade.core.sampling import sample_posterior
 from blade.core.selection.problem import Problem
@@ -22,9 +23,15 @@ class Draws:
     """Of the standard deviations between runs, where runs differ."""
     diagnostics: Diagnostics
     converged: bool
+    library: Library
+    """Its terms hold the constants that are reported."""
+    centres: Floats
+    """The coefficients' means, given those constants."""
+    constants: Floats
+    """Shape (draws, the library's `unknowns` for the support)."""
 
     def means(self) -> Floats:
-        return self._by_term(self.values.mean(axis=0))
+        return self._by_term(self.centres)
 
     def modes(self) -> Floats:
         """The middle of each coefficient's shortest half, which a skewed tail doesn't move."""
@@ -38,7 +45,9 @@ class Draws:
         return table
 
 
-def draw(problems: Sequence[Problem], support: Mask, inference: InferenceSettings, seed: int) -> Draws:
+def draw(
+    problems: Sequence[Problem], library: Library, support: Mask, inference: InferenceSettings, seed: int
+) -> Draws:
     chains, parts, spreads = [], [], None
     for index, problem in enumerate(problems):
         if (columns := problem.columns_of(support)).size:
@@ -63,4 +72,7 @@ def draw(problems: Sequence[Problem], support: Mask, inference: InferenceSetting
         draws=count if chains else 0,
     )
     values = np.hstack([np.zeros((count, 0)), *(part[:count] for part in parts)])
-    return Draws(support, values, spreads, diagnostics, all(samples.converged for samples in chains))
+    converged = all(samples.converged for samples in chains)
+    return Draws(
+        support, values, spreads, diagnostics, converged, library, values.mean(axis=0), values[:, :0]
+    )

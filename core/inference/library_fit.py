@@ -1,6 +1,7 @@
 """The fit of a library: likelihoods, terms, posterior draws, checks, and the model that users read."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from blade.core.checks.data_warnings import data_warnings, prior_warnings, term_
 from blade.core.checks.misfit import misfit_warnings
 from blade.core.checks.replay import replay_report
 from blade.core.inference.averaging import build_posterior
+from blade.core.inference.constant_draws import with_constants
 from blade.core.inference.draws import draw
 from blade.core.inference.posterior import Discovery
 from blade.core.inference.summary import compare, describe_equation, measure_fit
@@ -19,8 +21,9 @@ from blade.core.likelihood.summary import DataSummary
 from blade.core.measurements import Measurement
 from blade.core.model.library import Library, build_library
 from blade.core.results.documents import ModelDocument, ModelWarning, ThresholdChoice
+from blade.core.selection.choice import choose_terms
 from blade.core.selection.remainder import whole_problems
-from blade.core.selection.search import Selection, search, starting_fits
+from blade.core.selection.search import Selection
 from blade.core.selection.threshold import apply_threshold, sweep
 from blade.core.settings import CampaignSettings
 
@@ -37,6 +40,7 @@ def fit_library(
     measurements: Sequence[Measurement],
     ids: Sequence[str],
     report: Callable[[str], None],
+    earlier: ModelDocument | None = None,
 ) -> Discovery:
     library = build_library(settings)
     report("Preparing the data")
@@ -47,15 +51,15 @@ def fit_library(
         return Discovery(ModelDocument(status="insufficient_data", measurement_count=count, message=shortage))
 
     report("Selecting terms")
-    selection = search(*starting_fits(library, settings.inference, likelihoods, summary))
+    selection = choose_terms(settings, measurements, likelihoods, earlier, report)
     support, threshold = _reported_terms(settings, selection)
     report("Sampling the posterior")
-    draws = draw(
-        whole_problems(selection.best.linearised, support), support, settings.inference, settings.seed
-    )
+    wide = selection.best.linearised
+    draws = draw(whole_problems(wide, support), wide.fit.library, support, settings.inference, settings.seed)
+    draws = with_constants(wide, draws, settings.seed)
 
     report("Checking the fit")
-    context = Context(settings, measurements, ids, selection)
+    context = Context(settings, measurements, ids, _named_as_reported(selection, draws.library))
     posterior, replay = build_posterior(context, draws), replay_report(context, support, draws.means())
     equations = [
         describe_equation(context, target, equation, draws, replay.effects[target])
@@ -69,7 +73,8 @@ def fit_library(
         *term_warnings(equations, {term for warning in ambiguities for term in warning.terms}),
         *([] if draws.converged else [_NOT_CONVERGED]),
     ]
-    predicted = context.summary.terms @ draws.means().T
+    reported = replace(context.fit, library=draws.library).summary() if wide.unknowns else context.summary
+    predicted = reported.terms @ draws.means().T
     model = ModelDocument(
         status="ready",
         measurement_count=len(measurements),
@@ -81,6 +86,18 @@ def fit_library(
         warnings=sorted(warnings, key=lambda warning: warning.severity == "note"),
     )
     return Discovery(model, posterior, compare(context, predicted, replay.curves))
+
+
+def _named_as_reported(selection: Selection, reported: Library) -> Selection:
+    """So that warnings spell a term's constants as the equations do."""
+    best, library = selection.best, selection.fit.library
+    if not library.has_constants.any():
+        return selection
+    terms = tuple(replace(term, name=name) for term, name in zip(library.terms, reported.names, strict=True))
+    fit = replace(best.fit, library=replace(library, terms=terms))
+    return replace(
+        selection, modes=[replace(best, linearised=replace(best.linearised, fit=fit)), *selection.modes[1:]]
+    )
 
 
 def _shortage(library: Library, summary: DataSummary | None) -> str | None:
@@ -100,7 +117,7 @@ def _shortage(library: Library, summary: DataSummary | None) -> str | None:
 
 def _reported_terms(settings: CampaignSettings, selection: Selection) -> tuple[Mask, ThresholdChoice | None]:
     inference, wide = settings.inference, selection.best.linearised
-    required = selection.fit.evidence.prior.required
+    required = selection.fit.evidence.prior.required | selection.fit.constant_terms
     if inference.selection == "evidence":
         return selection.fit.support, None
     if inference.threshold == "auto":
@@ -108,7 +125,7 @@ def _reported_terms(settings: CampaignSettings, selection: Selection) -> tuple[M
     else:
         choice = ThresholdChoice(value=inference.threshold)
     support = apply_threshold(
-        lambda terms: draw(wide.problems, terms, inference, settings.seed).modes(),
+        lambda terms: draw(wide.problems, wide.fit.library, terms, inference, settings.seed).modes(),
         choice.value,
         wide.active,
         required,

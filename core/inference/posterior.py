@@ -84,9 +84,11 @@ class Posterior:
         """Of the reported model, by target and term. Entry i of every array belongs to one joint draw."""
         model, draws = self.models[0].model, self.models[0].draws
         found: dict[str, dict[str, Floats]] = {equation.target: {} for equation in self.equations}
+        # A term with constants is named by the library, where they have their reported values.
+        names = (self.library.terms[term].name for one in self.equations for term in one.supports[0].terms)
         for summand in model.summands:
             if summand.coefficient is not None:
-                name = to_text(summand.expression)
+                name = next(names, None) or to_text(summand.expression)
                 found.setdefault(model.target(summand.state), {})[name] = draws[:, summand.coefficient]
         return found
 
@@ -98,6 +100,8 @@ class Discovery:
     model: ModelDocument
     posterior: Posterior | None = None
     comparisons: tuple[FitComparison, ...] = ()
+    order: int | None = None
+    """The order in time that the fit chose in place of the settings', if it was asked to choose."""
 
 
 def gaussian_draws(mean: Floats, covariance: Floats, count: int, random: np.random.Generator) -> Floats:

@@ -8,7 +8,7 @@ and takes the next state. A likelihood never changes; all that a fit has learnt 
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from blade.core.base.arrays import Floats, Indices
+from blade.core.base.arrays import Columns, Floats, Indices
 from blade.core.likelihood.noise.model import NoiseModel
 from blade.core.model.model import Model
 
@@ -61,6 +61,16 @@ class Linearisation(Protocol):
     def log_determinant(self) -> float:
         """-2 log p(data) is this plus the squared residuals. It includes the noise model's own prior."""
 
+    @property
+    def places(self) -> Columns:
+        """The variables and `t`, as flat arrays, wherever these rows read the terms."""
+
+    def response(self, target: int, values: Floats) -> Floats:
+        """The columns of J that terms with these `values` (terms, places) would have in one equation.
+
+        The result has the shape (terms, rows), for the `Rows` that hold the target.
+        """
+
     def next_state(self, change: Floats) -> State:
         """After the parameters have moved by `change`, with the noise model as it is."""
 
@@ -79,6 +89,10 @@ class Overview:
     """NaN for a point."""
     count: int
     """The number of samples that these places stand for."""
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        return self.variables | {"t": self.time}
 
 
 @dataclass(frozen=True)
@@ -106,8 +120,6 @@ class Likelihood(Protocol):
     overview: Overview
     is_linear: bool
     """Whether one linearisation is exact for a model that is linear in its parameters."""
-    smoothed_terms: tuple[int, ...]
-    """The library's terms that rest on smoothed derivatives. Their rows may be mostly noise."""
 
     def starts(self) -> list[State]:
         """States that owe nothing to a model: more than one where the data can be read in several ways."""

@@ -21,7 +21,7 @@ class DataSummary:
         self.time = np.concatenate([part.time for part in parts])[shown]
         self.counts = np.sum([np.isfinite(part.targets).mean(axis=0) * part.count for part in parts], axis=0)
         """By target: the number of points and samples."""
-        self.terms = term_values(library, self.variables).T
+        self.terms = term_values(library, self.variables | {"t": self.time}).T
         targets, terms = root_mean_square(self.targets, axis=0), root_mean_square(self.terms, axis=0)
         self.target_sizes = np.where(targets > 0, targets, 1.0)
         self.sizes = self.target_sizes[:, None] / np.where(terms > 0, terms, 1.0)

@@ -30,7 +30,7 @@ def require_defined(library: Library, columns: Columns) -> None:
     require_in_range(columns)
     for term in library.terms:
         names = sorted(names_in(term.expression))
-        if not names or not set(names) <= set(columns):
+        if not names or term.form or not set(names) <= set(columns):
             continue
         if term.powers is not None:
             peaks = {name: np.nanmax(np.abs(columns[name]), initial=0.0) for name in names}

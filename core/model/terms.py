@@ -1,11 +1,12 @@
 """One candidate term of an equation."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import combinations_with_replacement
 
-from blade.core.model.expressions import Expression, parse_expression, to_text
+from blade.core.model.constants import ConstantPrior, with_numbers
+from blade.core.model.expressions import Expression, names_in, parse_expression, to_text
 from blade.core.model.expressions.normal_form import normal_form
 from blade.core.model.expressions.tree import Constant, Operation, Variable
 
@@ -20,11 +21,44 @@ class Term:
     """The power of each variable if the term is a monomial."""
     degree: float | None = None
     """If set, the prior prices the term as a monomial of this degree, however it is written."""
+    form: "Form | None" = None
+    """If it holds fitted constants. `expression` then has their present `values` in their place."""
+    values: tuple[float, ...] = ()
 
     @cached_property
     def key(self) -> str:
-        """The same for every spelling of the term, and for its multiples."""
-        return normal_form(self.expression)
+        """The same for every spelling of the term, its multiples, and all values of its constants."""
+        return normal_form(self.expression if self.form is None else self.form.expression)
+
+    @property
+    def constants(self) -> dict[str, float]:
+        return dict(zip(self.form.constants, self.values, strict=True)) if self.form else {}
+
+    def at(self, values: Mapping[str, float]) -> "Term":
+        """With these values for those constants that it has."""
+        return self if self.form is None else self.form.term(self.constants | dict(values), self.degree)
+
+    def fixing(self, name: str, value: float) -> "Term":
+        """With that constant as a plain number."""
+        if self.form is None or name not in self.form.constants:
+            return self
+        priors = {own: p for own, p in zip(self.form.constants, self.form.priors, strict=True) if own != name}
+        form = Form(with_numbers(self.form.expression, {name: value}), tuple(priors), tuple(priors.values()))
+        return replace(form.term(self.constants, self.degree), form=form if priors else None)
+
+
+@dataclass(frozen=True)
+class Form:
+    """A term's expression with its constants as names."""
+
+    expression: Expression
+    constants: tuple[str, ...]
+    priors: tuple[ConstantPrior, ...]
+
+    def term(self, values: Mapping[str, float], degree: float | None) -> Term:
+        own = {name: values[name] for name in self.constants}
+        expression = with_numbers(self.expression, own)
+        return Term(to_text(expression), expression, None, degree, self, tuple(own.values()))
 
 
 def monomial(powers: Sequence[int], variables: Sequence[str]) -> Term:
@@ -46,9 +80,25 @@ def monomials(variables: Sequence[str], highest: int) -> list[Term]:
     ]
 
 
-def parse_term(text: str, variables: Sequence[str], field: str = "") -> Term:
-    """A user's term. Monomials are respelled, so `y*x*x` is the library's `x^2*y`."""
-    expression = parse_expression(text, variables, field)
+def parse_term(
+    text: str,
+    variables: Sequence[str],
+    field: str = "",
+    constants: Mapping[str, ConstantPrior | float] | None = None,
+) -> Term:
+    """A user's term. Monomials are respelled, so `y*x*x` is the library's `x^2*y`.
+
+    It may use `t`, and `constants`, each with its prior or its known value.
+    """
+    constants = constants or {}
+    expression = parse_expression(text, [*variables, *constants, "t"], field)
+    used = {name: own for name, own in constants.items() if name in names_in(expression)}
+    priors = {name: own for name, own in used.items() if isinstance(own, ConstantPrior)}
+    if known := {name: own for name, own in used.items() if not isinstance(own, ConstantPrior)}:
+        expression = with_numbers(expression, known)
+    if priors:
+        values = {name: float(prior.value(0.0)) for name, prior in priors.items()}
+        return Form(expression, tuple(priors), tuple(priors.values())).term(values, 1)
     powers = _powers(expression, variables)
     if powers is not None and max(powers) <= _MAX_MONOMIAL_POWER:
         return monomial(powers, variables)

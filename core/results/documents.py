@@ -6,13 +6,19 @@ from pydantic import model_validator
 
 from blade.core.results.base import Document as Document
 from blade.core.results.maps import FieldMap
-from blade.core.results.parameters import Combination, Mode, ParameterEstimate, RivalModel
+from blade.core.results.parameters import Combination, Estimate, Mode, ParameterEstimate, RivalModel
+
+
+class ConstantEstimate(Estimate):
+    name: str
+    """As in the term's `form`. Terms that have the same name share the constant."""
 
 
 class TermEstimate(Document):
     name: str
+    """An expression that can be evaluated as it stands, with any constants at their rounded means."""
     coefficient: float
-    """The posterior mean, in the user's units."""
+    """The posterior mean, in the user's units, given the constants as the names show them."""
     std: float
     interval: tuple[float, float]
     """The central 95% interval, given that the selected terms are the right ones."""
@@ -24,6 +30,9 @@ class TermEstimate(Document):
     """How far the replay moves without the term, as a share of the signal's spread."""
     minor: bool = False
     """Whether the replay would look much the same without the term."""
+    form: str | None = None
+    """Where the term has fitted constants: its expression with their names, such as `S/(K+S)`."""
+    constants: list[ConstantEstimate] = []
 
 
 class Alternative(Document):
@@ -51,7 +60,7 @@ class Equation(Document):
 
 class Metrics(Document):
     total_error_bar: float | None
-    """The sum of (std / coefficient)^2 over the selected terms; null if there are none."""
+    """The sum of (std / coefficient)^2 over the selected terms and their constants, if any."""
     mse: float
     """Mean squared difference between the model's derivative and the measured or estimated one."""
     aic: float

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from blade.core.model.expressions import name_to_latex, to_latex
-from blade.core.model.expressions.tree import Negation, Operation
+from blade.core.model.expressions.tree import Constant, Negation, Operation
 from blade.core.model.terms import Term
 from blade.core.settings import SystemSettings
 
@@ -25,10 +25,13 @@ def percent(share: float) -> str:
 
 
 def equation_text(target: str, terms: Sequence[Term], values: Sequence[float], stds: Sequence[float]) -> str:
-    parts = [
-        rounded(abs(value), std) + ("" if term.name == "1" else " " + _grouped(term, term.name, "(", ")"))
-        for term, value, std in zip(terms, values, stds, strict=True)
-    ]
+    parts = []
+    for term, value, std in zip(terms, values, stds, strict=True):
+        has_unit_numerator = term.name == "1" or (_is_reciprocal(term) and term.name.startswith("1/"))
+        parts.append(
+            rounded(abs(value), std)
+            + (term.name[1:] if has_unit_numerator else " " + _grouped(term, term.name, "(", ")"))
+        )
     return f"{target} = {_signed_sum(parts, values)}"
 
 
@@ -37,6 +40,9 @@ def equation_latex(target: str, terms: Sequence[Term], values: Sequence[float], 
     for term, value, std in zip(terms, values, stds, strict=True):
         mantissa, _, exponent = rounded(abs(value), std).partition("e")
         number = rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
+        if _is_reciprocal(term):
+            parts.append(to_latex(term.expression).replace("{1}", f"{{{number}}}", 1))
+            continue
         factor = _grouped(term, to_latex(term.expression), r"\left(", r"\right)")
         joint = r" \cdot " if factor[0].isdigit() else r"\,"
         parts.append(number if term.name == "1" else number + joint + factor)
@@ -49,6 +55,14 @@ def target_unit(system: SystemSettings, state: str) -> str | None:
         return None
     unit, time = (f"({text})" if "/" in text or " " in text else text for text in (unit, time))
     return f"{unit}/{time}" + ("^2" if system.order == 2 else "")
+
+
+def _is_reciprocal(term: Term) -> bool:
+    expression = term.expression
+    return isinstance(expression, Operation) and (expression.operator, expression.left) == (
+        "/",
+        Constant(1.0),
+    )
 
 
 def _grouped(term: Term, text: str, opening: str, closing: str) -> str:

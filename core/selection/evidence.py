@@ -53,6 +53,7 @@ class SupportScores:
 
 class Evidence:
     def __init__(self, library: Library, inference: InferenceSettings) -> None:
+        self.inference = inference
         self.prior, self.mixture = SupportPrior(library), coefficient_prior(inference)
 
     def select(self, problems: Sequence[Problem], start: Mask, nearby: bool = False) -> Mask:
@@ -83,7 +84,9 @@ class Evidence:
         if columns.size == 0:
             return SupportScores(support[target][None].copy(), np.zeros(1))
         terms, count = problem.term[columns], float(problem.count - others)
-        required, present = self.prior.required[target, terms], support[target, terms][None]
+        # These rows hold the constants of such a term as free, so they can't judge a set without it.
+        required = self.prior.required[target, terms] | self.prior.has_constants[terms]
+        present = support[target, terms][None]
         most = int(max(min(MOST_TERMS, count / 2, count - 3) - required.sum(), 0))
         mixture = self._given_others(problem, target, support) if 0 < others <= _MOST_OTHERS else self.mixture
 

@@ -8,10 +8,11 @@ import numpy as np
 from blade.core.base.arrays import Floats, Mask
 from blade.core.likelihood.likelihood import Likelihood, Linearisation, NoiseEstimates, State, Step
 from blade.core.likelihood.noise.autoregression import is_white
-from blade.core.likelihood.summary import pooled
+from blade.core.likelihood.summary import DataSummary, pooled
 from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
 from blade.core.likelihood.trajectories.linearisation import PathState
-from blade.core.model.library import Library
+from blade.core.model.library import Library, Unknown
+from blade.core.selection.constants import stepped
 from blade.core.selection.evidence import Evidence
 from blade.core.selection.problem import Problem, stack, triangular
 
@@ -23,6 +24,8 @@ _MOST_STEPS = 10
 _SETTLED_DEVIANCE = 0.2
 # The precision that keeps each scaled coefficient of the free fit within a few times its target's size.
 _FREE_PRECISION = 0.1
+# In standard deviations of its prior: how far one step may move a constant.
+_LONGEST_STEP = 0.5
 
 
 @dataclass(frozen=True)
@@ -67,21 +70,52 @@ class SupportFit:
         structured = any(state.noise.has_discrepancy or state.noise.is_correlated for state in self.states)
         return structured or bool(self.dispersions.max() > 1 or self.background)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether one linearisation is exact."""
+        return all(each.is_linear for each in self.likelihoods) and not self.library.unknowns(self.support)
+
+    @property
+    def constant_terms(self) -> Mask:
+        """The part of the support that holds constants."""
+        return self.support & self.library.has_constants
+
     def with_path(self, state: PathState) -> "SupportFit":
         return replace(self, states=(state, *self.states[1:]))
+
+    def summary(self) -> DataSummary:
+        """Of the data as this fit reads them: on its path, and without their outliers."""
+        parts = zip(self.likelihoods, self.states, strict=True)
+        return DataSummary(self.library, [likelihood.overview_at(state) for likelihood, state in parts])
 
     def estimates(self) -> NoiseEstimates:
         parts = [each.estimates(state) for each, state in zip(self.likelihoods, self.states, strict=True)]
         return pooled(parts, [likelihood.overview.count for likelihood in self.likelihoods])
 
     def linearised(self, active: Mask) -> "LinearisedFit":
-        """With a column for each `active` term, which must include the support."""
-        model, common = self.library.model(active), self.coefficients[active]
+        """With a column for each `active` term, which must include the support.
+
+        A term with constants has a column only if it is in the support, since only there they have values.
+        """
+        active = active & (self.support | ~self.library.has_constants)
+        model, values = (
+            self.library.free_model(active),
+            [each.value for each in self.library.unknowns(active)],
+        )
+        common = np.append(self.coefficients[active], values)
         parameters = [common] * len(self.likelihoods)
         if self.variation is not None:
-            parameters[0] = (common + self.variation.deviations[:, active]).T
+            parameters[0] = (
+                common + np.pad(self.variation.deviations[:, active], [(0, 0), (0, len(values))])
+            ).T
         parts = zip(self.likelihoods, parameters, self.states, strict=True)
         return LinearisedFit(self, active, [each.linearise(model, own, state) for each, own, state in parts])
+
+    @cached_property
+    def plain_deviance(self) -> float:
+        """With every row at its full weight, so that fits of different dispersion can be compared."""
+        whole = replace(self, support=self.support | (self.coefficients != 0), background=0.0)
+        return replace(whole, dispersions=np.ones(len(self.dispersions))).converged().deviance
 
     def converged(self, hopeless: float = np.inf) -> "LinearisedFit":
         """At the best coefficients for the present noise model. It gives up above a `hopeless` deviance."""
@@ -101,7 +135,7 @@ class SupportFit:
 
     def _iterate(self, with_noise: bool, hopeless: float) -> "LinearisedFit":
         fit, steps, movement = self, [self.linearised(self.support)], 0.0
-        if not with_noise and all(likelihood.is_linear for likelihood in self.likelihoods):
+        if not with_noise and self.is_linear:
             return steps[0]
         for _ in range(_MOST_STEPS * (1 + with_noise)):
             last = steps[-1]
@@ -125,10 +159,14 @@ class LinearisedFit:
     parts: list[Linearisation]
 
     @cached_property
+    def unknowns(self) -> list[Unknown]:
+        return self.fit.library.unknowns(self.active)
+
+    @cached_property
     def problems(self) -> list[Problem]:
         fit, rows = self.fit, [block for part in self.parts for block in part.rows]
         problems = []
-        for index, problem in enumerate(stack(rows, self.active, fit.sizes, fit.coefficients)):
+        for index, problem in enumerate(stack(rows, self.active, fit.sizes, fit.coefficients, self.unknowns)):
             # However much misfit they share, the rows leave the noise scale a few degrees of freedom.
             most = max(problem.freedom / (len(problem.columns_of(fit.support)) + 10), 1.0)
             problem = replace(
@@ -161,6 +199,8 @@ class LinearisedFit:
     def is_at_optimum(self) -> bool:
         """Whether a step of the coefficients would gain next to nothing."""
         gain = sum(float(np.sum(problem.residual_factor[:-1, -1] ** 2)) for problem in self.problems)
+        for solution in (problem.constants for problem in self.problems if problem.constants):
+            gain += float(np.sum(np.linalg.solve(solution.root, solution.step[:, -1]) ** 2))
         return gain < _SETTLED_DEVIANCE
 
     def deviance_of(self, support: Mask) -> float:
@@ -184,7 +224,7 @@ class LinearisedFit:
         """The same step with the noise model estimated again, and how far its weights moved."""
         fit, changes = self._towards(support)
         count, start = int(self.active.sum()), 0
-        free, root = np.zeros(count), np.zeros((count, count))
+        free, root = np.zeros(count), np.zeros((count + len(self.unknowns),) * 2)
         for problem in self.problems:
             size = len(problem.size)
             ridge = np.sqrt(_FREE_PRECISION) * np.eye(size, size + 1)
@@ -195,7 +235,12 @@ class LinearisedFit:
                 # The runs' deviations make up for most of the doubt about their mean.
                 inverse = np.linalg.inv(triangular(np.vstack([problem.rows, ridge]))[:-1, :-1])
             root[own, own] = problem.size[:, None] * inverse
-        steps = zip(self.parts, changes, self._by_likelihood(free), strict=True)
+            if (solution := problem.constants) is not None:
+                inner, slopes = count + solution.positions, self._slopes[solution.positions, None]
+                root[inner, own] = -slopes * (solution.step[:, :-1] @ inverse)
+                root[np.ix_(inner, inner)] = slopes * solution.root
+        frees = self._with_constants(self._by_likelihood(free), self.constants_step(free))
+        steps = zip(self.parts, changes, frees, strict=True)
         outcomes = [part.next_noise(Step(chosen, own, root, searching)) for part, chosen, own in steps]
         states, movements = zip(*outcomes, strict=True)
         return replace(fit, states=states), max(movements)
@@ -206,6 +251,13 @@ class LinearisedFit:
             columns = problem.columns_of(support)
             found = problem.least_squares(columns)[0] * problem.size[columns]
             coefficients[problem.target[columns], problem.term[columns]] = found
+        step = self.constants_step((coefficients - self.fit.coefficients)[self.active])
+        if (longest := np.abs(step).max(initial=0)) > _LONGEST_STEP:
+            share = _LONGEST_STEP / longest
+            step, coefficients = (
+                share * step,
+                support * (share * coefficients + (1 - share) * self.fit.coefficients),
+            )
         change = (coefficients - self.fit.coefficients)[self.active]
         changes = self._by_likelihood(change)
         if variation is not None:
@@ -213,7 +265,38 @@ class LinearisedFit:
             deviations[:, self.active] = (before + changes[0].T - change) * support[self.active]
             changes[0] = (change + deviations[:, self.active] - before).T
             variation = replace(variation, deviations=deviations)
-        return replace(self.fit, support=support, coefficients=coefficients, variation=variation), changes
+        fit = replace(self.fit, support=support, coefficients=coefficients, variation=variation)
+        if self.unknowns:
+            library, coefficients, growth = stepped(
+                fit.library,
+                self.active,
+                step,
+                self.fit.coefficients,
+                coefficients,
+                fit.likelihoods[0].overview.columns,
+            )
+            fit = replace(fit, library=library, coefficients=coefficients, sizes=fit.sizes / growth)
+        return fit, self._with_constants(changes, step)
+
+    def constants_step(self, change: Floats) -> Floats:
+        """Of their coordinates, to the likeliest after the active coefficients have moved by `change`."""
+        step, start = np.zeros(len(self.unknowns)), 0
+        for problem in self.problems:
+            own, start = change[start : start + len(problem.size)], start + len(problem.size)
+            if problem.constants is not None:
+                step[problem.constants.positions] = problem.constants.step @ np.append(-own / problem.size, 1)
+        return step
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return np.array([each.prior.slope(each.value) for each in self.unknowns])
+
+    def _with_constants(self, changes: list[Floats], step: Floats) -> list[Floats]:
+        """The changes of all the parameters, from those of the coefficients."""
+        moves = step * self._slopes
+        return [
+            np.concatenate([own, np.broadcast_to(moves, (*own.shape[1:], len(moves))).T]) for own in changes
+        ]
 
     def _by_likelihood(self, change: Floats) -> list[Floats]:
         """Where runs differ, the trajectories get a change for each run."""

@@ -1,5 +1,6 @@
 """The prior: on which terms an equation has, and on the size of their coefficients."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -7,7 +8,10 @@ import numpy as np
 from scipy.special import gammaincc
 
 from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.model.expressions import names_in
+from blade.core.model.field_terms import overlaps
 from blade.core.model.library import Library
+from blade.core.model.terms import Term
 from blade.core.settings import InferenceSettings, PriorParameters
 
 MOST_TERMS = 30
@@ -15,15 +19,23 @@ MOST_TERMS = 30
 _TERM_PENALTY = 5.0
 _DEGREE_PENALTY = 1.5
 _FIRST_TERM_PENALTY = 4.0
+# A Laplacian beside one of its parts only respells unequal parts, and must not share their probability.
+_OVERLAP_PENALTY = 20.0
+# About how many shapes the families offer for one variable.
+_SHAPES = 15
 # Between the logs of neighbouring variances. Normals this close mix to a density that is smooth to 1%.
 _SPACING = 1.5
 
 
 class SupportPrior:
-    """-2 log p(set) = sum of the terms' penalties + 2 log(number of sets of that size) + 4, if it has any.
+    """-2 log p(set) = sum of the terms' penalties + 2 log C(n, terms) + 4, if it has any terms.
 
-    A term's penalty is 5 + 1.5 (degree - 1). The constant counts as degree 1/2, and a term that is no
-    product of powers as degree 1. The number of sets is taken not to fall beyond half the library.
+    A term's penalty is 5 + 1.5 (length - 1), where a monomial's length is its degree and the constant's is
+    1/2. A term that the user lists has the length 1, and one that growth adds that of its description.
+    C is taken not to fall beyond half of n, the size of the library.
+
+    A library that grows must price a set the same at every stage. There n is its size at degree 2, and a
+    term from beyond also pays 2 log(peers / n), where its peers are the terms that are no longer.
     """
 
     def __init__(self, library: Library) -> None:
@@ -33,27 +45,39 @@ class SupportPrior:
             self.required[target, list(library.required[target])] = True
             self.allowed[target, list(library.allowed[target])] = True
         self.optional = self.allowed & ~self.required
-        degrees = np.array(
-            [
-                term.degree or (1 if term.powers is None else max(sum(term.powers), 0.5))
-                for term in library.terms
-            ]
-        )
+        self.has_constants, self._overlaps = library.has_constants, np.array(overlaps(library.terms))
         # Exact ties, as between identical channels, go to the earlier term.
-        tie_break = 1e-3 * np.arange(shape[1]) / shape[1]
-        self.term_penalties = _TERM_PENALTY + _DEGREE_PENALTY * (degrees - 1) + tie_break
-        steps = np.arange(1, shape[1] + 1)
-        growth = 2 * np.log(np.maximum((self.optional.sum(axis=1)[:, None] - steps + 1) / steps, 1))
-        self._size_penalties = np.pad(np.cumsum(growth, axis=1) + _FIRST_TERM_PENALTY, ((0, 0), (1, 0)))
+        tie_break = 1e-3 * np.arange(shape[1]) / (np.arange(shape[1]) + 30 if library.breadth else shape[1])
+        self.term_penalties = np.array([term_penalty(library, term) for term in library.terms]) + tie_break
+        steps = np.arange(1, max(shape[1], MOST_TERMS) + 1)
+        breadths = np.full(shape[0], library.breadth) if library.breadth else self.optional.sum(axis=1)
+        growth = 2 * np.log(np.maximum((breadths[:, None] - steps + 1) / steps, 1))
+        self.size_penalties = np.pad(np.cumsum(growth, axis=1) + _FIRST_TERM_PENALTY, ((0, 0), (1, 0)))
 
     def penalties(self, target: int, sets: Mask, terms: Indices) -> Floats:
         """Of `sets` (sets, terms), whose columns are these terms of the library."""
         free = sets & self.optional[target, terms]
-        return np.asarray(free @ self.term_penalties[terms] + self._size_penalties[target, free.sum(axis=1)])
+        total = free @ self.term_penalties[terms] + self.size_penalties[target, free.sum(axis=1)]
+        if len(self._overlaps):
+            whole = np.zeros((len(sets), len(self.term_penalties)), dtype=bool)
+            whole[:, terms] = sets
+            total += _OVERLAP_PENALTY * whole[:, self._overlaps].all(axis=2).sum(axis=1)
+        return np.asarray(total)
 
     def penalty(self, support: Mask) -> float:
         terms = np.arange(support.shape[1])
         return sum(float(self.penalties(target, row[None], terms)[0]) for target, row in enumerate(support))
+
+
+def term_penalty(library: Library, term: Term) -> float:
+    length = term.degree or (1 if term.powers is None else max(sum(term.powers), 0.5))
+    penalty, count = _TERM_PENALTY + _DEGREE_PENALTY * (length - 1), len(library.variables)
+    if library.breadth is None or length <= 2:
+        return penalty
+    quadratics = math.comb(count + 2, 2)
+    if term.powers is not None:
+        return penalty + 2 * math.log(math.comb(count + sum(term.powers), count) / quadratics)
+    return penalty + 2 * math.log(1 + _SHAPES * count ** len(names_in(term.expression)) / quadratics)
 
 
 class Mixture(NamedTuple):

@@ -11,7 +11,9 @@ from scipy.linalg.lapack import dgeqrf
 
 from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.likelihood.likelihood import Rows
+from blade.core.model.library import Unknown
 from blade.core.sampling.regression import Regression
+from blade.core.selection.constants import ConstantsSolution, integrated_out
 from blade.core.selection.marginal import RIDGE
 
 # In multiplications. Beyond this a QR decomposition gives way to the quicker Gram matrix.
@@ -45,6 +47,8 @@ class Problem:
     """Shape (runs, columns): how far from `centre` each run was linearised."""
     background: float = 0.0
     """The standard deviation of a small part that every scaled coefficient has besides."""
+    constants: ConstantsSolution | None = None
+    """Where the terms hold constants, which `rows` has integrated out."""
 
     @cached_property
     def integrals(self) -> dict[tuple[int, bytes], tuple[float, Floats, Floats]]:
@@ -82,8 +86,9 @@ class Problem:
 
     @property
     def log_determinant(self) -> float:
-        """What the differences between runs add to that of the rows' covariance."""
-        return 0.0 if self.spreads is None else eliminated(self.run_grams, self.spreads)[1]
+        """What the constants and the differences between runs add to that of the rows' covariance."""
+        total = 0.0 if self.constants is None else self.constants.log_determinant
+        return total if self.spreads is None else total + eliminated(self.run_grams, self.spreads)[1]
 
     @cached_property
     def shared_gram(self) -> Floats:
@@ -122,6 +127,16 @@ class Problem:
         factor = triangular(np.vstack([self.factor[:, [*columns, -1]], RIDGE * np.eye(count, count + 1)]))
         inverse, squares = np.linalg.inv(factor[:count, :count]), float(factor[-1, -1] ** 2)
         return inverse @ factor[:count, -1], self.variance(squares, count) * inverse @ inverse.T, squares
+
+    def constants_covariance(self, columns: Indices) -> tuple[Indices, Floats]:
+        """The constants' positions, and the covariance of their coordinates with those columns free."""
+        assert self.constants is not None
+        (_, covariance, squares), root = self.least_squares(columns), self.constants.root
+        slopes, variance = self.constants.step[:, columns], self.variance(squares, len(columns))
+        return (
+            self.constants.positions,
+            variance * self.dispersion * root @ root.T + slopes @ covariance @ slopes.T,
+        )
 
     def variance(self, squares: float, fitted: int) -> float:
         """Of one row's error."""
@@ -189,8 +204,14 @@ def eliminated(grams: Floats, spreads: Floats) -> tuple[Floats, float]:
     return grams - cross.mT @ np.linalg.solve(inner, cross), float(np.linalg.slogdet(inner)[1].sum())
 
 
-def stack(blocks: Sequence[Rows], active: Mask, sizes: Floats, coefficients: Floats) -> list[Problem]:
-    """The blocks' parameters are the coefficients marked in `active`, in that order."""
+def stack(
+    blocks: Sequence[Rows],
+    active: Mask,
+    sizes: Floats,
+    coefficients: Floats,
+    unknowns: Sequence[Unknown] = (),
+) -> list[Problem]:
+    """The blocks' parameters are the coefficients marked in `active`, in that order, and then `unknowns`."""
     everything = tuple(range(len(active)))
     coupled = any(len(block.targets) > 1 for block in blocks)
     problems, (targets, terms) = [], np.nonzero(active)
@@ -198,18 +219,25 @@ def stack(blocks: Sequence[Rows], active: Mask, sizes: Floats, coefficients: Flo
         members = [block for block in blocks if block.targets[0] in group]
         own = np.flatnonzero((targets >= group[0]) & (targets <= group[-1]))
         target, term, count = targets[own], terms[own], sum(len(block.matrix) for block in members)
+        constants = np.flatnonzero([each.target in group for each in unknowns])
+        own = np.append(own, len(targets) + constants)
         size, rows, run, start = sizes[target, term], np.zeros((count, len(own) + 1)), np.full(count, -1), 0
         for block in members:
             part, columns = slice(start, start + len(block.matrix)), np.searchsorted(own, block.parameters)
             rows[part, slice(None) if len(columns) == len(own) else np.append(columns, -1)] = block.matrix
             run[part], start = -1 if block.run is None else block.run, part.stop
-        rows *= np.append(size, 1)
+        solution = None
+        if constants.size:
+            slopes, rows = rows[:, len(size) : -1], np.delete(rows, slice(len(size), -1), axis=1)
+            rows, solution = integrated_out(rows * np.append(size, 1), slopes, unknowns, constants)
+        else:
+            rows *= np.append(size, 1)
         freedom = sum(block.count for block in members)
         floor = (
             math.sqrt(sum(block.count * block.floor**2 for block in members) / freedom) if freedom else 1.0
         )
         centre = coefficients[target, term] / size
-        problems.append(Problem(target, term, size, centre, rows, run, freedom, floor))
+        problems.append(Problem(target, term, size, centre, rows, run, freedom, floor, constants=solution))
     return problems
 
 

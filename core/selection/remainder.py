@@ -15,7 +15,13 @@ def whole_problems(wide: LinearisedFit, support: Mask) -> list[Problem]:
     """With a column for each term of `support`, at least."""
     fit = wide.fit
     # Where runs differ, their spread sets the error bars, and more of the same runs would add nothing.
-    if fit.trajectories is None or not fit.trajectories[0].later or fit.variation is not None:
+    # Constants are drawn on the first batch's rows, so their coefficients must be too.
+    if (
+        fit.trajectories is None
+        or not fit.trajectories[0].later
+        or fit.variation is not None
+        or wide.unknowns
+    ):
         return wide.problems
     (first, known), active = fit.trajectories, support | fit.support | (fit.coefficients != 0)
     model, parameters = fit.library.model(active), fit.coefficients[active]

@@ -141,6 +141,16 @@ def replays_as_well(fit: SupportFit, other: SupportFit) -> bool:
     return bool((_errors(fit) < _WORSE_FACTOR * _errors(other) + _WORSE_SLACK).all())
 
 
+def replay_error(fit: SupportFit) -> float | None:
+    """Of the simulation against the smoothed samples, in spreads. None if there are no trajectories."""
+    if (simulation := Simulation.of(fit)) is None:
+        return None
+    mesh = simulation.state.mesh
+    smoothed = simulation.likelihood.smoother.at(mesh.segment, mesh.t)
+    near, far = simulation.distance(simulation.path(), smoothed), simulation.long_run_distance(None, smoothed)
+    return float(np.hypot(near, far))
+
+
 def _errors(fit: SupportFit) -> Floats:
     """Of the simulation against the estimate of the true path: moment by moment, and in the long run."""
     if (simulation := Simulation.of(fit)) is None:

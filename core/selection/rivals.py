@@ -65,7 +65,7 @@ def refit_alternatives(
             known = [each.fit.support for each in refits.values()]
             others = np.arange(len(support)) != target
             rivals = [each[target] for each in known if np.array_equal(each[others], support[others])]
-            if not all(likelihood.is_linear for likelihood in own.fit.likelihoods):
+            if not own.fit.is_linear:
                 rivals += _rivals(own.fit.evidence.prior, target, scores, support[target], earlier)
             for terms in rivals:
                 rival = np.where(others[:, None], support, terms)
@@ -77,7 +77,7 @@ def refit_alternatives(
                     )
                 found[terms.tobytes()] = deviances[rival.tobytes()] - standard
             margins.append(SupportScores.of(found))
-        if all(likelihood.is_linear for likelihood in own.fit.likelihoods):
+        if own.fit.is_linear:
             best = np.array([each.sets[0] for each in margins])
             if best.tobytes() not in refits:
                 refits[best.tobytes()] = wide.moved(best).converged()
@@ -100,7 +100,8 @@ def exchanges_between_equations(mode: Mode) -> Iterator[Mode]:
     chosen, others = problem.columns_of(support), problem.columns_of(~support)
     margins = exchange_margins(problem, problem.factor, chosen, others)
     margins[problem.target[chosen, None] == problem.target[others]] = np.inf
-    margins[mode.fit.evidence.prior.required[problem.target[chosen], problem.term[chosen]]] = np.inf
+    kept = mode.fit.evidence.prior.required | mode.fit.library.has_constants
+    margins[kept[problem.target[chosen], problem.term[chosen]]] = np.inf
     for place in np.argsort(margins, axis=None)[:_CLOSE_RIVALS]:
         dropped, added = np.unravel_index(place, margins.shape)
         if margins[dropped, added] < CLOSE_MARGIN / 2:

@@ -102,7 +102,7 @@ class _Runs:
         squares = np.diagonal(self.factors(totals), axis1=1, axis2=2) ** 2
         freedom = max(self.problem.freedom - len(spreads), 1)
         variance = np.maximum(squares[:, -1] / freedom, self.problem.floor**2)
-        volume = np.log(squares[:, :-1]).sum(axis=1) + np.log(growth).sum(axis=1)
+        volume = np.log(squares[:, :-1] + 1e-300).sum(axis=1) + np.log(growth).sum(axis=1)
         return grid, (
             freedom * np.log(variance) + squares[:, -1] / variance + volume
         ) / self.problem.dispersion

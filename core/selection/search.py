@@ -81,6 +81,7 @@ def starting_fits(
     evidence, options = Evidence(library, inference), [each.starts() for each in likelihoods]
     linear = all(likelihood.is_linear for likelihood in likelihoods)
     active = evidence.prior.allowed if linear else shortlist(summary, evidence)
+    active = active | (evidence.prior.allowed & [term.powers is None for term in library.terms])
     support, zeros, ones = evidence.prior.required, np.zeros(active.shape), np.ones(len(active))
     fits = []
     for others in itertools.zip_longest(*options):
@@ -91,34 +92,25 @@ def starting_fits(
     return fits, active
 
 
-def search(starts: Sequence[SupportFit], active: Mask, plainly: bool = False) -> Selection:
-    """`plainly` is a quick search, which takes the errors as independent and the runs as alike.
+@dataclass(frozen=True)
+class Settled:
+    """The outcome of a search with independent errors and runs that agree, before any rival is refitted."""
 
-    A field's terms that are mostly noise widen the errors once chosen, and so confirm themselves.
-    They therefore enter only if the best model without them, on its own rows, calls for one.
-    """
-    noisy = np.zeros_like(active)
-    noisy[:, [term for likelihood in starts[0].likelihoods for term in likelihood.smoothed_terms]] = True
-    noisy &= active & ~starts[0].evidence.prior.required
-    if noisy.any():
-        mode = _search(starts, active & ~noisy, plainly).best
-        wide, support = mode.fit.linearised(active), mode.fit.support
-        wider = mode.fit.evidence.all_scores(wide.problems, support)
-        if not any((scores.sets[0] & terms).any() for scores, terms in zip(wider, noisy, strict=True)):
-            margins = list(map(_joined, mode.margins, wider, support, noisy))
-            return Selection([replace(mode, linearised=wide, margins=margins)], mode)
-    return _search(starts, active, plainly)
+    fits: list[LinearisedFit]
+    """One from each start, best first."""
+    active: Mask
+    history: list[Mask]
 
 
-def best_fit(starts: Sequence[SupportFit], active: Mask, history: list[Mask]) -> list[LinearisedFit]:
-    """With independent errors and runs that agree: the settled fit from each start, best first."""
-    fits = sorted((alternate(start, active, history) for start in starts), key=lambda each: each.deviance)
-    return [with_resolved_path(fits[0], active, history), *fits[1:]]
-
-
-def _search(starts: Sequence[SupportFit], active: Mask, plainly: bool) -> Selection:
+def settle(starts: Sequence[SupportFit], active: Mask) -> Settled:
     history: list[Mask] = []
-    first, *others = best_fit(starts, active, history)
+    fits = sorted((alternate(start, active, history) for start in starts), key=lambda each: each.deviance)
+    return Settled([with_resolved_path(fits[0], active, history), *fits[1:]], active, history)
+
+
+def explore(settled: Settled, plainly: bool = False) -> Selection:
+    """With rivals and other noise models. `plainly` is quick, and keeps to the plain noise model."""
+    (first, *others), active, history = settled.fits, settled.active, settled.history
     modes = [refit_alternatives(first, active, history, _PLAIN_EFFORT if plainly else 1.0)]
     for own in () if plainly else others:
         _consider(modes, own, active)
@@ -170,7 +162,7 @@ def _widened(mode: Mode, dispersions: Floats) -> Mode:
 
 def _consider(modes: list[Mode], own: LinearisedFit, active: Mask) -> None:
     """Add a fit's mode to those that are close to the best, unless one of them already counts it."""
-    if own.deviance < modes[0].deviance + CLOSE_MARGIN / 2 and not any(_covers(mode, own) for mode in modes):
+    if own.deviance < modes[0].deviance + CLOSE_MARGIN / 2 and not any(covers(mode, own) for mode in modes):
         if not (
             _could_be_sensors(own.fit) and _could_be_sensors((new := refit_alternatives(own, active)).fit)
         ):
@@ -179,11 +171,11 @@ def _consider(modes: list[Mode], own: LinearisedFit, active: Mask) -> None:
         modes.clear()
         for mode in ordered:
             close = mode.deviance < ordered[0].deviance + CLOSE_MARGIN
-            if close and not any(_covers(kept, mode.linearised) for kept in modes):
+            if close and not any(covers(kept, mode.linearised) for kept in modes):
                 modes.append(mode)
 
 
-def _covers(mode: Mode, other: LinearisedFit) -> bool:
+def covers(mode: Mode, other: LinearisedFit) -> bool:
     """Whether the mode has the same kind of noise, and gives the other's terms about their due."""
     if _noise_kind(mode.fit) != _noise_kind(other.fit):
         return False
@@ -211,7 +203,8 @@ def _with_correlated_errors(mode: Mode, active: Mask) -> LinearisedFit | None:
         )
     ):
         return None
-    start = replace(fit, support=fit.evidence.prior.required, coefficients=np.zeros(active.shape))
+    kept = fit.evidence.prior.required | fit.constant_terms
+    start = replace(fit, support=kept, coefficients=np.zeros(active.shape))
     start = start.with_path(likelihood.correlated_start(state))
     return alternate(start, active, is_hopeless=lambda each: not _could_be_sensors(each))
 
@@ -243,13 +236,3 @@ def _with_varying_runs(mode: Mode, active: Mask) -> LinearisedFit | None:
 
 def _varies(own: LinearisedFit) -> bool:
     return own.fit.variation is not None and bool(own.fit.variation.spreads.any())
-
-
-def _joined(scores: SupportScores, wider: SupportScores, terms: Mask, added: Mask) -> SupportScores:
-    """With the sets of a wider search that use an `added` term, at their margins to the selected `terms`."""
-    new = (wider.sets & added).any(axis=1)
-    sets, margins = (
-        np.vstack([scores.sets, wider.sets[new]]),
-        np.append(scores.scores, wider.margins(terms)[new]),
-    )
-    return SupportScores(sets[np.argsort(margins)], np.sort(margins))

@@ -1,6 +1,7 @@
 """All of a campaign's settings, and the checks that span sections."""
 
 import math
+import re
 import secrets
 from collections.abc import Iterable
 from typing import Annotated, Any, Self
@@ -9,19 +10,22 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.base.schema import WHOLE, Schema, Text
-from blade.core.model.expressions import names_in
 from blade.core.model.model import Model
 from blade.core.model.terms import Term, fourier_terms, parse_term
 from blade.core.settings.design import AcquisitionSettings, DesignSettings, StoppingSettings
 from blade.core.settings.design_checks import check_design, design_variables
 from blade.core.settings.inference import InferenceSettings
 from blade.core.settings.library import LibrarySettings
+from blade.core.settings.library_checks import check_library
 from blade.core.settings.model_checks import check_models, check_scale
 from blade.core.settings.model_equations import written_model
 from blade.core.settings.models import ModelSettings, SbmlModel
 from blade.core.settings.sbml import entry_from_sbml
 from blade.core.settings.sensors import SensorSettings
 from blade.core.settings.system import SystemSettings
+
+# A PDE keeps only some of its monomials. Up to this many, it is quick to find out which.
+_COUNTABLE = 10**7
 
 
 class CampaignSettings(Schema):
@@ -49,10 +53,18 @@ class CampaignSettings(Schema):
 
     @property
     def variables(self) -> list[str]:
-        """What terms are built from: the states, their derivatives, then the inputs."""
-        system = self.system
+        """What terms are built from: the states, their derivatives, the inputs, and any position."""
+        system, library = self.system, self.library
         spatial = system.derivatives(self.library.spatial_order)
-        return [*system.states, *system.velocities, *spatial, *system.inputs]
+        listed = " ".join([*library.terms, *(text for own in library.require.values() for text in own)])
+        is_placed = library.position_degree or not set(system.space).isdisjoint(re.findall(r"\w+", listed))
+        return [
+            *system.states,
+            *system.velocities,
+            *spatial,
+            *system.inputs,
+            *(system.space if is_placed else ()),
+        ]
 
     @property
     def design_variables(self) -> list[str]:
@@ -72,22 +84,39 @@ class CampaignSettings(Schema):
 
     @property
     def library_size(self) -> int:
-        """An upper bound on the number of terms, found without building them."""
+        """An upper bound on the number of terms, before any growth."""
         library = self.library
         polynomial = math.comb(len(self.variables) + library.degree, library.degree)
+        if (
+            self.system.space
+            and (library.grow or len(self.system.space) > 1 or library.position_degree)
+            and polynomial < _COUNTABLE
+        ):
+            from blade.core.model.field_terms import field_terms
+
+            polynomial = len(field_terms(self))
         required = sum(map(len, library.require.values()))
         return polynomial + 2 * library.fourier * len(self.system.states) + len(library.terms) + required
 
+    def with_library(self, **fields: Any) -> Self:
+        return self.model_copy(update={"library": self.library.model_copy(update=fields)})
+
     def terms_beyond_polynomial(self) -> list[Term]:
-        variables = self.variables
-        terms = fourier_terms(self.system.states, self.library.fourier, variables)
-        return terms + [parse_term(text, variables, "library.terms") for text in self.library.terms]
+        terms = fourier_terms(self.system.states, self.library.fourier, self.variables)
+        return terms + self._terms(self.library.terms, "library.terms")
 
     def listed_terms(self, listing: str, target: str) -> list[Term]:
         """The terms that `library.require` or `library.exclude` lists for one target."""
-        texts = getattr(self.library, listing).get(target, [])
-        variables = self.variables
-        return [parse_term(text, variables, f"library.{listing}.{target}") for text in texts]
+        return self._terms(getattr(self.library, listing).get(target, []), f"library.{listing}.{target}")
+
+    def _terms(self, texts: list[str], field: str) -> list[Term]:
+        if not texts:
+            return []
+        constants = {name: own.prior for name, own in self.library.constants.items()}
+        # A term that growth found may have any derivative, and the position.
+        is_found = self.library.grow and "exclude" in field
+        variables = (self.with_library(spatial_order=4, position_degree=1) if is_found else self).variables
+        return [parse_term(text, variables, field, constants) for text in texts]
 
     @field_validator("models", mode="before", json_schema_input_type=list[ModelSettings | SbmlModel])
     @classmethod
@@ -110,7 +139,7 @@ class CampaignSettings(Schema):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._check_library()
+        check_library(self)
         check_models(self)
         self._check_sensors()
         if self.design is not None:
@@ -129,26 +158,3 @@ class CampaignSettings(Schema):
                 check_scale(self, f"sensors.{name}.scale", sensor.scale)
             if sensor.hold is not None and name not in system.inputs:
                 raise InputError(f"sensors.{name}.hold", "only an input can be held; leave it out")
-
-    def _check_library(self) -> None:
-        library, targets = self.library, self.system.targets
-        if not self.system.space and library.spatial_order != LibrarySettings().spatial_order:
-            raise InputError("library.spatial_order", 'it applies to a PDE; set system.space to ["x"]')
-        extra = self.terms_beyond_polynomial()
-        for term in extra:
-            if term.powers is None and not names_in(term.expression):
-                raise InputError("library.terms", f"{quoted(term.name)} has no variable; '1' is the constant")
-        for listing in ("require", "exclude"):
-            for target in getattr(library, listing):
-                if target not in targets:
-                    hint = nearest_hint(target, targets)
-                    raise InputError(f"library.{listing}", f"{quoted(target)} is no target; {hint}")
-        required = {target: {t.key for t in self.listed_terms("require", target)} for target in targets}
-        known = {term.key for term in extra}.union(*required.values())
-        for target in library.exclude:
-            for term in self.listed_terms("exclude", target):
-                field = f"library.exclude.{target}"
-                if term.key in required[target]:
-                    raise InputError(field, f"{quoted(term.name)} is also required; drop one of the two")
-                if term.key not in known and (term.powers is None or sum(term.powers) > library.degree):
-                    raise InputError(field, f"{quoted(term.name)} is not in the library")

@@ -31,7 +31,10 @@ def refusal(build):
         ({"system": {"states": ["t"]}}, "system.states: 't' is reserved"),
         ({"library": {"terms": ["sin(z)"]}}, "library.terms: in 'sin(z)', 'z' is no variable"),
         ({"library": {"spatial_order": 4}}, "library.spatial_order: it applies to a PDE"),
-        ({"library": {"exclude": {"x_t": ["x^5"]}}}, "library.exclude.x_t: 'x^5' is not in the library"),
+        (
+            {"library": {"degree": 2, "exclude": {"x_t": ["x^5"]}}},
+            "library.exclude.x_t: 'x^5' is not in the library",
+        ),
         ({"library": {"require": {"x": ["x"]}}}, "library.require: 'x' is no target"),
         ({"design": {"bounds": {"x": [2, 1], "y": [0, 1]}}}, "design.bounds.x: [2, 1] is reversed"),
         ({"design": {"bounds": {"x": [0, 1]}}}, "design.bounds: 'y' is missing"),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blade.core.base.arrays import Columns, Floats, Indices
+from blade.core.base.errors import InputError
 from blade.core.base.statistics import MEDIAN_TO_STD, root_mean_square, spread, thinned
 from blade.core.likelihood.likelihood import NoiseEstimates, Outlier, Overview, Rows, State, Step
 from blade.core.likelihood.noise.model import NOISE_FLOOR, NoiseModel
@@ -23,8 +24,6 @@ _FAR = 3.0
 
 
 class PointLikelihood:
-    smoothed_terms: tuple[int, ...] = ()
-
     def __init__(self, library: Library, table: PointTable, adaptive: bool = True) -> None:
         """Without `adaptive`, all rows keep equal weights, as in the paper."""
         self.names = library.targets
@@ -39,6 +38,8 @@ class PointLikelihood:
         kept = kept[_neighbourly_order(np.array([table.values[name][kept] for name in library.variables]))]
         self.variables = {name: table.values[name][kept] for name in library.variables}
         self.measurements = table.measurements[kept]
+        self.columns = self.variables | {"t": table.time[kept]}
+        _require_times(library, self.columns["t"])
         rates = np.array([table.values[target][kept] for target in library.targets])
         require_in_range(dict(zip(library.targets, rates, strict=True)))
         given = {name: np.nan_to_num(std[kept]) ** 2 for name, std in table.uncertainty.items()}
@@ -81,24 +82,25 @@ class PointLikelihood:
         """With noisy variables, the terms and weights are taken at the likeliest true variables. There they
         share no noise with the residual, and so add no bias."""
         first = len(model.states) - len(self.targets)
-        predicted = model.rates(self.variables, parameters, self._unbiased)[first:]
+        predicted = model.rates(self.columns, parameters, self._unbiased)[first:]
         parts = []
         for index, (target, error) in enumerate(zip(self.targets, state.noise.sensors, strict=True)):
             own = replace(model, summands=tuple(s for s in model.summands if s.state == first + index))
-            moved, known = self.variables, target.stated
+            moved, known = self.columns, target.stated
             for _ in range(_PROJECTIONS if self.noisy else 0):
                 slopes = own.slopes(list(self.noisy), moved, parameters, finite_value)[first + index]
                 shares = np.array(list(self.noisy.values())) * slopes
                 known = target.stated + np.sum(shares * slopes, axis=0)
                 pull = np.nan_to_num(target.values - predicted[index]) / (known + error.variance)
                 steps = dict(zip(self.noisy, shares * pull, strict=True))
-                moved = {name: values + steps.get(name, 0.0) for name, values in self.variables.items()}
+                moved = {name: values + steps.get(name, 0.0) for name, values in self.columns.items()}
             columns: dict[int, Floats] = {}
             for _, parameter, values in own.parameter_slopes(moved, parameters, finite_value):
                 columns[parameter] = columns.get(parameter, 0.0) + np.broadcast_to(values, known.shape)
+            columns = dict(sorted(columns.items()))
             jacobian = np.array(list(columns.values())).reshape(len(columns), len(known)).T
             parts.append(_Part(np.array(list(columns), dtype=np.intp), jacobian, predicted[index], known))
-        return PointLinearisation(self.targets, parameters, state, parts)
+        return PointLinearisation(self.targets, self.columns, parameters, state, parts)
 
     def overview_at(self, state: State) -> Overview:
         whole, shown = self.overview, thinned(self.overview.count)
@@ -151,9 +153,14 @@ class _Part:
 
 class PointLinearisation:
     def __init__(
-        self, targets: list[TargetValues], parameters: Floats, state: State, parts: list[_Part]
+        self,
+        targets: list[TargetValues],
+        places: Columns,
+        parameters: Floats,
+        state: State,
+        parts: list[_Part],
     ) -> None:
-        self.parameters, self.state = parameters, state
+        self.places, self.parameters, self.state = places, parameters, state
         self.each = list(zip(targets, state.noise.sensors, parts, strict=True))
         self.rows, self.log_determinant = [], state.noise.penalty
         for index, (target, error, part) in enumerate(self.each):
@@ -165,6 +172,11 @@ class PointLinearisation:
             matrix /= np.sqrt(variance)[:, None]
             self.rows.append(Rows((index,), part.parameters, matrix, len(matrix), floor))
             self.log_determinant += float(np.log(variance).sum() + target.wild_deviance[error.wild].sum())
+
+    def response(self, target: int, values: Floats) -> Floats:
+        own, error, part = self.each[target]
+        kept = own.seen & ~error.wild
+        return np.asarray(values[:, kept] / np.sqrt((part.known + error.variance)[kept]))
 
     def next_state(self, change: Floats) -> State:
         return self.state
@@ -182,6 +194,12 @@ class PointLinearisation:
             )
             errors.append(new)
         return State(NoiseModel(tuple(errors))), movement
+
+
+def _require_times(library: Library, times: Floats) -> None:
+    for term in library.terms if np.isnan(times).any() else ():
+        if "t" in names_in(term.expression):
+            raise InputError("library", f"the term {term.name} needs the time, so every point must have a t")
 
 
 def _robust_distances(values: Floats) -> Floats:

@@ -13,6 +13,8 @@ from blade.core.likelihood.fields.stencils import derivative_matrix
 from blade.core.likelihood.readings import beyond_range, check_readings
 from blade.core.likelihood.trajectories.segments import segments_of
 from blade.core.measurements import Field, Point, Trajectory
+from blade.core.model.expressions import names_in
+from blade.core.model.library import build_library
 from blade.core.settings import CampaignSettings
 
 _MOST_DIFFERENCES = 1_000_000
@@ -49,9 +51,13 @@ def point_table(settings: CampaignSettings, points: Mapping[int, Point]) -> Poin
     # A rate may well be negative, with noise in proportion to its size.
     check_readings(settings.sensors, {name: values[name] for name in settings.variables})
     steady = tuple(name for name, sensor in settings.sensors.items() if sensor.noise == "normal")
-    return PointTable(
-        values, np.full(len(points), np.nan), np.array(list(points)), uncertainty, steady, counted
+    timed = (
+        any("t" in names_in(term.expression) for term in build_library(settings).terms)
+        if settings.library.terms or settings.library.require
+        else False
     )
+    times = np.array([point.values.get("t") if timed else None for point in listed], dtype=float)
+    return PointTable(values, times, np.array(list(points)), uncertainty, steady, counted)
 
 
 def differenced_trajectory(

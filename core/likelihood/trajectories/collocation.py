@@ -46,11 +46,12 @@ class Forcing(NamedTuple):
 
 def collocate(
     model: Model, parameters: Floats, mesh: Mesh, path: Floats, reach: Floats
-) -> tuple[Transitions, Forcing, Floats]:
+) -> tuple[Transitions, Forcing, Floats, dict[str, Floats]]:
     """`path` has the shape (states, nodes), and `parameters` may have a last axis of nodes.
 
-    `reach` holds the lowest and highest value that a midpoint may take. The last result has the shape
+    `reach` holds the lowest and highest value that a midpoint may take. The third result has the shape
     (nodes, states, inputs): how far an unknown moment of switching moves the state, as a standard deviation.
+    The last holds the variables at the start, middle and end of each interval.
     """
     steps, states = mesh.steps, len(path)
     places = np.empty((3, states, len(steps)))
@@ -74,8 +75,9 @@ def collocate(
         if (earlier := done.setdefault(id(values), row)) < row:
             integrals[row], differences[row] = integrals[earlier], differences[earlier]
         else:
-            start, centre, end = np.broadcast_to(values, mesh.times.shape)
-            integrals[row], differences[row] = steps / 6 * (start + 4 * centre + end), start - end
+            integrals[row], differences[row] = over_intervals(
+                np.broadcast_to(values, mesh.times.shape), steps
+            )
     integrals[len(parts) :] = places[0] - places[2] + steps / 6 * rates
     forcing = Forcing(
         np.array([state for state, _, _ in parts] + list(range(states)), dtype=np.intp),
@@ -89,7 +91,13 @@ def collocate(
     if mesh.switch_variances.any():
         slopes = model.slopes(model.inputs, middle, stacked, finite_value)[:, :, 0]
         switches = transitions.inverse @ np.moveaxis(slopes * np.sqrt(mesh.switch_variances), 2, 0)
-    return transitions, forcing, switches
+    return transitions, forcing, switches, everywhere
+
+
+def over_intervals(values: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """The `integrals` and `differences` of a `Forcing`, from values of shape (..., 3, nodes)."""
+    start, centre, end = values[..., 0, :], values[..., 1, :], values[..., 2, :]
+    return steps / 6 * (start + 4 * centre + end), start - end
 
 
 @compiled

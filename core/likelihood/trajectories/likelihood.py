@@ -33,7 +33,6 @@ _ANNEALING_STEPS = 3
 
 class TrajectoryLikelihood:
     is_linear = False
-    smoothed_terms: tuple[int, ...] = ()
 
     def __init__(
         self, settings: CampaignSettings, segments: Sequence[Segment], strides: Floats, floors: Floats

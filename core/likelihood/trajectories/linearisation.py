@@ -12,7 +12,7 @@ from blade.core.likelihood.noise.autoregression import autoregression
 from blade.core.likelihood.noise.model import NoiseModel, SensorError
 from blade.core.likelihood.noise.outliers import wild_penalty, wild_variance
 from blade.core.likelihood.trajectories import kalman
-from blade.core.likelihood.trajectories.collocation import collocate
+from blade.core.likelihood.trajectories.collocation import Forcing, collocate, over_intervals
 from blade.core.likelihood.trajectories.mesh import Mesh
 from blade.core.likelihood.trajectories.observations import Observations
 from blade.core.model.model import Model
@@ -57,7 +57,9 @@ class TrajectoryLinearisation:
         self.node = mesh.sampled[seen.sample]
         local = parameters[:, self.node_run] if parameters.ndim > 1 else parameters
         with np.errstate(all="ignore"):
-            self.moves, self.forcing, switches = collocate(model, local, mesh, state.path, record.reach)
+            self.moves, self.forcing, switches, self._places = collocate(
+                model, local, mesh, state.path, record.reach
+            )
         self._prepare_observations()
         rates = [part.variance for part in state.noise.discrepancies]
         self.shocks = mesh.steps[:, None] * np.array([0.0] * (states - len(rates)) + rates)
@@ -95,6 +97,18 @@ class TrajectoryLinearisation:
         matrix = np.column_stack([columns, np.zeros(len(columns))])
         self._filter(self.forcing.parameter[:0], np.zeros((1, 0)), matrix)
         return np.asarray(matrix[:, :-1] / self.deviations)
+
+    @cached_property
+    def places(self) -> dict[str, Floats]:
+        return {name: values.ravel() for name, values in self._places.items()}
+
+    def response(self, target: int, values: Floats) -> Floats:
+        count, state = len(values), len(self.state.path) - len(self.state.noise.discrepancies) + target
+        parts = over_intervals(values.reshape(count, 3, -1), self.state.mesh.steps)
+        columns, matrix = np.arange(count), np.zeros((len(self.node), count + 1))
+        forcing = Forcing(np.full(count, state), columns, *(np.ascontiguousarray(part.T) for part in parts))
+        self._filter(columns, np.full((1, count), -1.0), matrix, forcing)
+        return np.asarray((matrix[:, :-1] / self.deviations).T)
 
     def next_state(self, change: Floats) -> PathState:
         return self._smoothed(change, np.zeros((len(self.node), 0)))[0] if self.is_sound else self.state
@@ -161,13 +175,15 @@ class TrajectoryLinearisation:
         path = np.clip(self.state.path + np.nan_to_num(means.T), *self.record.reach)
         return replace(self.state, path=path), errors[:, :-1], squares[:, :-1]
 
-    def _filter(self, column: Indices, shares: Floats, residuals: Floats) -> Floats:
+    def _filter(
+        self, column: Indices, shares: Floats, residuals: Floats, forcing: Forcing | None = None
+    ) -> Floats:
         means, run = np.empty(self.starts.shape), self.node_run % len(shares)
         kalman.filter_means(
             self.plan,
             self.moves,
             self.gains.gain,
-            self.forcing,
+            forcing or self.forcing,
             column,
             shares,
             run,

@@ -1,8 +1,10 @@
 """One key for all the spellings of an expression, and for its constant multiples."""
 
+import re
 from functools import lru_cache
 from typing import TypeAlias
 
+from blade.core.model.expressions.printing import to_text
 from blade.core.model.expressions.tree import (
     Call,
     Constant,
@@ -27,6 +29,12 @@ def normal_form(expression: Expression) -> str:
     Sums and products are flattened and sorted, and like powers are collected. Nothing is expanded.
     """
     return _key(_product(expression)[1])
+
+
+def pattern(expression: Expression) -> str:
+    """The spelling without its signs and numbers, whole powers aside: `S/(1.5+S)` and `S/(2+S)` share it."""
+    text = re.sub(r"(?<![\w^.])[0-9.]+(e[-+]?[0-9]+)?|(?<=\^)-?[0-9]*\.[0-9]+", "#", to_text(expression))
+    return re.sub(r"-?#\*", "", text).replace("-", "+")
 
 
 def _product(expression: Expression) -> _Product:

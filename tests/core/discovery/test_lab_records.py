@@ -48,7 +48,9 @@ def test_dry_friction_does_not_pass_for_viscous():
         return [z[1], -4 * z[0] - 0.1 * np.tanh(z[1] / 0.01)]
 
     x = solve_ivp(slope, (0, 15), [1.5, 0], t_eval=T, rtol=1e-8, atol=1e-10).y[0]
-    assert doubts(fit("x", [run(T, x=np.random.default_rng(0).normal(x, 0.003))], order=2))
+    record = [run(T, x=np.random.default_rng(0).normal(x, 0.003))]
+    assert doubts(fit("x", record, {"grow": False}, order=2))
+    assert_equations(fit("x", record, order=2), {"x_tt": {"x": -4, "sign(x_t)": -0.1}}, 0.02)
 
 
 def test_counted_points_are_weighted_by_their_fitted_values():

@@ -63,7 +63,10 @@ def test_a_true_small_term_is_shown_as_minor():
 
 
 def test_a_misfit_widens_the_intervals_and_the_rankings_covariance_alike_and_blocks_stopping():
-    random, settings = np.random.default_rng(0), CampaignSettings(system={"states": ["x"]}, seed=0)
+    random, settings = (
+        np.random.default_rng(0),
+        CampaignSettings(system={"states": ["x"]}, library={"degree": 2}, seed=0),
+    )
     x = random.uniform(-2, 2, 400)
     data = points(x=x, x_t=x + 0.1 * np.sin(7 * x) + 0.01 * random.standard_normal(400))
     before, found = discover(settings, data[:390]), discover(settings, data)

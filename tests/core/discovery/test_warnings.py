@@ -24,7 +24,7 @@ def van_der_pol(kind):
 
 @pytest.mark.parametrize("kind", ["noisy", "points"])
 def test_too_small_a_library_is_a_poor_fit_that_suggests_degree_3(kind):
-    poor = warning(fit("x y", van_der_pol(kind)), "poor_fit")
+    poor = warning(fit("x y", van_der_pol(kind), {"degree": 2}), "poor_fit")
     assert poor.fix == {"library": {"degree": 3}} and "x^2*y" in poor.terms
     enough = fit("x y", van_der_pol(kind), library={"degree": 3})
     assert_equations(enough, VAN_DER_POL.coefficients, 0.1)

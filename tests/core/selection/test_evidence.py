@@ -13,6 +13,7 @@ from tests.support.records import codes, coefficients, fit, points
 
 RANDOM = np.random.default_rng(1)
 X = RANDOM.uniform(-1, 1, 25)
+FIXED = {"degree": 2}
 RATE = X + 0.25 * X**2 + 0.12 * RANDOM.standard_normal(25)
 
 
@@ -30,7 +31,7 @@ def prior_draws(prior, shape, random):
 
 @pytest.mark.parametrize("prior", ["horseshoe", "gaussian", "laplace", "spike_and_slab"])
 def test_inclusion_agrees_with_brute_force_integration(prior):
-    settings, random = CampaignSettings(system={"states": ["x"]}), np.random.default_rng(0)
+    settings, random = CampaignSettings(system={"states": ["x"]}, library=FIXED), np.random.default_rng(0)
     columns = np.array([X**0, X, X**2])
     columns *= np.sqrt(np.mean(RATE**2) / np.mean(columns**2, axis=1, keepdims=True))
     sets, logs = np.array(list(itertools.product([False, True], repeat=3))), []
@@ -41,7 +42,7 @@ def test_inclusion_agrees_with_brute_force_integration(prior):
         penalty = SupportPrior(build_library(settings)).penalty(terms[None])
         logs.append(logsumexp(-len(X) / 2 * np.log(squares)) - penalty / 2)
     expected = np.exp(logs - logsumexp(logs)) @ sets
-    [equation] = fit("x", points(x=X, x_t=RATE), inference={"prior": prior}).equations
+    [equation] = fit("x", points(x=X, x_t=RATE), FIXED, {"prior": prior}).equations
     assert 0.05 < expected[2] < 0.95
     np.testing.assert_allclose(list(equation.inclusion.values()), expected, atol=0.05)
 

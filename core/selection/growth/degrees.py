@@ -1,0 +1,83 @@
+"""Growth of the polynomial part: its degree, and a PDE's highest derivative."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from blade.core.base.errors import InputError
+from blade.core.base.statistics import thinned
+from blade.core.likelihood.summary import DataSummary
+from blade.core.likelihood.term_values import finite_value
+from blade.core.measurements import Measurement, Point
+from blade.core.model.terms import monomials
+from blade.core.selection.growth.stages import Stage, is_affordable
+from blade.core.selection.problem import triangular
+from blade.core.settings import CampaignSettings
+
+HIGHEST_DEGREE = 5
+_HIGHEST_DERIVATIVE = 4
+_PILOT_PLACES, _PILOT_TERMS, _PILOT_GAIN = 600, 400, 2.0
+
+
+def first_degree(settings: CampaignSettings, summary: DataSummary) -> int:
+    """One more than the settings', if that halves the squares of a plain regression on the smoothed rates.
+
+    It only saves time: growth would get there, or come back, by itself.
+    """
+    degree, places = settings.library.degree, thinned(len(summary.targets), _PILOT_PLACES)
+    size = settings.with_library(degree=degree + 1).library_size
+    if settings.system.space or size * len(settings.system.targets) > _PILOT_TERMS or 4 * size > len(places):
+        return degree
+    columns = {name: (own[places] - own.mean()) / (own.std() or 1) for name, own in summary.variables.items()}
+    terms = monomials(list(columns), degree + 1)
+    design = np.column_stack(
+        [np.broadcast_to(finite_value(t.expression, columns), len(places)) for t in terms]
+    )
+    lower = sum(sum(term.powers or ()) <= degree for term in terms)
+    for rate in summary.targets[places].T:
+        seen = np.isfinite(rate)
+        if seen.sum() >= 4 * size:
+            squares = triangular(np.column_stack([design[seen], rate[seen]]))[:, -1] ** 2
+            if squares[lower:].sum() > _PILOT_GAIN * squares[-1] + 1e-4 * squares.sum():
+                return degree + 1
+    return degree
+
+
+def larger_settings(stage: Stage, measurements: Sequence[Measurement]) -> Iterator[CampaignSettings]:
+    """Two degrees more if that is affordable, since an odd law gains nothing from one."""
+    settings, library = stage.settings, stage.settings.library
+    # A posted point carries only the derivatives that the settings name.
+    has_points = any(isinstance(measurement, Point) for measurement in measurements)
+    if settings.system.space and not has_points:
+        for order in range(_HIGHEST_DERIVATIVE, library.spatial_order, -1):
+            if is_affordable(wider := settings.with_library(spatial_order=order), stage.fit):
+                yield wider
+    steps = 1 if stage.is_exact or settings.system.space else 2
+    for degree in range(min(library.degree + steps, HIGHEST_DEGREE), library.degree, -1):
+        if is_affordable(wider := settings.with_library(degree=degree), stage.fit):
+            yield wider
+            break
+    if settings.system.space and not (has_points or stage.is_exact or library.position_degree):
+        yield settings.with_library(position_degree=2)
+
+
+def next_stage(stage: Stage, measurements: Sequence[Measurement]) -> Stage | None:
+    """A better fit in a larger library, if the rows of this one call for a term of it."""
+    known = {term.key for term in stage.fit.library.terms}
+    for settings in larger_settings(stage, measurements):
+        try:
+            likelihoods = stage.likelihoods_for(settings, measurements)
+            wide = stage.widened(settings, likelihoods)
+            support = wide.fit.evidence.select(wide.problems, wide.fit.support)
+            if all(wide.fit.library.terms[index].key in known for index in support.nonzero()[1]):
+                continue
+            if not settings.system.space:
+                degrees = [sum(wide.fit.library.terms[index].powers or ()) for index in support.nonzero()[1]]
+                settings = settings.with_library(degree=max(degrees))
+            larger = Stage.afresh(settings, likelihoods)
+        except InputError:
+            # The data can't bear that library: an axis is too short, or a power too large.
+            continue
+        if larger.improves_on(stage):
+            return larger
+    return None

@@ -1,0 +1,129 @@
+"""The libraries that growth passes through, each with its settled fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from blade.core.base.arrays import Floats, Mask
+from blade.core.base.statistics import root_mean_square
+from blade.core.likelihood.building import build_likelihoods
+from blade.core.likelihood.likelihood import Likelihood
+from blade.core.likelihood.noise.autoregression import is_white
+from blade.core.likelihood.summary import DataSummary
+from blade.core.measurements import Measurement
+from blade.core.model.library import build_library
+from blade.core.selection.dispersion import estimate_dispersions
+from blade.core.selection.fit import LinearisedFit, SupportFit
+from blade.core.selection.growth.libraries import carried
+from blade.core.selection.replay import replay_error
+from blade.core.selection.search import Settled, settle, starting_fits
+from blade.core.settings import CampaignSettings
+
+CONVINCING = 9.2
+"""In deviance: odds of 100 to 1."""
+# A trial's work grows with its candidate terms, and with those times the unknowns of its path.
+_MOST_CANDIDATES, _MOST_WORK = 400, 1_000_000
+# An equation's probability, and its prior penalty: about that of five terms.
+_SURE, _HIGH_PRICE = 0.9, 45.0
+# A step toward an exact law divides the replay's error, or some equation's discrepancy, by this.
+_PROGRESS = 1.25
+
+
+@dataclass(frozen=True)
+class Stage:
+    settings: CampaignSettings
+    """They give the library's polynomial part."""
+    settled: Settled
+
+    @classmethod
+    def afresh(cls, settings: CampaignSettings, likelihoods: Sequence[Likelihood]) -> "Stage":
+        """As a fit with just these settings would begin."""
+        library = build_library(settings)
+        summary = DataSummary(library, [likelihood.overview for likelihood in likelihoods])
+        return cls(settings, settle(*starting_fits(library, settings.inference, likelihoods, summary)))
+
+    @property
+    def own(self) -> LinearisedFit:
+        return self.settled.fits[0]
+
+    @property
+    def fit(self) -> SupportFit:
+        return self.own.fit
+
+    @property
+    def price(self) -> float:
+        return self.fit.evidence.prior.penalty(self.fit.support)
+
+    @cached_property
+    def wide(self) -> LinearisedFit:
+        return self.own.solved.linearised(self.settled.active)
+
+    @cached_property
+    def summary(self) -> DataSummary:
+        return self.fit.summary()
+
+    @cached_property
+    def dispersions(self) -> Floats:
+        return estimate_dispersions(self.wide)
+
+    @cached_property
+    def asks_for_more(self) -> Mask:
+        """By equation: whether it leaves a misfit, or its terms may only be imitating a law.
+
+        The signs of that are other terms that do nearly as well, or a high price.
+        """
+        fit, terms = self.fit, np.arange(self.fit.support.shape[1])
+        asking = (fit.estimates().discrepancy > 0) | (self.dispersions > 1)
+        for target, scores in enumerate(fit.evidence.all_scores(self.wide.problems, fit.support)):
+            price = fit.evidence.prior.penalties(target, fit.support[[target]], terms)[0]
+            asking[target] |= scores.probabilities[0] < _SURE or price > _HIGH_PRICE
+        for index, innovations in enumerate(self.own.innovations):
+            asking[index % len(asking)] |= not is_white(innovations)
+        return asking
+
+    @property
+    def is_exact(self) -> bool:
+        return self.own.leaves_only_noise and bool(self.dispersions.max() == 1)
+
+    @cached_property
+    def error(self) -> float:
+        """Of the replay; without trajectories, of the rates."""
+        fit = self.own.solved
+        if (error := replay_error(fit)) is not None:
+            return error
+        summary = fit.summary()
+        if (discrepancy := fit.estimates().discrepancy).any():
+            return float((discrepancy / summary.target_sizes).max())
+        residuals = summary.targets - summary.terms @ fit.coefficients.T
+        return float((root_mean_square(residuals, axis=0) / summary.target_sizes).max())
+
+    def improves_on(self, other: "Stage") -> bool:
+        """Where a misfit remains, any further term is significant, so it must also take much of that away."""
+        gain = other.own.deviance - self.own.deviance
+        if gain < 1 or self.price < other.price or self.is_exact:
+            return gain > 1
+        if gain < CONVINCING * self.dispersions.max():
+            return False
+        before, after = (stage.fit.estimates().discrepancy for stage in (other, self))
+        return bool((before > _PROGRESS * after).any()) or other.error > _PROGRESS * self.error
+
+    def widened(self, settings: CampaignSettings, likelihoods: Sequence[Likelihood]) -> LinearisedFit:
+        """This fit, linearised over the terms of those settings too."""
+        fit = carried(replace(self.own.solved, likelihoods=tuple(likelihoods)), build_library(settings))
+        return fit.linearised(fit.evidence.prior.allowed)
+
+    def likelihoods_for(
+        self, settings: CampaignSettings, measurements: Sequence[Measurement]
+    ) -> Sequence[Likelihood]:
+        """Only a field's likelihood depends on the library."""
+        if not settings.system.space:
+            return self.fit.likelihoods
+        return build_likelihoods(settings, build_library(settings), measurements)
+
+
+def is_affordable(settings: CampaignSettings, fit: SupportFit) -> bool:
+    size, found = settings.library_size * len(settings.system.targets), fit.trajectories
+    work = size * settings.system.order * (np.size(found[1].path) if found else 1)
+    return size <= _MOST_CANDIDATES and work <= _MOST_WORK
