@@ -29,9 +29,22 @@ def fit(
     states: Annotated[Texts, _option("A,B", "The columns to explain. Default: every measured one.")] = None,
     time: Annotated[str | None, _option("COLUMN", "The time column, by name or as '#1'.")] = None,
     inputs: Annotated[Texts, _option("U,V", "The columns that are controls or parameters.")] = None,
-    order: Annotated[int | None, _option("N", "1 for x_t = f(x), 2 for x_tt = f(x, x_t).")] = None,
+    order: Annotated[
+        int | None, _option("N", "1 for x_t = f(x), 2 for x_tt = f(x, x_t). Default: found.")
+    ] = None,
     degree: Annotated[int | None, _option("N", "The highest degree of polynomial terms. Default: 2.")] = None,
     term: Annotated[Texts, _option("EXPR", "One more candidate term, such as 'sin(theta)'.")] = None,
+    constant: Annotated[
+        Texts, _option("K[=LOW..HIGH]", "A name in those terms that is fitted too. K=2 fixes it.")
+    ] = None,
+    grow: Annotated[
+        bool | None,
+        typer.Option(
+            "--grow/--no-grow",
+            help="Search beyond the listed terms. Default: unless a flag lists any.",
+            show_default=False,
+        ),
+    ] = None,
     spatial_order: Annotated[
         int | None, _option("N", "A PDE's highest derivative in space. Default: 2.")
     ] = None,

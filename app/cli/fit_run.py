@@ -25,8 +25,11 @@ _EXPORTS: dict[str, Callable[[Fit], str]] = {
     ".csv": Fit.to_csv,
     ".json": lambda result: result.model.model_dump_json(indent=2) + "\n",
 }
-_FLAG_OF_SETTING = {"library.terms": "term", "system.order": "order", "system.inputs": "inputs"} | {
-    f"library.{name}": name for name in ("degree", "spatial_order", "require", "exclude")
+_FLAG_OF_SETTING = {
+    "library.terms": "term",
+    "library.constants": "constant",
+    **{f"system.{name}": name for name in ("order", "inputs")},
+    **{f"library.{name}": name for name in ("degree", "spatial_order", "require", "exclude", "grow")},
 }
 _FLAG_OF_FIELD = _FLAG_OF_SETTING | {
     name: name for name in (*ReadOptions.model_fields, "uncertainty", "seed")

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from blade.app.cli.errors import CommandError
-from blade.core.base.errors import nearest_hint, quoted
+from blade.app.constants import parse_constants
+from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.files.formats.json_text import without_repeats
 from blade.core.settings import CampaignSettings
 
@@ -33,9 +34,15 @@ def settings_sections(given: Mapping[str, Any]) -> dict[str, Any]:
         ("degree", given["degree"]),
         ("spatial_order", given["spatial_order"]),
         ("terms", given["term"] or None),
+        ("grow", given["grow"]),
     ):
         if value is not None:
             _put(sections, ["library", name], value)
+    try:
+        for name, constant in parse_constants(given["constant"] or []).items():
+            _put(sections, ["library", "constants", name], constant)
+    except InputError as error:
+        raise CommandError(f"--{error}") from None
     for listing in ("require", "exclude"):
         listed = list(_pairs(given[listing], listing))
         for target, _ in listed:

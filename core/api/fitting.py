@@ -83,7 +83,15 @@ def fit(
     if needs_compilation():
         (progress or _announce)(COMPILING)
         compile_all()
-    return Fit(settings, measurements, discover(settings, measurements, progress), data.report)
+    # Required and excluded terms are listed by target, which states an order.
+    is_open = data.is_order_open and not (
+        settings.models or settings.library.require or settings.library.exclude
+    )
+    found = discover(settings, measurements, progress, choose_order=is_open)
+    if found.order is not None:
+        system = settings.system.model_copy(update={"order": found.order})
+        settings = settings.model_copy(update={"system": system})
+    return Fit(settings, measurements, found, data.report)
 
 
 def _with_files_read(models: Any) -> Any:

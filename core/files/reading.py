@@ -19,16 +19,20 @@ class Reading:
     report: ReadingReport
     spatial_order: int | None = None
     """For points of a PDE: the highest derivative in space that they carry."""
+    is_order_open: bool = False
+    """Whether nothing says if the equations are of first or second order, so that a fit may choose."""
 
     def __repr__(self) -> str:
         return "\n".join(self.report.summary())
 
     def settings(self, **sections: Any) -> CampaignSettings:
         """A campaign for these measurements. Any section passes through; None takes the default."""
-        library = {"spatial_order": self.spatial_order} | _given(sections.get("library") or {})
-        return validated(
-            CampaignSettings, _given(sections) | {"system": self.system, "library": _given(library)}
-        )
+        library = _given(sections.get("library") or {})
+        if self.spatial_order is not None and "spatial_order" not in library:
+            # The points' own order is no choice of the user's, so it doesn't stop the library from growing.
+            grows = library.keys().isdisjoint(("degree", "terms", "fourier", "position_degree"))
+            library = {"spatial_order": self.spatial_order, "grow": grows} | library
+        return validated(CampaignSettings, _given(sections) | {"system": self.system, "library": library})
 
     def measurements_for(self, settings: CampaignSettings) -> list[Measurement]:
         """Without the derivatives in space that a library of lower order has no use for."""

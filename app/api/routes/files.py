@@ -11,6 +11,7 @@ from blade.app.api.routes.parameters import CAMPAIGN, LARGEST_NUMBER, Idempotenc
 from blade.app.api.routing import INSTRUMENT, api_router
 from blade.app.api.service import service_of
 from blade.app.api.uploads import FILE_BODY, FileOptions, read_upload, receive
+from blade.app.constants import parse_constants
 from blade.core.base.errors import InputError
 from blade.core.base.schema import Text
 from blade.core.files import ReadingReport, read_file, read_pool
@@ -38,6 +39,10 @@ class CampaignOptions(FileOptions):
     spatial_order: Annotated[int, Field(ge=1, le=4)] | None = None
     term: Texts = []
     """More candidate terms, such as `sin(theta)`."""
+    constant: Texts = []
+    """Names in those terms that are fitted too, each as `K`, `K=2` or `K=0.1..5`."""
+    grow: bool | None = None
+    """Whether to search beyond the listed terms. By default, only if none of the options above lists any."""
     seed: Annotated[int, Field(ge=0, le=LARGEST_NUMBER)] = 0
     """As in `blade fit`, so that both give the same model."""
 
@@ -104,7 +109,8 @@ async def create_campaign_from_file(
     service = service_of(request)
 
     def create() -> FileCampaign:
-        library = {"degree": options.degree, "spatial_order": options.spatial_order, "terms": options.term}
+        library = options.model_dump(include={"degree", "spatial_order", "grow"})
+        library |= {"terms": options.term or None, "constants": parse_constants(options.constant)}
         settings = reading.settings(
             name=options.name or reading.report.file, library=library, seed=options.seed
         )

@@ -190,7 +190,8 @@ def _reading(
     if declared.settings is not None:
         return Reading(declared.settings.system, measurements, report)
     orders = [len(name.rpartition("_")[2]) for name in _spatial_derivatives(roles)]
-    return Reading(_system(roles, declared), measurements, report, max(orders, default=None))
+    is_order_open = declared.order is None and kind != "point"
+    return Reading(_system(roles, declared), measurements, report, max(orders, default=None), is_order_open)
 
 
 def _with_extent(column: ColumnReport, positions: Floats) -> ColumnReport:

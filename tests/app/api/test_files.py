@@ -160,3 +160,21 @@ def test_window_and_label_choose_what_is_stored(api):
         "label",
         2,
     )
+
+
+@pytest.mark.parametrize(
+    ("query", "grows"),
+    [
+        ("", True),
+        ("degree=1", False),
+        ("term=sin(K*t)&constant=K=1..&grow=true", True),
+        ("grow=false", False),
+    ],
+)
+def test_a_campaign_from_a_file_grows_unless_its_terms_are_listed(shared_api, query, grows):
+    for content in (FILE, "u,u_x,u_t\n1,2,3\n4,5,7\n"):
+        created = shared_api.post(f"/v1/campaigns/from-file?{query}", content=content)
+        shared_api.delete(created.headers["Location"])
+        library = created.json()["campaign"]["library"]
+        assert library["grow"] == grows
+        assert [own["bounds"] for own in library["constants"].values()] == [[1, None]] * ("K" in query)

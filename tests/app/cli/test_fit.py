@@ -248,3 +248,25 @@ def test_a_settings_file_may_hold_a_model_or_point_to_its_sbml(blade_fit, tmp_pa
         code, out, _ = blade_fit(tmp_path / "run.csv", *options)
         assert code == 0 and "x_t = -k*x" in out and "k 0.50" in " ".join(out.split())
         assert "<code>k</code>: 95% interval" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_constant_is_fitted_and_a_listed_library_grows_only_when_told(blade_fit, tmp_path):
+    rows = [(s / 4, -1.2 * s / (6 + s) + 0.001 * (-1) ** s) for s in range(1, 41)]
+    (data := tmp_path / "rates.csv").write_text("S,S_t\n" + "".join(f"{s},{rate}\n" for s, rate in rows))
+
+    def terms(*flags):
+        return json.loads(blade_fit(data, "--json", *flags)[1])["equations"][0]["terms"]
+
+    (written,) = terms("--term", "S/(K+S)", "--constant", "K=0.1..5")
+    assert (written["form"], written["constants"][0]["mean"]) == ("S/(K+S)", pytest.approx(1.5, rel=0.01))
+    assert not any(term["constants"] for term in terms("--no-grow"))
+    assert [len(term["constants"]) for term in terms("--degree", 1, "--grow")] == [1]
+    assert "--constant: 'K=a' must be written as" in blade_fit(data, "--constant", "K=a")[2]
+
+
+def test_the_order_is_chosen_unless_it_is_stated(blade_fit, data):
+    def targets(*flags):
+        document = json.loads(blade_fit(data, "--json", "--states", "x", "--degree", 1, *flags)[1])
+        return [equation["target"] for equation in document["equations"]]
+
+    assert (targets(), targets("--order", 1)) == (["x_tt"], ["x_t"])

@@ -88,3 +88,10 @@ def test_a_driven_forecast_keeps_the_times_of_its_run(call):
     assert call("panels/forecast-times", "recordedTimes", [7, 5, 5.5, 5], 2) == [5, 5.5, 7]
     longer = call("panels/forecast-times", "recordedTimes", [5, 5.5, 7], 4)
     assert longer[:3] == [5, 5.5, 7] and longer[-1] == 9 and 0 < np.diff(longer[2:]).max() < 0.01
+
+
+def test_constants_are_typed_as_a_list(call):
+    constants = {"K": {}, "n": {"value": 2}, "c": {"bounds": [-0.5, None]}}
+    assert call("model-text", "parseConstants", "K; n = 2, c=-0.5..") == constants
+    assert call("model-text", "constantsText", constants) == "K, n=2, c=-0.5.."
+    assert "K=0.1..5" in call("model-text", "parseConstants", "K 2")

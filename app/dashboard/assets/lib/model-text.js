@@ -45,3 +45,20 @@ export function parsePrior(text) {
     throw new TypingError("write normal(mean, sd), lognormal(mu, sigma) or cauchy(centre, scale)");
   return { [law.toLowerCase()]: parseList(numbers).map(parseNumber) };
 }
+
+/** `library.constants` as a list: `K` is any positive number, `K=2` is fixed, and `K=0.1..5` is bounded. */
+export const constantsText = (constants = {}) =>
+  Object.entries(constants)
+    .map(([name, { value = null, bounds }]) => [name, bounds?.join("..") ?? value])
+    .map((sides) => sides.filter((side) => side !== null).join("="))
+    .join(", ");
+
+export function parseConstants(text) {
+  const parsed = (item) => {
+    const [, name, numbers] = /^([^\s=]+)\s*(?:=\s*(\S.*))?$/.exec(item) ?? [];
+    const ends = numbers?.split("..").map(parseNumber) ?? [];
+    if (!name || ends.length > 2) throw new TypingError(`write “${item}” as K, K=2 or K=0.1..5`);
+    return [name, ends.length === 2 ? { bounds: ends } : ends.length ? { value: ends[0] } : {}];
+  };
+  return Object.fromEntries(parseList(text).map(parsed));
+}

@@ -81,7 +81,11 @@ export async function createPage() {
     written,
     group(
       "Which terms may explain it",
-      fields(settings.at("library.degree"), settings.at("library.terms"), spatialOrder),
+      fields(
+        ["degree", "terms", "constants"].map((name) => settings.at(`library.${name}`)),
+        spatialOrder,
+        settings.at("library.grow"),
+      ),
     ),
     group("Where to measure", design.element),
     outcome.element,

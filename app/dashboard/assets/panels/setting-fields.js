@@ -5,6 +5,7 @@ import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { capitalized, own, words } from "../lib/format.js";
 import { field, numberInput, select, textInput } from "../lib/forms.js";
+import { constantsText, parseConstants } from "../lib/model-text.js";
 import { control, isObject, settingAt } from "../lib/settings.js";
 import { targets } from "../lib/system.js";
 import { parseAssignments, parseJson, parseList, parseNumber, read, respell } from "../lib/typed.js";
@@ -38,13 +39,16 @@ export function settingFields(schema, current) {
         JSON.stringify(one),
         CHOICES[one] ?? capitalized(words(String(one))),
       ]);
-      if ((node.default ?? null) === null) options.unshift(["null", "Automatic"]);
-      return [select({ name }, options, JSON.stringify(value ?? node.default ?? null)), JSON.parse];
+      // Whether a new campaign's library grows follows from its other settings.
+      const usual = path === "library.grow" && value === undefined ? null : (node.default ?? null);
+      if (usual === null) options.unshift(["null", "Automatic"]);
+      return [select({ name }, options, JSON.stringify(value ?? usual)), JSON.parse];
     }
     if (path === "system.units") {
       const pairs = Object.entries(value ?? {}).map((pair) => pair.join("="));
       return [textInput({ name, value: pairs.join(", ") }), parseAssignments];
     }
+    if (path === "library.constants") return [textInput({ name, value: constantsText(value) }), parseConstants];
     const scalar = scalarParser(node);
     if (scalar)
       return [(node.type === "string" ? textInput : numberInput)({ name, value, placeholder }), scalar];

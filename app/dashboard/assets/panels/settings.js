@@ -21,7 +21,7 @@ const TITLES = {
 /** Opens at the input for `path`, if one is given. */
 export async function editSettings(campaign, onchanged, path = null) {
   const settings = settingFields(await loadSchema(), campaign);
-  const unused = isPde(campaign.system) ? [] : ["library.spatial_order"];
+  const unused = isPde(campaign.system) ? [] : ["library.spatial_order", "library.position_degree"];
   const listings = fields(settings.at("library.require"), settings.at("library.exclude"));
   const main = fields(settings.at("name"), settings.at("library", unused));
   const design = designFields(settings, () => campaign.system, campaign);

@@ -14,6 +14,7 @@ import {
   select,
   textInput,
 } from "../lib/forms.js";
+import { constantsText, parseConstants } from "../lib/model-text.js";
 import { settable } from "../lib/system.js";
 import { parseList, read, respell } from "../lib/typed.js";
 import { asOneFile } from "../lib/zip.js";
@@ -44,6 +45,11 @@ const OPTIONS = [
   ["groups", "Repeated columns are", ["runs", "variables"]],
   ["axes", "Axes of a field", "xt, or tyx for images"],
 ];
+const GROWTH = [
+  ["", "Automatic"],
+  ["true", "Yes"],
+  ["false", "No"],
+];
 const REPEATED = ["columns", "select", "sheet", "missing", "label"];
 
 /** The reader writes an option as `name=value`. Here it is called by its input's label. */
@@ -64,6 +70,8 @@ export async function startFromFiles(files) {
   const name = textInput({ name: "name", value: file.name.replace(/\.[^.]*$/, "") });
   const degree = numberInput({ name: "degree", placeholder: 2 });
   const terms = textInput({ name: "library.terms", placeholder: "sin(x), x/(1+x)" });
+  const constants = textInput({ name: "library.constants", placeholder: "K, c=0.1..5" });
+  const grow = select({ name: "grow" }, GROWTH);
   const highest = numberInput({ name: "spatial_order" });
   const spatialOrder = field("Highest derivative in space", highest);
   spatialOrder.hidden = true;
@@ -72,7 +80,8 @@ export async function startFromFiles(files) {
   async function store(query) {
     const library = { degree: read(degree), term: parseList(respell(terms.value, variables)) };
     if (!spatialOrder.hidden && read(highest) !== detectedOrder) library.spatial_order = read(highest);
-    const all = { ...query, ...library, name: name.value };
+    const constant = parseList(constantsText(read(constants, parseConstants)));
+    const all = { ...query, ...library, constant, grow: grow.value, name: name.value };
     const { campaign } = await request("POST", "v1/campaigns/from-file", {
       file,
       query: all,
@@ -93,7 +102,9 @@ export async function startFromFiles(files) {
     field("Campaign name", name),
     field("Polynomial degree", degree),
     field("More terms", terms),
+    field("Constants in those terms", constants),
     spatialOrder,
+    field("Let the library grow", grow),
   );
   fileDialog(file, { confirm: "Find the equations", preview, store }, settings);
 }

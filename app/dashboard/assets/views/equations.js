@@ -94,21 +94,33 @@ function build({ tag, attributes, text = "", children }) {
 function termTable(equations, earlier) {
   const all = equations.flatMap(({ terms }) => terms);
   const varies = all.some(({ spread }) => spread);
-  const before = (target, name) => {
+  const estimated = (mean, { std, interval }) => [
+    estimate(mean, std),
+    interval.map((end) => estimate(end, std)).join(" to "),
+  ];
+  // A name holds the term's constants, which differ from one version to the next.
+  const before = (target, { name, form }) => {
     const term = earlier.equations
       .find((one) => one.target === target)
-      ?.terms.find((one) => one.name === name);
+      ?.terms.find((one) => (one.form ?? one.name) === (form ?? name));
     return term ? estimate(term.coefficient, term.std) : "absent";
   };
   const rows = equations.flatMap(({ target, terms }) =>
-    terms.map((term, index) => [
-      h("code", { class: index ? "repeated" : null }, target),
-      h("code", { class: term.minor ? "minor" : null }, term.name),
-      estimate(term.coefficient, term.std),
-      term.interval.map((end) => estimate(end, term.std)).join(" to "),
-      ...(varies ? [number(term.spread, 2)] : []),
-      ...(earlier ? [before(target, term.name)] : []),
-      shareBar(term.inclusion),
+    terms.flatMap((term, index) => [
+      [
+        h("code", { class: index ? "repeated" : null }, target),
+        h("code", { class: term.minor ? "minor" : null }, term.name),
+        ...estimated(term.coefficient, term),
+        ...(varies ? [number(term.spread, 2)] : []),
+        ...(earlier ? [before(target, term)] : []),
+        shareBar(term.inclusion),
+      ],
+      ...(term.constants ?? []).map((constant) => [
+        h("code", { class: "repeated" }, target),
+        h("span", { class: "constant" }, code(constant.name), " in ", code(term.form)),
+        ...estimated(constant.mean, constant),
+        ...[varies, earlier, true].filter(Boolean).map(() => ""),
+      ]),
     ]),
   );
   const figures = [
