@@ -14,7 +14,8 @@ export const valueIn = (values, indices) => indices.reduce(entry, values);
 export function cutOf(field, values, system, at = { t: 0, z: 0 }) {
   const [across, up = "t"] = system.space;
   const layer = field.z ? [at.z] : [];
-  const cell = (row, column) => valueIn(values, isPlanar(field) ? [at.t, column, row, ...layer] : [row, column]);
+  const cell = (row, column) =>
+    valueIn(values, isPlanar(field) ? [at.t, column, row, ...layer] : [row, column]);
   const rows = field.y ?? field.t;
   return {
     row_axis: up,

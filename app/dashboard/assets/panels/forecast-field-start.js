@@ -51,7 +51,9 @@ export function pdeStart(system) {
       return (run = await fetchPart(positions.whole));
     const count = Math.min(outline.lengths.t, system.order === 2 ? SLOPE_SNAPSHOTS : 1);
     const index = (step) => (outline.t[0] <= outline.t.at(-1) ? step : outline.lengths.t - 1 - step);
-    const cuts = await Promise.all(tabulated([count], ([step]) => fetchPart(positions.snapshot, { t: index(step) })));
+    const cuts = await Promise.all(
+      tabulated([count], ([step]) => fetchPart(positions.snapshot, { t: index(step) })),
+    );
     const joined = (name) =>
       isRecorded(name) ? cuts.flatMap(({ values }) => values[name]) : outline.values[name];
     run = { ...cuts[0], t: cuts.flatMap(({ t }) => t), values: byName(Object.keys(outline.values), joined) };
@@ -84,7 +86,8 @@ export function pdeStart(system) {
 
   function fromShape(name) {
     const [from, to, peak] = [left, right, height].map(readRequired);
-    if (to <= from) throw new TypingError(`To ${names}: it must be greater than where the range starts.`, right);
+    if (to <= from)
+      throw new TypingError(`To ${names}: it must be greater than where the range starts.`, right);
     const shares = spaced(0, 1, positions.shape + 1).slice(0, boundary.value === "periodic" ? -1 : undefined);
     const lengths = axes.map(() => shares.length);
     const value = (cell) => cell.reduce((product, index) => product * SHAPES[name](shares[index]), peak);
@@ -100,7 +103,10 @@ export function pdeStart(system) {
 
   function timeCount(grid) {
     if (axes.length === 1) return Math.max(LINE_TIMES, Math.min(run?.t.length ?? 0, 256));
-    const values = Object.values(grid).reduce((product, { length }) => product * length, system.states.length);
+    const values = Object.values(grid).reduce(
+      (product, { length }) => product * length,
+      system.states.length,
+    );
     return Math.max(2, Math.min(PLANE_TIMES, Math.floor(PLANE_VALUES / values)));
   }
 

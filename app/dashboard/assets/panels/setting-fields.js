@@ -48,7 +48,8 @@ export function settingFields(schema, current) {
       const pairs = Object.entries(value ?? {}).map((pair) => pair.join("="));
       return [textInput({ name, value: pairs.join(", ") }), parseAssignments];
     }
-    if (path === "library.constants") return [textInput({ name, value: constantsText(value) }), parseConstants];
+    if (path === "library.constants")
+      return [textInput({ name, value: constantsText(value) }), parseConstants];
     const scalar = scalarParser(node);
     if (scalar)
       return [(node.type === "string" ? textInput : numberInput)({ name, value, placeholder }), scalar];

@@ -88,7 +88,11 @@ export function cutSliders(onchange) {
     /** Says where the cut through `field` at the indices `at` lies. */
     describe(field, at, system) {
       for (const { name, input, shown } of sliders.filter((slider) => field[slider.name])) {
-        shown.textContent = positionText(name === "z" ? system.space[2] : name, field[name][at[name]], system);
+        shown.textContent = positionText(
+          name === "z" ? system.space[2] : name,
+          field[name][at[name]],
+          system,
+        );
         input.setAttribute("aria-valuetext", shown.textContent);
       }
     },

@@ -36,7 +36,12 @@ export function mapsCard() {
         .map(([name, value]) => positionText(name, value, system))
         .join(", ");
     const label = (map) => names.get(fieldOf(map)) ?? "An older field";
-    const ofName = narrowed(narrowed(fieldMaps(comparisons), fields, fieldOf, label), variables, nameOf, nameOf);
+    const ofName = narrowed(
+      narrowed(fieldMaps(comparisons), fields, fieldOf, label),
+      variables,
+      nameOf,
+      nameOf,
+    );
     // A simulation errs most at its end, so that is shown first.
     cuts.offer(
       ofName.map((map, index) => [index, placeOf(map)]),

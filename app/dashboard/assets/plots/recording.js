@@ -67,7 +67,10 @@ export function recordingPlot({ onwindow = () => {}, onsample = () => {}, fetchC
       drawCut(...pages.visible(names, 1));
     } else if (run.kind === "field") {
       const [name] = pages.visible(names, 1);
-      const [cut, axes] = [cutOf(run, run.values[name], system), { xaxis: { fixedrange: true }, yaxis: zoom }];
+      const [cut, axes] = [
+        cutOf(run, run.values[name], system),
+        { xaxis: { fixedrange: true }, yaxis: zoom },
+      ];
       figure.draw((width) => heatMap(cut, withUnit(name, system), system, width, axes));
     } else {
       const shown = pages.visible(names, 4);
