@@ -53,9 +53,7 @@ def build_posterior(context: Context, draws: Draws) -> Posterior:
     found = context.fit.trajectories
     return Posterior(
         models=tuple(replace(each, probability=each.probability / total) for each in weighted),
-        library=replace(
-            draws.library, terms=tuple(replace(t, form=None, values=()) for t in draws.library.terms)
-        ),
+        library=draws.library.frozen(),
         equations=tuple(_equation(context, support, target) for target in range(len(support))),
         state_noise=context.estimates.variable_noise,
         ranges={name: (float(v.min()), float(v.max())) for name, v in context.summary.variables.items()},

@@ -87,6 +87,11 @@ class Library:
         )
         return replace(self, terms=tuple(terms)) if self.has_constants.any() else self
 
+    def frozen(self) -> "Library":
+        """Just the terms as they stand, without what only the search needs."""
+        terms = tuple(Term(term.name, term.expression, term.powers) for term in self.terms)
+        return replace(self, terms=terms, breadth=None)
+
     def constant_names(self, support: Mask) -> dict[tuple[int, str], str]:
         """By target and name, what each of the `unknowns` is called: its letter, numbered if that's taken."""
         names: dict[tuple[int, str], str] = {}
