@@ -64,7 +64,8 @@ def _input_noise(context: Context) -> dict[str, float]:
         return {}
     levels = {}
     for name in context.settings.system.inputs:
-        bends = np.concatenate([np.diff(segment.inputs[name].values, 2) for segment in found[0].samples])
+        signals = [segment.inputs[name] for segment in found[0].samples]
+        bends = np.concatenate([[], *(np.diff(one.values, 2) for one in signals if one.is_sampled)])
         levels[name] = MEDIAN_TO_STD * float(np.median(np.abs(bends))) / np.sqrt(6) if bends.size else 0.0
     return levels
 

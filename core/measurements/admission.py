@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.likelihood.fields.spacing import check_axes, check_lengths
-from blade.core.measurements import FIELD_AXES, Field, Measurement, Point, Trajectory
+from blade.core.measurements import FIELD_AXES, Field, InputProfile, Measurement, Point, Trajectory
 from blade.core.measurements.grids import shape_error, shape_of
 from blade.core.settings import CampaignSettings, SystemSettings
 from blade.core.settings.model_equations import obstacle_to_points
@@ -19,14 +19,15 @@ def admit(
     suggested: Mapping[str, float | str] | None = None,
     pool_columns: Collection[str] = (),
     *,
+    steps: Mapping[str, InputProfile] | None = None,
     was_admitted: bool = False,
 ) -> Measurement:
     """The measurement as it should be stored, or an `InputError` with a path inside the measurement.
 
     `suggested` is the point of the suggestion that it answers. From that come the variables that an
     instrument doesn't read itself: a PDE point's `u` and spatial derivatives, and a burst's inputs.
-    `pool_columns` may be echoed back, and are kept on record. One that `was_admitted`, perhaps by an earlier
-    version, is not refused for uneven axes.
+    `steps` are that suggestion's stepped inputs. `pool_columns` may be echoed back, and are kept on record.
+    One that `was_admitted`, perhaps by an earlier version, is not refused for uneven axes.
     """
     system = settings.system
     labels = [name for name in (*pool_columns, *(suggested or ())) if name not in settings.variables]
@@ -39,6 +40,8 @@ def admit(
         raise InputError("kind", f"a field needs a PDE campaign; set system.space to {axes}")
     else:
         needed, optional = [*system.states, *system.inputs], system.velocities
+    if isinstance(measurement, Trajectory):
+        measurement = _driven(settings, measurement, steps or {})
     if suggested is not None:
         measurement = _completed(settings, measurement, suggested)
     _check_names(measurement, needed, [*optional, *labels])
@@ -54,6 +57,35 @@ def admit(
     elif settings.models:
         _check_against_models(settings, measurement)
     return measurement
+
+
+def _driven(settings: CampaignSettings, run: Trajectory, steps: Mapping[str, InputProfile]) -> Trajectory:
+    """With the suggested steps of each input that it leaves out, or of which it only echoes the levels."""
+    inputs = settings.system.inputs
+    for name in run.held:
+        if name not in inputs:
+            raise InputError(
+                "", f"{quoted(name)} is stepped or held, but no input; {nearest_hint(name, inputs)}"
+            )
+    followed = {
+        name: profile
+        for name, profile in steps.items()
+        if name in inputs
+        and name not in run.held
+        and (name not in run.values or run.values[name] == profile.at(run.t))
+    }
+    if not followed:
+        return run
+    burst = settings.design and settings.design.burst
+    first, start = min(run.t), max(profile.t[0] for profile in followed.values())
+    # By another clock the steps would be put at the wrong samples, and nothing would show it.
+    if first < start or (burst and first >= start + burst.duration):
+        raise InputError(
+            "t",
+            f"the first sample is at {first:g}, outside the suggested run, whose steps count from {start:g}; "
+            "count time from the start of the run, or send the steps with their own times in inputs",
+        )
+    return run.driven_by(followed)
 
 
 def _completed(

@@ -1,5 +1,6 @@
 """The three kinds of measurement, as instruments post them."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError
 from blade.core.base.schema import Number, Positive, Schema, Text, explained
 from blade.core.measurements.grids import GridValues, Series, shape_error, shape_of
+from blade.core.measurements.profiles import InputProfile, with_steps
 
 Axis = Annotated[list[Number], pydantic.Field(min_length=1, fail_fast=True)]
 FIELD_AXES = ("t", "x", "y", "z")
@@ -37,14 +39,29 @@ class Trajectory(_Measurement):
     """The lab's name for the run, such as a subject or a well. Results name the run by it."""
     t: Axis
     values: dict[Text, Annotated[Series | Number | Text, explained("a list of numbers and nulls")]]
+    inputs: dict[Text, InputProfile] = pydantic.Field({}, exclude=True)
+    """Inputs that were driven in steps, which may fall between the samples. They move into `values`, with a
+    row for each step, and their names into `held`."""
+    held: list[Text] = pydantic.Field([], exclude_if=lambda names: not names)
+    """The inputs that kept each value exactly until the next."""
+
+    def driven_by(self, profiles: Mapping[str, InputProfile]) -> Self:
+        t, values = with_steps(self.t, self.values, profiles)
+        held = sorted({*self.held, *profiles})
+        return self.model_copy(update={"t": t, "values": values, "inputs": {}, "held": held})
 
     @model_validator(mode="after")
-    def _check_lengths(self) -> Self:
+    def _check_lengths_and_take_steps(self) -> Self:
         for name, series in self.values.items():
             if isinstance(series, list) and len(series) != len(self.t):
                 raise InputError(
                     f"values.{name}", f"it has {len(series)} values but t has {len(self.t)}; pad with null"
                 )
+        if twice := sorted(self.inputs.keys() & self.values.keys()):
+            raise InputError(f"inputs.{twice[0]}", "it is in values too; send one or the other")
+        if self.inputs:
+            # A validator can't return another instance, and this one is frozen.
+            vars(self).update(vars(self.driven_by(self.inputs)))
         return self
 
 

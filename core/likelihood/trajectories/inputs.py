@@ -19,24 +19,33 @@ class InputSignal:
 
     times: Floats
     values: Floats
+    is_stepped: bool = False
+    """Whether the run itself says that it is held. Then it is known at every moment."""
 
     @classmethod
-    def of(cls, t: Floats, series: Floats) -> "InputSignal":
+    def of(cls, t: Floats, series: Floats, is_stepped: bool = False) -> "InputSignal":
         seen = np.isfinite(series)
         times, first = np.unique(t[seen], return_index=True)
         values = series[seen][first]
-        return cls(times, values) if np.ptp(values) > 0 else cls(times[:1], values[:1])
+        return cls(times, values, is_stepped) if np.ptp(values) > 0 else cls(times[:1], values[:1])
 
     @property
     def varies(self) -> bool:
         return len(self.times) > 1
 
     @property
+    def is_sampled(self) -> bool:
+        """Whether its course between its samples is open."""
+        return self.varies and not self.is_stepped
+
+    @property
     def looks_held(self) -> bool:
         """A first guess: it changes mostly by switches, or takes an unrelated level at every sample."""
         squares = np.diff(self.values) ** 2
         return self.varies and bool(
-            squares[self.switches].sum() > 0.99 * squares.sum() or squares.mean() > self.values.var()
+            self.is_stepped
+            or squares[self.switches].sum() > 0.99 * squares.sum()
+            or squares.mean() > self.values.var()
         )
 
     @cached_property
@@ -50,7 +59,7 @@ class InputSignal:
         return self.values[self._step(at)]
 
     def smooth(self, at: Floats) -> Floats:
-        if not self.varies:
+        if not self.is_sampled:
             return self.held(at)
         at = np.clip(at, self.times[0], self.times[-1])
         straight = np.append(self.switches | (np.diff(self.values) == 0), True)[self._step(at)]

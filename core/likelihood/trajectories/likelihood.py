@@ -48,9 +48,10 @@ class TrajectoryLikelihood:
         """The batches of a long record that the search leaves out."""
         stated = {name: settings.sensors.get(name, UNSTATED).hold for name in system.inputs}
         signals = {name: [s.inputs[name] for s in segments if s.inputs[name].varies] for name in stated}
-        self.undecided = [name for name, hold in stated.items() if hold is None and signals[name]]
+        unstated = [name for name, hold in stated.items() if hold is None and signals[name]]
+        self.undecided = [name for name in unstated if any(signal.is_sampled for signal in signals[name])]
         """The inputs of which only the data can say whether they are held."""
-        guesses = {name: np.mean([s.looks_held for s in signals[name]]) > 0.5 for name in self.undecided}
+        guesses = {name: np.mean([s.looks_held for s in signals[name]]) > 0.5 for name in unstated}
         held = frozenset(name for name, hold in (stated | guesses).items() if hold)
         self.mesh = mesh = build_mesh(self._averaged(), 1 / np.minimum(strides, 1), held)
         path = self.smoother.at(mesh.segment, mesh.t)

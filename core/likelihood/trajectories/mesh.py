@@ -63,7 +63,7 @@ class Mesh:
         for segment, start, stop in zip(self.segments, edges, edges[1:], strict=False) if tables.size else ():
             for row, (name, signal) in enumerate(segment.inputs.items()):
                 at = self.times[:, start:stop] - self.delays.get(name, 0.0)
-                if name in self.held or not signal.varies:
+                if name in self.held or not signal.is_sampled:
                     tables[:3, row, start:stop] = signal.held(at[1])
                 else:
                     tables[:3, row, start:stop] = signal.smooth(at)

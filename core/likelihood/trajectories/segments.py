@@ -85,9 +85,9 @@ def segments_of(settings: CampaignSettings, measurement: int, trajectory: Trajec
         spikes[channel, seen] = running_outliers(series[seen], max(step, NOISE_FLOOR * size), size)
         if channel < len(system.states):
             broken |= _unobserved(samples, samples[seen])
-    inputs = {name: InputSignal.of(t, columns[name]) for name in system.inputs}
+    inputs = {name: InputSignal.of(t, columns[name], name in trajectory.held) for name in system.inputs}
     for signal in inputs.values():
-        if signal.varies:
+        if signal.is_sampled:
             broken |= _unobserved(samples, signal.times)
     whole = Segment(measurement, samples, values, weights, spikes, given, rounding, counted, inputs)
     for start, stop in pairwise([0, *(np.flatnonzero(broken) + 1), len(samples)]):

@@ -72,6 +72,7 @@ class _Block:
     stated: dict[str, Floats]
     label: str | None = None
     integrated: bool = True
+    stepped: Sequence[str] = ()
 
 
 def build_record(
@@ -112,9 +113,9 @@ def build_record(
 
     ids = tuple(key for block in blocks for key in block.ids)
     edges = np.cumsum([0, *(len(block.ids) for block in blocks)])
-    signals, looks = zip(*(_inputs(block, system.inputs) for block in blocks), strict=True)
+    signals, varying = zip(*(_inputs(block, system.inputs) for block in blocks), strict=True)
     stated = [settings.sensors.get(name, UNSTATED).hold for name in system.inputs]
-    votes = [[vote for own in looks for vote in own[index]] for index in range(len(stated))]
+    by_input = [[own[name] for own in varying if name in own] for name in system.inputs]
     readings = table(channels, [{n: block.columns[n] for n in read_in(block)} for block in blocks], np.nan)
     _check_readings(settings, dict(zip(channels, readings.T, strict=True)))
     return Record(
@@ -128,9 +129,14 @@ def build_record(
         labels=tuple(block.label for block in blocks),
         ids=ids,
         held=tuple(
-            2 * sum(own) > len(own) if hold is None else hold for hold, own in zip(stated, votes, strict=True)
+            2 * sum(signal.looks_held for signal in own) > len(own) if hold is None else hold
+            for hold, own in zip(stated, by_input, strict=True)
         ),
-        open_inputs=tuple(index for index, own in enumerate(votes) if own and stated[index] is None),
+        open_inputs=tuple(
+            index
+            for index, own in enumerate(by_input)
+            if stated[index] is None and any(signal.is_sampled for signal in own)
+        ),
         skipped=tuple(sorted(measurements.keys() - set(ids))),
     )
 
@@ -143,7 +149,8 @@ def _run_block(settings: CampaignSettings, key: str, run: Trajectory, from_zero:
         series = np.broadcast_to(np.array(run.values.get(name), dtype=np.float64), len(run.t))
         columns[name] = np.concatenate([np.full(blank, np.nan), series[order]])
     size = len(order) + blank
-    return _Block([key] * size, columns, {n: np.full(size, s) for n, s in run.uncertainty.items()}, run.label)
+    stated = {name: np.full(size, scale) for name, scale in run.uncertainty.items()}
+    return _Block([key] * size, columns, stated, run.label, stepped=run.held)
 
 
 def _point_block(settings: CampaignSettings, points: Mapping[str, Point]) -> _Block:
@@ -173,17 +180,19 @@ def _unwrapped(settings: CampaignSettings, block: _Block) -> dict[str, Floats]:
     return columns
 
 
-def _inputs(block: _Block, names: Sequence[str]) -> tuple[Floats, list[list[bool]]]:
-    """Shape (2, 3, inputs, rows): moving smoothly, and held. And for each that varies, if it looks held."""
-    t, looks = block.columns["t"], []
+def _inputs(block: _Block, names: Sequence[str]) -> tuple[Floats, dict[str, InputSignal]]:
+    """Shape (2, 3, inputs, rows): moving smoothly, and held. And the inputs that vary."""
+    t, varying = block.columns["t"], {}
     values, ends = np.zeros((2, 3, len(names), len(t))), np.append(t[1:], t[-1])
-    for index, series in enumerate(block.columns[name] for name in names):
+    for index, name in enumerate(names):
+        series = block.columns[name]
         if block.integrated and np.isfinite(series).any():
-            signal = InputSignal.of(t, series)
-            values[0, :, index] = [signal.smooth(at) for at in (t, (t + ends) / 2, ends)]
-            values[1, :, index] = signal.held(t)
-            looks.append([signal.looks_held] if signal.varies else [])
+            signal = InputSignal.of(t, series, name in block.stepped)
+            values[:, :, index] = signal.held(t)
+            if signal.is_sampled:
+                values[0, :, index] = [signal.smooth(at) for at in (t, (t + ends) / 2, ends)]
+            if signal.varies:
+                varying[name] = signal
         else:
             values[:, :, index] = np.nan_to_num(series)
-            looks.append([])
-    return values, looks
+    return values, varying
