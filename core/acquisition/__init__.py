@@ -2,6 +2,16 @@
 
 from blade.core.acquisition.costs import measurement_cost
 from blade.core.acquisition.ranker import rank, warm_up
-from blade.core.acquisition.records import DesignState, Landscape, RankedPoint, Ranking
+from blade.core.acquisition.records import DesignState, Landscape, Profile, RankedPoint, Ranking, Rig
 
-__all__ = ["DesignState", "Landscape", "RankedPoint", "Ranking", "measurement_cost", "rank", "warm_up"]
+__all__ = [
+    "DesignState",
+    "Landscape",
+    "Profile",
+    "RankedPoint",
+    "Ranking",
+    "Rig",
+    "measurement_cost",
+    "rank",
+    "warm_up",
+]

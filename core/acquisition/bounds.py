@@ -23,7 +23,7 @@ def candidates_within_bounds(
 ) -> Candidates:
     """About `size` candidates, of which at least a quarter are usable if the constraints leave any room."""
     assert settings.design is not None and settings.design.bounds is not None
-    bounds = {name: settings.design.bounds[name] for name in settings.design_variables}
+    bounds = {name: settings.design.dials[name].ends for name in settings.design_variables}
     free = [name for name, (low, high) in bounds.items() if low < high]
     random = np.random.default_rng([settings.seed, suggested // _SUGGESTIONS_PER_SET, 2])
 

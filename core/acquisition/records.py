@@ -2,6 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from blade.core.measurements import Trajectory
+
+Profile: TypeAlias = dict[Literal["t", "values"], list[float]]
+"""A stepped input. Each value is held from its time, and the first time is 0."""
 
 
 @dataclass(frozen=True)
@@ -9,16 +15,33 @@ class RankedPoint:
     key: str
     """Names the candidate by its content, so it outlasts changes to the pool or bounds."""
     point: dict[str, float | str]
+    """What the lab sets, apart from stepped inputs."""
     score: float = 0.0
     parts: dict[str, float] = field(default_factory=dict)
     """Why it was chosen: the criteria behind the score, by name."""
     cost: float = 0.0
     """Its `design.cost`, or 0 without one."""
+    t: list[float] | None = None
+    """With chosen times: when to sample, counted from the run's start."""
+    inputs: dict[str, Profile] | None = None
+    """With `burst.steps`: the profile of each stepped input."""
+    reason: str = ""
+    """One sentence on what it is meant to settle."""
+
+
+@dataclass(frozen=True)
+class Rig:
+    """The instrument that a ranking is for, where each run starts where its last one ended."""
+
+    last_run: Trajectory | None = None
+    """The latest that it posted."""
+    queued: Sequence[RankedPoint] = ()
+    """Those of `DesignState.out` that it holds, in the order in which it will run them."""
 
 
 @dataclass(frozen=True)
 class DesignState:
-    """What became of earlier suggestions. Only the `key` and `point` of each are read."""
+    """What became of earlier suggestions. Only the `key`, `point`, `t` and `inputs` of each are read."""
 
     measured: Sequence[RankedPoint] = ()
     """Answered, however far from the point the instrument landed."""
@@ -29,6 +52,8 @@ class DesignState:
     """Failed, with no retries left."""
     max_cost: float | None = None
     """What is left of the cost budget. Points that still fit in it are ranked before all others."""
+    rig: Rig | None = None
+    """Read if `burst.start` is `continue`. Without it, one instrument is taken to have made every run."""
 
 
 @dataclass(frozen=True)
@@ -48,3 +73,8 @@ class Ranking:
     landscape: Landscape = field(default_factory=Landscape)
     message: str | None = None
     """Why there are fewer points than were asked for, and what to do about it."""
+    remaining: int | None = None
+    """About how many more measurements `stopping.total_error_bar` or `stopping.probability` needs.
+
+    It includes those that are out. It is None without such a mark, or where the model can't tell.
+    """

@@ -2,6 +2,7 @@
 
 from blade.core.settings.campaign import CampaignSettings
 from blade.core.settings.design import AcquisitionSettings, Burst, DesignSettings, StoppingSettings
+from blade.core.settings.dials import Levels, Range
 from blade.core.settings.inference import InferenceSettings, PriorParameters
 from blade.core.settings.library import LibrarySettings
 from blade.core.settings.models import ModelSettings, ParameterSettings
@@ -14,10 +15,12 @@ __all__ = [
     "CampaignSettings",
     "DesignSettings",
     "InferenceSettings",
+    "Levels",
     "LibrarySettings",
     "ModelSettings",
     "ParameterSettings",
     "PriorParameters",
+    "Range",
     "SensorSettings",
     "StoppingSettings",
     "SystemSettings",

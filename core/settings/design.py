@@ -6,6 +6,9 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 
 from blade.core.base.errors import InputError
 from blade.core.base.schema import WHOLE, Count, Flag, Number, Positive, Schema, Text
+from blade.core.settings.dials import Bound, Dial, dial_of
+
+MOST_CHOSEN_TIMES, MOST_LEVELS = 200, 100
 
 
 def _one_error_for_a_column(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -23,18 +26,47 @@ PoolColumn = Annotated[
 
 class Burst(Schema):
     duration: Positive
-    samples: Annotated[int, Field(strict=True, ge=5, le=1_000_000), WHOLE]
+    samples: Annotated[int, Field(strict=True, ge=2, le=1_000_000), WHOLE]
+    """At least 5 without `models`."""
+    times: Literal["even", "chosen"] = "even"
+    """With `chosen`, each suggestion lists its sample times as `t`."""
+    min_gap: Annotated[Number, Field(ge=0)] = 0.0
+    """The least time between two samples."""
+    steps: dict[Text, Annotated[int, Field(strict=True, ge=1, le=MOST_LEVELS), WHOLE]] = {}
+    """By input, how many levels it takes in a run. Each suggestion lists them in `inputs`."""
+    start: Literal["set", "continue"] = "set"
+    """With `continue`, the lab can't set the state: a run starts where that instrument's last one ended."""
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether runs from the same set point can differ."""
+        return self.times == "chosen" or bool(self.steps) or self.start == "continue"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.samples - 1) * self.min_gap > self.duration * (1 + 1e-12):
+            raise InputError(
+                "min_gap",
+                f"{self.samples} samples that are {self.min_gap:g} apart take "
+                f"{(self.samples - 1) * self.min_gap:g}, and the duration is {self.duration:g}; "
+                "take fewer samples, or lower min_gap",
+            )
+        if self.times == "chosen" and self.samples > MOST_CHOSEN_TIMES:
+            raise InputError(
+                "samples", f"at most {MOST_CHOSEN_TIMES} times can be chosen; take fewer, or use even times"
+            )
+        return self
 
 
 class DesignSettings(Schema):
     pool: dict[Text, PoolColumn] | None = None
     """Columns of candidates. Columns that are no variable come back with the suggestion."""
-    bounds: dict[Text, Annotated[list[Number], Field(min_length=2, max_length=2)]] | None = None
-    """`[low, high]` by variable."""
+    bounds: dict[Text, Bound] | None = None
+    """By variable: `[low, high]`, `{"low", "high", "scale", "step"}` or `{"values"}`."""
     snapshots: Flag = False
     """For a PDE: build the pool from the posted fields, so that the instrument supplies only `u_t`."""
     constraints: Annotated[list[Text], Field(max_length=100)] = []
-    """Such as `x + y <= 40`."""
+    """Such as `x + y <= 40`, or `a + b + c == 1` for a mixture."""
     cost: Text | None = None
     """An expression or a pool column. Points are then ranked by value per cost."""
     burst: Burst | None = None
@@ -42,13 +74,15 @@ class DesignSettings(Schema):
     repeats: Flag = False
     """Whether a measured point may be suggested again."""
 
+    @property
+    def dials(self) -> dict[str, Dial]:
+        """The `bounds`, with `[low, high]` as a `Range`."""
+        return {name: dial_of(bound) for name, bound in (self.bounds or {}).items()}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.pool is not None) + (self.bounds is not None) + self.snapshots != 1:
             raise InputError("", "give exactly one of pool, bounds and snapshots")
-        for name, (low, high) in (self.bounds or {}).items():
-            if low > high:
-                raise InputError(f"bounds.{name}", f"[{low:g}, {high:g}] is reversed; write [low, high]")
         if self.pool is not None:
             lengths = {name: len(column) for name, column in self.pool.items()}
             if not any(lengths.values()):
@@ -64,9 +98,9 @@ class DesignSettings(Schema):
 
 
 class AcquisitionSettings(Schema):
-    strategy: Literal["hybrid", "uncertainty", "space_filling", "random", "information"] = "hybrid"
+    strategy: Literal["hybrid", "uncertainty", "space_filling", "random", "information", "paper"] = "hybrid"
     alpha: Annotated[Number, Field(ge=0, le=1)] = 0.5
-    """For `hybrid`: the weight of predictive variance against distance."""
+    """For `hybrid` and `paper`: the weight of uncertainty against distance."""
     density_exponent: Annotated[Number, Field(ge=0, le=10)] = 0.0
     """The paper's lambda: how strongly distance favours crowded regions."""
     neighbors: Annotated[int, Field(strict=True, ge=1, le=1000), WHOLE] = 10

@@ -26,7 +26,7 @@ MAX_TOKENS = 300
 MAX_NESTING = 30
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_SYMBOL = re.compile(r"\*\*|<=|>=|[-+*/^()<>,]")
+_SYMBOL = re.compile(r"\*\*|<=|>=|==|[-+*/^()<>,]")
 
 
 def parse_expression(
@@ -50,7 +50,7 @@ def parse_constraint(text: str, variables: Collection[str], field: str = "") -> 
         sides.append(parser.sum())
     parser.finish()
     if not comparisons:
-        raise parser.error("a constraint needs <=, >=, < or >, as in 'x + y <= 40'")
+        raise parser.error("a constraint needs <=, >=, <, > or ==, as in 'x + y <= 40'")
     return Constraint(tuple(sides), tuple(comparisons))
 
 
@@ -75,6 +75,8 @@ class _Parser:
             elif text[position].isalpha():
                 while end < len(text) and f"a{text[end]}".isidentifier():
                     end += 1
+            elif text[position] == "=":
+                raise self.error("'=' is not allowed; a constraint compares with ==, <= or >=")
             elif not text[position].isspace():
                 raise self.error(f"{text[position]!r} is not allowed")
             if token := text[position:end].strip():

@@ -20,12 +20,10 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "sign": np.sign,
 }
 EXTREMES: dict[str, np.ufunc] = {"min": np.minimum, "max": np.maximum}
-COMPARISONS: dict[str, np.ufunc] = {
-    "<=": np.less_equal,
-    ">=": np.greater_equal,
-    "<": np.less,
-    ">": np.greater,
-}
+# For each comparison, the signs of left - right that satisfy it.
+COMPARISONS = {"<=": (-1, 0), ">=": (0, 1), "<": (-1,), ">": (1,), "==": (0,)}
+# Sides this close, as a share of their summands, are equal: 0.1 + 0.2 is 0.3 to whoever dials it.
+_ROUNDING = 1e-12
 _OPERATORS: dict[str, np.ufunc] = {
     "+": np.add,
     "-": np.subtract,
@@ -112,11 +110,20 @@ def evaluate(expression: Expression, columns: Columns) -> Floats:
 
 def satisfies(constraint: Constraint, columns: Columns) -> Mask:
     """Where the constraint holds. It fails wherever a side is undefined."""
-    sides = [evaluate(side, columns) for side in constraint.sides]
     holds = np.asarray(True)
-    for comparison, (left, right) in zip(constraint.comparisons, pairwise(sides), strict=True):
-        holds = holds & COMPARISONS[comparison](left, right)
+    for comparison, sides in zip(constraint.comparisons, pairwise(constraint.sides), strict=True):
+        gap = Operation("-", *sides)
+        value, slack = evaluate(gap, columns), _ROUNDING * _size(gap, columns)
+        signs = np.where(np.abs(value) < slack, 0.0, np.sign(value))
+        holds = holds & np.isin(signs, COMPARISONS[comparison])
     return holds
+
+
+def _size(expression: Expression, columns: Columns) -> Floats:
+    """That of the largest summand."""
+    if isinstance(expression, Operation) and expression.operator in ("+", "-"):
+        return np.maximum(_size(expression.left, columns), _size(expression.right, columns))
+    return np.abs(evaluate(expression, columns))
 
 
 def _value(expression: Expression, columns: Columns) -> Any:
