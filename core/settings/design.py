@@ -9,6 +9,7 @@ from blade.core.base.schema import WHOLE, Count, Flag, Number, Positive, Schema,
 from blade.core.settings.dials import Bound, Dial, dial_of
 
 MOST_CHOSEN_TIMES, MOST_LEVELS = 200, 100
+INITIAL_BURSTS = 2
 
 
 def _one_error_for_a_column(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -107,7 +108,7 @@ class AcquisitionSettings(Schema):
     """Neighbours that estimate the density."""
     batch_size: Annotated[int, Field(strict=True, ge=1, le=1000), WHOLE] = 10
     initial_points: Annotated[int, Field(strict=True, ge=0, le=10_000), WHOLE] = 20
-    """Points spread out before the model starts to choose."""
+    """Points spread out before the model starts to choose. With bursts the default is 2."""
     lease_seconds: Annotated[Number, Field(gt=0, le=366 * 86_400)] = 3600.0
     """How long an instrument holds a point before it is offered to others."""
     retries: Annotated[int, Field(strict=True, ge=0, le=100), WHOLE] = 2
@@ -125,3 +126,16 @@ class StoppingSettings(Schema):
     """The paper's rule: stop when the Total Error Bar changes by less than this share."""
     probability: Annotated[Number, Field(gt=0.5, lt=1)] | None = None
     """Stop once one of the rival `models`, or one set of terms, has this probability."""
+
+
+def with_initial_bursts(campaign: Any) -> Any:
+    """A campaign's JSON, with fewer `initial_points` by default if each is a whole run."""
+    if not isinstance(campaign, dict):
+        return campaign
+    design, acquisition = campaign.get("design"), campaign.get("acquisition", {})
+    burst = design.get("burst") if isinstance(design, dict) else getattr(design, "burst", None)
+    if isinstance(acquisition, AcquisitionSettings):
+        acquisition = acquisition.model_dump(exclude_unset=True)
+    if burst is None or not isinstance(acquisition, dict):
+        return campaign
+    return campaign | {"acquisition": {"initial_points": INITIAL_BURSTS} | acquisition}
