@@ -42,16 +42,16 @@ class CampaignOptimizer:
         self._renewal = contextlib.ExitStack()
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """At most `num_points`; by default, the campaign's batch size."""
+        """At most `num_points`; by default, the campaign's batch size. Each is what `measure` would get."""
         self._renewal.close()
         self._size = num_points
         batch, now = self._reserve()
         if batch.status == "finished":
             raise CampaignFinished(f"the campaign has finished ({batch.stop_reason}), so it has no points")
         suggestions = batch.suggestions[:num_points]
-        self._suggested.update({suggestion.id: suggestion.point for suggestion in suggestions})
+        self._suggested.update({suggestion.id: suggestion.plan for suggestion in suggestions})
         self._renewal.enter_context(self.campaign._leases(suggestions, now))
-        return [{**suggestion.point, _ID: suggestion.id} for suggestion in suggestions]
+        return [{**suggestion.plan, _ID: suggestion.id} for suggestion in suggestions]
 
     def register_suggestions(self, suggestions: Sequence[Record]) -> list[dict[str, Any]]:
         """Gives ids to points that the user chose. The campaign's own suggestions keep theirs."""

@@ -51,12 +51,15 @@ class Campaign:
         instrument: str | None = None,
         size: int | None = None,
         on_model: Callable[[Model], None] | None = None,
+        on_batch: Callable[[Batch], None] | None = None,
     ) -> Model:
         """Measure what the service suggests until the campaign finishes, and return the last model.
 
         `measure(point)` returns readings by name: `{"x_t": 1.2}` for a point, `{"t": [..], "x": [..]}`
-        for a burst. It may raise `PointFailed` or `PointInfeasible`. `on_model` sees the model after each
-        batch. The loop waits out pauses and outages of any length.
+        for a burst. Where the design has them, `point["t"]` is the chosen times, and a stepped input is
+        `{"t": [..], "values": [..]}`. It may raise `PointFailed` or `PointInfeasible`. `on_batch` sees each
+        batch before it is measured, and `on_model` the model after. The loop waits out pauses and outages
+        of any length.
         """
         instrument = instrument or _unique_name()
         self._courier.outbox.check_writable()
@@ -64,7 +67,7 @@ class Campaign:
             batch, now = self._await_batch(instrument, size)
             if batch.status == "finished":
                 return self._current_model()
-            self._measure_batch(batch.suggestions, now, measure)
+            self._measure_batch(batch, now, measure, on_batch)
             if on_model is not None:
                 on_model(self._current_model())
 
@@ -97,6 +100,10 @@ class Campaign:
         """The latest model, waiting up to `wait` seconds (60 at most) for it to cover every measurement."""
         return cast(Model, self._ask_for_model(wait, None).json())
 
+    def describe(self) -> dict[str, Any]:
+        """The campaign's document: its settings, `status`, what is `spent`, and `estimated_remaining`."""
+        return cast("dict[str, Any]", self._connection.request("GET", self._path).json())
+
     def _await_batch(self, instrument: str, size: int | None) -> tuple[Batch, datetime]:
         """The first answer that has points or ends the campaign, and the service's time then."""
         explained = None
@@ -115,10 +122,14 @@ class Campaign:
     def _leases(self, suggestions: list[Suggestion], now: datetime) -> Leases:
         return Leases(suggestions, now, partial(self._mark, status="pending", retry_seconds=_ONE_TRY))
 
-    def _measure_batch(self, suggestions: list[Suggestion], now: datetime, measure: Measure) -> None:
-        with self._leases(suggestions, now) as leases:
+    def _measure_batch(
+        self, batch: Batch, now: datetime, measure: Measure, on_batch: Callable[[Batch], None] | None
+    ) -> None:
+        with self._leases(batch.suggestions, now) as leases:
             try:
-                for suggestion in suggestions:
+                if on_batch is not None:
+                    on_batch(batch)
+                for suggestion in batch.suggestions:
                     if suggestion.id in leases:
                         self._measure_point(suggestion, leases, measure)
             except BaseException:
@@ -131,7 +142,7 @@ class Campaign:
 
     def _measure_point(self, suggestion: Suggestion, leases: Leases, measure: Measure) -> None:
         try:
-            result = measure(dict(suggestion.point))
+            result = measure(suggestion.plan)
         except (PointFailed, PointInfeasible) as report:
             status = "infeasible" if isinstance(report, PointInfeasible) else "failed"
             logger.warning("%s is %s: %r", suggestion.point, status, report)
@@ -144,7 +155,7 @@ class Campaign:
             with contextlib.suppress(ServiceError):
                 self._report(suggestion.id, "failed", _ONE_TRY)
             raise
-        parcel = self._courier.accept([as_measurement(result, suggestion.point, suggestion.id)])
+        parcel = self._courier.accept([as_measurement(result, suggestion.plan, suggestion.id)])
         leases.note_measured(suggestion.id)
         try:
             self._courier.send_waiting(_ONE_TRY, own=parcel)

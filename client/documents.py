@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, TypedDict
 
@@ -16,16 +17,35 @@ def parse_time(text: str) -> datetime:
 class Suggestion:
     id: str
     point: dict[str, Any]
-    """A number for each variable, and any other columns of the pool."""
+    """A number for each variable that is set once, and any other columns of the pool."""
     score: float
     parts: dict[str, float]
     """What the score is made of."""
     expires_at: datetime
+    t: list[float] | None = None
+    """With chosen times: when to sample, counted from the start of the run."""
+    inputs: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    """For each stepped input, `t` and `values`. Each value is held from its time."""
+    reason: str = ""
+    """One sentence on what it is meant to settle."""
+
+    @property
+    def plan(self) -> dict[str, Any]:
+        """What `measure` gets: a copy of the point, with `t` and each stepped input under its name."""
+        return deepcopy({**self.point, **self.inputs, **({} if self.t is None else {"t": self.t})})
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> Suggestion:
-        expires_at = parse_time(document["expires_at"])
-        return cls(document["id"], document["point"], document["score"], document["parts"], expires_at)
+        return cls(
+            id=document["id"],
+            point=document["point"],
+            score=document["score"],
+            parts=document["parts"],
+            expires_at=parse_time(document["expires_at"]),
+            t=document.get("t"),
+            inputs=document.get("inputs") or {},
+            reason=document.get("reason") or "",
+        )
 
 
 @dataclass(frozen=True)

@@ -43,11 +43,12 @@ def plain(value: Any, for_grid: Callable[[Any], Any] | None = None) -> Any:
     return None if type(value).__name__ == "NAType" else repr(value)
 
 
-def as_measurement(result: Any, point: Mapping[str, Any], suggestion_id: str | None) -> dict[str, Any]:
+def as_measurement(result: Any, plan: Mapping[str, Any], suggestion_id: str | None) -> dict[str, Any]:
     """The measurement that answers a suggestion, from what `measure` returned.
 
     That is readings by name, which make a trajectory if `t` is a list, or else a whole measurement with
-    its own `values`. A point's variables that were not read are taken to be as suggested.
+    its own `values`. A point's variables and a run's times are taken to be as in `plan` if they were not
+    read. A reading that has `t` and `values` itself is an input's steps.
     """
     if not hasattr(result, "items"):
         raise TypeError(f"measure must return readings by name, such as {{'x_t': 1.5}}, not {result!r}")
@@ -58,8 +59,15 @@ def as_measurement(result: Any, point: Mapping[str, Any], suggestion_id: str | N
         measurement = {"t": readings.pop("t"), "values": readings}
     else:
         measurement = {"values": readings}
+    if "t" not in measurement and isinstance(plan.get("t"), list) and measurement.get("kind") != "point":
+        measurement["t"] = plan["t"]
+    if steps := {name: own for name, own in measurement["values"].items() if isinstance(own, dict)}:
+        measurement["values"] = {
+            name: own for name, own in measurement["values"].items() if name not in steps
+        }
+        measurement["inputs"] = {**steps, **measurement.get("inputs", {})}
     kind = "field" if "x" in measurement else "trajectory" if "t" in measurement else "point"
     measurement = {"kind": kind, **measurement, "suggestion_id": suggestion_id}
     if measurement["kind"] == "point":
-        measurement["values"] = {**point, **measurement["values"]}
+        measurement["values"] = {**plan, **measurement["values"]}
     return measurement

@@ -7,9 +7,9 @@ arrived, which may be its own, the mark moves up, but only once.
 
 import time
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, delete, insert, select, update
 
 from blade.core.acquisition import RankedPoint
 from blade.store import leases
@@ -25,6 +25,8 @@ from blade.store.waiting import Polled
 
 _MOST_RANKED = 2000
 _PRESENT_SECONDS = 600
+# The longest text that an export can hold. A reason quotes names, which may be that long themselves.
+_LONGEST_REASON = 1000
 
 _OWN = instruments.c.campaign_id == bindparam("campaign")
 _NAMED = _OWN & (instruments.c.name == bindparam("instrument"))
@@ -36,8 +38,10 @@ _TURN_COLUMNS = (
 )
 _READ_TURN = select(*_TURN_COLUMNS).where(_NAMED)
 _WRITE_TURN = update(instruments).where(_NAMED)
-_PRESENT = select(instruments.c.name, instruments.c.size).where(
-    _OWN, instruments.c.asked_at > bindparam("since")
+_PRESENT = (
+    select(instruments.c.name, instruments.c.size, instruments.c.awaited_revision)
+    .where(_OWN, instruments.c.asked_at > bindparam("since"))
+    .order_by(instruments.c.asked_at)
 )
 _INSERT_SUGGESTIONS = insert(suggestions)
 
@@ -68,9 +72,27 @@ def is_awaited(connection: Connection, state: CampaignState, revision: int) -> b
 
 def points_wanted(connection: Connection, state: CampaignState, holders: set[str]) -> int:
     """How many points to rank: a batch for each instrument that is about and has nothing to do."""
+    wanted = sum(row.size for row in _idle(connection, state, holders))
+    return _capped(state, max(wanted, state.outline.acquisition.batch_size))
+
+
+def chains_wanted(connection: Connection, state: CampaignState, holders: set[str]) -> dict[str, int]:
+    """Where runs continue, how many to plan for whom.
+
+    Each instrument takes a ranking of its own, so only those that wait get one, or else the last to ask.
+    """
+    idle = _idle(connection, state, holders)
+    waiting = [row for row in idle if row.awaited_revision is not None]
+    return {row.name: _capped(state, row.size) for row in waiting or idle[-1:]}
+
+
+def _idle(connection: Connection, state: CampaignState, holders: set[str]) -> list[Row[Any]]:
     present = connection.execute(_PRESENT, {"campaign": state.id, "since": time.time() - _PRESENT_SECONDS})
-    wanted = sum(size for name, size in present if name not in holders)
-    return int(max(1, min(max(wanted, state.outline.acquisition.batch_size), state.count_left, _MOST_RANKED)))
+    return [row for row in present if row.name not in holders]
+
+
+def _capped(state: CampaignState, count: int) -> int:
+    return int(max(1, min(count, state.count_left, _MOST_RANKED)))
 
 
 def _answer(connection: Connection, state: CampaignState, name: str, size: int, new_request: bool) -> Batch:
@@ -86,7 +108,7 @@ def _answer(connection: Connection, state: CampaignState, name: str, size: int, 
         return _waiting(state, "the rest of the budget is out with other instruments")
 
     turn = _take_turn(connection, state, name, size, new_request)
-    queue = read_queue(connection, state)
+    queue = read_queue(connection, state, name)
     if queue is None or queue.revision < (turn.awaited_revision or 0):
         return _computing(state)
     wanted = int(min(size, count_room))
@@ -145,7 +167,13 @@ def _reserve(
         "expires_at": now + state.outline.acquisition.lease_seconds,
     }
     rows = [
-        {**lease, **vars(point), "id": new_id(), "position": position}
+        {
+            **lease,
+            **vars(point),
+            "reason": point.reason[:_LONGEST_REASON],
+            "id": new_id(),
+            "position": position,
+        }
         for position, point in enumerate(points, state.last_suggestion + 1)
     ]
     connection.execute(_INSERT_SUGGESTIONS, rows)

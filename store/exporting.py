@@ -19,6 +19,7 @@ from blade.store.documents.archive import (
     ArchivedSettings,
     ArchivedSuggestion,
 )
+from blade.store.leases import steps_of
 from blade.store.packing import unpack
 from blade.store.records import AnyRecord, read_records
 from blade.store.state import parse_outline, reading
@@ -44,7 +45,10 @@ def export_campaign(database: Database, campaign_id: str) -> Archive:
                 for row in rows(tables.settings_versions.c.version)
             ],
             pool_parts=[as_lists(unpack(row.packed)) for row in rows(tables.pool_parts.c.position)],
-            suggestions=[_record(ArchivedSuggestion, row) for row in rows(tables.suggestions.c.position)],
+            suggestions=[
+                _record(ArchivedSuggestion, row, inputs=steps_of(row))
+                for row in rows(tables.suggestions.c.position)
+            ],
             measurements=[
                 _record(
                     ArchivedMeasurement, row, measurement=measurement_in(connection, campaign_id, row.body)

@@ -123,7 +123,7 @@ def _records(archive: Archive) -> Iterator[tuple[Table, list[dict[str, Any]]]]:
     ]
     yield tables.settings_versions, versions
     yield tables.pool_parts, _numbered([{"packed": pack_pool(part)} for part in archive.pool_parts])
-    yield tables.suggestions, _numbered([dict(suggestion) for suggestion in archive.suggestions])
+    yield tables.suggestions, _numbered([suggestion.model_dump() for suggestion in archive.suggestions])
     yield tables.models, models
     yield tables.receipts, [dict(receipt) for receipt in archive.receipts]
 

@@ -45,7 +45,8 @@ def admit_all(
             suggestion = answered.by(measurement)
             if suggestion is not None and measurement.suggestion_id is None:
                 measurement = measurement.model_copy(update={"suggestion_id": suggestion.id})
-            measurement = admit(settings, measurement, suggestion.point if suggestion else None, labels)
+            point, steps = (suggestion.point, leases.steps_of(suggestion)) if suggestion else (None, None)
+            measurement = admit(settings, measurement, point, labels, steps=steps)
         except InputError as error:
             raise _placed(error, index) from None
         counted = suggestion is not None or not _only_supplies_pool(settings, measurement)
@@ -110,7 +111,7 @@ class _Answered:
         if any(m.suggestion_id is None and isinstance(m, Point) for m in sent):
             for lease in leases.pending(connection, state):
                 self._names = self._names or list(lease.point)
-                if lease.id not in named:
+                if lease.id not in named and lease.point:
                     self._by_place.setdefault(_place(lease.point, self._names), lease)
 
     def by(self, measurement: Measurement) -> leases.Lease | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, select, update
 
+from blade.core.measurements import InputProfile
 from blade.store.documents.suggestion import SuggestionStatus
 from blade.store.state import CampaignState
 from blade.store.tables import suggestions
@@ -19,6 +20,10 @@ _SET_STATUS = update(suggestions).where(_OWN, suggestions.c.id == bindparam("sug
 _OF_KEYS = select(suggestions.c.key, suggestions.c.status, suggestions.c.position).where(
     _OWN, suggestions.c.key.in_(bindparam("keys", expanding=True))
 )
+
+
+def steps_of(lease: Lease) -> dict[str, InputProfile] | None:
+    return {name: InputProfile(**profile) for name, profile in (lease.inputs or {}).items()} or None
 
 
 def set_status(

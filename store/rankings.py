@@ -28,31 +28,42 @@ class Queue:
     message: str | None
 
 
-def read_queue(connection: Connection, state: CampaignState) -> Queue | None:
+@dataclass(frozen=True)
+class Ranked:
+    ranking: Ranking
+    count: int = 1
+    """How many points were asked for."""
+    chains: dict[str, list[str]] | None = None
+    """Where runs continue: by instrument, the keys of the points that follow from its last run."""
+
+
+def read_queue(connection: Connection, state: CampaignState, instrument: str | None = None) -> Queue | None:
+    """All of it, or what one `instrument` may take."""
     row = connection.execute(_READ, {"campaign": state.id}).first()
     if row is None or row.revision < state.reset_revision:
         return None
-    closed = leases.closed_keys(
-        connection, state, [point["key"] for point in row.points], row.last_suggestion
-    )
-    points = [RankedPoint(**point) for point in row.points if point["key"] not in closed]
-    return Queue(row.revision, row.model_version, points, row.complete, row.message)
+    keys, complete = {point["key"] for point in row.points}, row.complete
+    if row.chains is not None and instrument is not None:
+        keys, complete = set(row.chains.get(instrument, ())), complete and instrument in row.chains
+    keys -= leases.closed_keys(connection, state, keys, row.last_suggestion)
+    points = [RankedPoint(**point) for point in row.points if point["key"] in keys]
+    return Queue(row.revision, row.model_version, points, complete, row.message)
 
 
-def save_ranking(
-    connection: Connection, state: CampaignState, ranking: Ranking, count: int, last_suggestion: int
-) -> None:
-    """`count` points were asked for, when the newest suggestion was the one at `last_suggestion`."""
+def save_ranking(connection: Connection, state: CampaignState, ranked: Ranked, last_suggestion: int) -> None:
+    """It was asked for when the newest suggestion was the one at `last_suggestion`."""
+    ranking = ranked.ranking
     connection.execute(_DELETE, {"campaign": state.id})
     row = {
         "campaign_id": state.id,
         "revision": state.done_revision,
         "model_version": state.model_version,
         "last_suggestion": last_suggestion,
-        "complete": ranking.exhausted or len(ranking.points) < count,
+        "complete": ranking.exhausted or len(ranking.points) < ranked.count,
         "message": ranking.message,
         "points": [vars(point) for point in ranking.points],
         "landscape": vars(ranking.landscape),
+        "chains": ranked.chains,
     }
     connection.execute(_INSERT, row)
 

@@ -65,6 +65,8 @@ class CampaignState:
     last_suggestion: int = 0
     update_seconds: float = 0.0
     """The processor time expected of the next update: that of the last, and more for the data since."""
+    estimated_remaining: int | None = None
+    """The measurements that the stopping mark still needs, as the last update saw it."""
 
     @property
     def outline(self) -> CampaignSettings:
@@ -105,7 +107,7 @@ class CampaignState:
     def reopen(self) -> None:
         """Has the next update decide afresh whether to stop, and what to suggest."""
         self.revision += 1
-        self.reset_revision = self.revision
+        self.reset_revision, self.estimated_remaining = self.revision, None
         if self.stop_reason != "requested":
             self.stop_reason = None
 

@@ -79,6 +79,7 @@ campaigns = Table(
     _required("last_suggestion", BigInteger),
     _required("outline_json", Text),
     Column("update_seconds", Double, nullable=False, server_default="0"),
+    Column("estimated_remaining", BigInteger),
 )
 
 # The pool of a version is its parts from `first_part` to `last_part`, one after another.
@@ -178,6 +179,9 @@ suggestions = Table(
     _required("cost", Double),
     _required("point", JSON),
     _required("parts", JSON),
+    Column("t", JSON(none_as_null=True)),
+    Column("inputs", JSON(none_as_null=True)),
+    Column("reason", Text),
     UniqueConstraint("id", "campaign_id"),
     Index(None, "key", "campaign_id"),
     Index(None, "campaign_id", "status", "position"),
@@ -214,6 +218,8 @@ rankings = Table(
     Column("message", Text),
     _required("points", JSON),
     Column("landscape", JSON),
+    # Where runs continue: by instrument, the keys of the points that were planned for it.
+    Column("chains", JSON(none_as_null=True)),
 )
 
 models = Table(

@@ -1,43 +1,26 @@
 """What an update reads before it computes, and saves afterwards."""
 
-from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, func, select
 
-from blade.core.acquisition import DesignState, RankedPoint, Ranking
+from blade.core.acquisition import Ranking
 from blade.core.inference.posterior import Discovery, Posterior
 from blade.core.measurements import Measurement
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.store import jobs, leases, versions
-from blade.store.batches import is_awaited, points_wanted
 from blade.store.bodies import measurement_in
 from blade.store.database import Database
+from blade.store.demand import Demand
 from blade.store.documents.campaign import StopReason
 from blade.store.models import save_model
 from blade.store.posterior_packing import unpack_posterior
-from blade.store.rankings import save_ranking
+from blade.store.rankings import Ranked, save_ranking
 from blade.store.records import last_posted_at, read_records
 from blade.store.state import CampaignState, changing, reading
 from blade.store.tables import jobs as job_rows
-from blade.store.tables import models, posteriors, suggestions
-
-_TAKEN = (
-    select(
-        suggestions.c.key,
-        suggestions.c.point,
-        suggestions.c.status,
-        suggestions.c.instrument,
-        suggestions.c.cost,
-    )
-    .where(
-        suggestions.c.campaign_id == bindparam("campaign"),
-        suggestions.c.status.in_(["measured", "pending", "infeasible", "failed"]),
-    )
-    .order_by(suggestions.c.position)
-)
+from blade.store.tables import models, posteriors
 
 
 @dataclass(frozen=True)
@@ -57,20 +40,14 @@ class UpdateInputs:
 
 
 @dataclass(frozen=True)
-class Demand:
-    design: DesignState
-    count: int
-    last_suggestion: int
-
-
-@dataclass(frozen=True)
 class UpdateOutcome:
     discovery: Discovery | None = None
     stop_reason: StopReason | None = None
-    ranked: tuple[Demand, Ranking] | None = None
+    ranked: tuple[Demand, Ranked] | None = None
     error: str | None = None
     seconds: float = 0.0
     """The processor time that it took."""
+    estimated_remaining: int | None = None
 
 
 def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
@@ -98,34 +75,6 @@ def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
         )
 
 
-def read_demand(database: Database, seen: CampaignState) -> Demand | None:
-    """Read after the fit, so that it takes in who has asked, and what was handed out, meanwhile.
-
-    None if more has arrived since `seen`, and nobody could use a ranking that lacks it.
-    """
-    with reading(database, seen.id) as (connection, state):
-        if state.revision > seen.revision and not is_awaited(connection, state, seen.revision):
-            return None
-        rows = connection.execute(_TAKEN, {"campaign": state.id}).all()
-        out: list[Any] = [row for row in rows if row.status == "pending"]
-        count = points_wanted(connection, state, {row.instrument for row in out})
-
-    def having(status: str) -> list[RankedPoint]:
-        return [RankedPoint(row.key, row.point) for row in rows if row.status == status]
-
-    failed = having("failed")
-    failures = Counter(point.key for point in failed)
-    given_up = {p.key: p for p in failed if failures[p.key] > state.outline.acquisition.retries}
-    design = DesignState(
-        measured=having("measured"),
-        out=having("pending"),
-        infeasible=having("infeasible"),
-        given_up=list(given_up.values()),
-        max_cost=None if state.outline.stopping.cost_budget is None else leases.room(state, out)[1],
-    )
-    return Demand(design, count, state.last_suggestion)
-
-
 def save_update(
     database: Database, claim: jobs.Claim, seen: CampaignState, outcome: UpdateOutcome, kept_posteriors: int
 ) -> bool:
@@ -142,10 +91,13 @@ def save_update(
         if seen.revision < state.reset_revision:
             return True
         state.stop_reason = state.stop_reason or outcome.stop_reason
+        # Otherwise the next update follows at once, and the old estimate can stand until then.
+        if outcome.ranked is not None or state.revision == seen.revision:
+            state.estimated_remaining = outcome.estimated_remaining
         if outcome.ranked is not None:
-            demand, ranking = outcome.ranked
-            save_ranking(connection, state, ranking, demand.count, demand.last_suggestion)
-            nothing_left = ranking.exhausted and not ranking.points and not demand.design.out
+            demand, ranked = outcome.ranked
+            save_ranking(connection, state, ranked, demand.last_suggestion)
+            nothing_left = ranked.ranking.exhausted and not ranked.ranking.points and not demand.design.out
             if nothing_left and state.revision == seen.revision and not leases.pending(connection, state):
                 state.stop_reason = state.stop_reason or "pool_exhausted"
     return True
@@ -156,11 +108,13 @@ def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
     with changing(database, claim.campaign_id) as (connection, state):
         if not jobs.finish(connection, claim, message):
             return False
-        state.updating, state.done_revision = False, state.revision
+        state.updating, state.done_revision, state.estimated_remaining = False, state.revision, None
         if claim.queue == "long":
             state.update_seconds = max(state.update_seconds, jobs.LONG_SECONDS)
         if state.up_to_date:
-            save_ranking(connection, state, Ranking((), False, message=message), 1, state.last_suggestion)
+            save_ranking(
+                connection, state, Ranked(Ranking((), False, message=message)), state.last_suggestion
+            )
         else:
             failed = ModelDocument(
                 status="failed", message=message, measurement_count=state.measurement_count
@@ -189,7 +143,7 @@ def _recent_models(connection: Connection, state: CampaignState) -> list[ModelDo
         fewer = models.c.measurement_count <= state.measurement_count - state.outline.acquisition.batch_size
         first = connection.scalar(select(func.max(models.c.version)).where(own, fewer))
     if first is None:
-        if stopping.probability is None:
+        if stopping.probability is None and stopping.total_error_bar is None:
             return []
         first = state.model_version
     recent = select(models.c.document).where(own, models.c.version >= first).order_by(models.c.version)

@@ -2,10 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
-from blade.core.acquisition import Ranking, rank
+from blade.core.acquisition import DesignState, RankedPoint, Ranking, rank
 from blade.core.acquisition.stopping import precision_stop
 from blade.core.base.errors import InputError
 from blade.core.forecast import ForecastResult, run_forecast
@@ -14,8 +15,11 @@ from blade.core.inference.posterior import Discovery, Posterior
 from blade.core.results.documents import ModelDocument
 from blade.store import forecasts, models, updates
 from blade.store.database import Database
+from blade.store.demand import Demand, read_demand
 from blade.store.errors import NotFound, Unavailable
 from blade.store.jobs import Claim
+from blade.store.rankings import Ranked
+from blade.store.state import CampaignState
 from blade.worker.progress import Progress
 
 logger = logging.getLogger("blade.jobs")
@@ -26,6 +30,8 @@ Result = TypeVar("Result")
 _FORECAST_SHARE_OF_LIMIT = 0.8
 # A finished fit is worth keeping through a restart of the database.
 _SAVING_SECONDS = 30.0
+# The largest budget.
+_MOST_REMAINING = 1_000_000_000
 
 
 def run_job(
@@ -56,13 +62,16 @@ def _update(database: Database, claim: Claim, kept_posteriors: int, progress: Pr
         discovery = _fit(inputs, claim, progress)
         posterior, history = discovery.posterior, [*history, discovery.model]
     stop_reason = precision_stop(settings.stopping, history, settings.acquisition.batch_size)
-    ranked = None
-    if settings.design is not None and stop_reason is None and state.stop_reason is None:
-        demand = _persist(lambda: updates.read_demand(database, state), progress)
+    ranked, remaining = None, 0 if stop_reason in ("total_error_bar", "probability") else None
+    if stop_reason is None and _needs_ranking(state):
+        demand = _persist(lambda: read_demand(database, state, inputs.measurements), progress)
         progress("Ranking what to measure next", 0.85)
-        ranked = (demand, _rank(inputs, posterior, demand, claim)) if demand else None
+        if demand is not None:
+            ranked = demand, _rank_for_all(inputs, posterior, demand, claim)
+            remaining = _remaining(ranked[1].ranking, history)
     error = discovery.model.message if discovery and discovery.model.status == "failed" else None
-    outcome = updates.UpdateOutcome(discovery, stop_reason, ranked, error, time.process_time() - started)
+    seconds = time.process_time() - started
+    outcome = updates.UpdateOutcome(discovery, stop_reason, ranked, error, seconds, remaining)
     progress("Saving", 0.98)
     if not _persist(lambda: updates.save_update(database, claim, state, outcome, kept_posteriors), progress):
         logger.warning("update discarded, as the job has gone to another worker")
@@ -82,15 +91,46 @@ def _fit(inputs: updates.UpdateInputs, claim: Claim, progress: Progress) -> Disc
     )
 
 
-def _rank(
-    inputs: updates.UpdateInputs, posterior: Posterior | None, demand: updates.Demand, claim: Claim
-) -> Ranking:
-    try:
-        return rank(
-            inputs.settings, inputs.measurements, posterior, demand.design, demand.count, inputs.cache_key
+def _needs_ranking(state: CampaignState) -> bool:
+    """Also when a budget ran out before a mark was met, to say by how much it fell short."""
+    stopping = state.outline.stopping
+    has_mark = stopping.total_error_bar is not None or stopping.probability is not None
+    fell_short = has_mark and state.stop_reason in ("budget", "cost_budget")
+    return state.outline.design is not None and (state.stop_reason is None or fell_short)
+
+
+def _rank_for_all(
+    inputs: updates.UpdateInputs, posterior: Posterior | None, demand: Demand, claim: Claim
+) -> Ranked:
+    def rank_from(design: DesignState, count: int) -> Ranking:
+        try:
+            return rank(inputs.settings, inputs.measurements, posterior, design, count, inputs.cache_key)
+        except Exception as error:
+            return Ranking(points=(), exhausted=False, message=_explain(error, "the ranking", claim))
+
+    if not demand.rigs:
+        # Continued runs that were planned for no instrument are only for show.
+        return Ranked(
+            rank_from(demand.design, demand.count), demand.count, None if demand.rigs is None else {}
         )
-    except Exception as error:
-        return Ranking(points=(), exhausted=False, message=_explain(error, "the ranking", claim))
+    each: dict[str, Ranking] = {}
+    points: list[RankedPoint] = []
+    for name, (rig, count) in demand.rigs.items():
+        each[name] = rank_from(replace(demand.design, out=[*demand.design.out, *points], rig=rig), count)
+        points += each[name].points
+    rankings = list(each.values())
+    message = next((one.message for one in rankings if one.message), None)
+    return Ranked(
+        replace(rankings[0], points=tuple(points), exhausted=rankings[-1].exhausted, message=message),
+        sum(count for _, count in demand.rigs.values()),
+        {name: [point.key for point in one.points] for name, one in each.items()},
+    )
+
+
+def _remaining(ranking: Ranking, history: Sequence[ModelDocument]) -> int | None:
+    """For a campaign that has not met its mark. No number of measurements meets it while a doubt stands."""
+    doubted = any(warning.severity == "doubt" for model in history[-1:] for warning in model.warnings)
+    return None if doubted or ranking.remaining is None else min(max(ranking.remaining, 1), _MOST_REMAINING)
 
 
 def _forecast(database: Database, claim: Claim, seconds: float, progress: Progress) -> str | None:

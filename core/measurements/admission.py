@@ -42,6 +42,8 @@ def admit(
         needed, optional = [*system.states, *system.inputs], system.velocities
     if isinstance(measurement, Trajectory):
         measurement = _driven(settings, measurement, steps or {})
+        if runs_continue(settings) and not was_admitted:
+            measurement = measurement.model_copy(update={"continues": True})
     if suggested is not None:
         measurement = _completed(settings, measurement, suggested)
     _check_names(measurement, needed, [*optional, *labels])
@@ -57,6 +59,10 @@ def admit(
     elif settings.models:
         _check_against_models(settings, measurement)
     return measurement
+
+
+def runs_continue(settings: CampaignSettings) -> bool:
+    return bool(settings.design and settings.design.burst and settings.design.burst.start == "continue")
 
 
 def _driven(settings: CampaignSettings, run: Trajectory, steps: Mapping[str, InputProfile]) -> Trajectory:

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError
-from blade.core.base.schema import Number, Positive, Schema, Text, explained
+from blade.core.base.schema import Flag, Number, Positive, Schema, Text, explained
 from blade.core.measurements.grids import GridValues, Series, shape_error, shape_of
 from blade.core.measurements.profiles import InputProfile, with_steps
 
@@ -44,6 +44,8 @@ class Trajectory(_Measurement):
     row for each step, and their names into `held`."""
     held: list[Text] = pydantic.Field([], exclude_if=lambda names: not names)
     """The inputs that kept each value exactly until the next."""
+    continues: Flag = pydantic.Field(False, exclude_if=lambda continues: not continues)
+    """Whether it began where an earlier run ended, and so not from a model's `initial` values."""
 
     def driven_by(self, profiles: Mapping[str, InputProfile]) -> Self:
         t, values = with_steps(self.t, self.values, profiles)

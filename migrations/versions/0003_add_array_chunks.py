@@ -1,4 +1,4 @@
-"""Add the arrays of large fields.
+"""Add the arrays of large fields, and the plans and reasons of suggestions.
 
 This revision also marks the new fields of the JSON documents, so that earlier versions refuse them.
 """
@@ -22,3 +22,9 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("campaign_id", "digest", "number", name=op.f("pk_array_chunks")),
     )
+
+    op.add_column("campaigns", sa.Column("estimated_remaining", sa.BigInteger(), nullable=True))
+    op.add_column("suggestions", sa.Column("t", sa.JSON(), nullable=True))
+    op.add_column("suggestions", sa.Column("inputs", sa.JSON(), nullable=True))
+    op.add_column("suggestions", sa.Column("reason", sa.Text(), nullable=True))
+    op.add_column("rankings", sa.Column("chains", sa.JSON(), nullable=True))

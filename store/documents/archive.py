@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from blade.core.base.errors import InputError
 from blade.core.base.schema import Flag, Number, Schema, Text
-from blade.core.measurements import Measurement
+from blade.core.measurements import InputProfile, Measurement
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.core.settings.design import PoolColumn
@@ -42,6 +42,9 @@ class ArchivedSuggestion(Schema):
     score: Number
     parts: dict[Text, Number]
     cost: Annotated[Number, Field(ge=0)]
+    t: list[Number] | None = None
+    inputs: dict[Text, InputProfile] | None = None
+    reason: Text | None = None
 
 
 class ArchivedMeasurement(Schema):

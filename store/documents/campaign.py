@@ -50,6 +50,9 @@ class Campaign(Document):
     pending_count: int
     """Points that instruments hold now."""
     spent: Spent
+    estimated_remaining: int | None = None
+    """About how many more measurements `stopping.total_error_bar` or `stopping.probability` needs. Null with
+    no such mark, before a model can tell, and while a doubt stands."""
     model_version: int
     """The latest model, or 0 before the first."""
     up_to_date: bool

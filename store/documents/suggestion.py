@@ -2,6 +2,7 @@ from datetime import datetime
 from typing import Literal
 
 from blade.core.acquisition import Landscape, RankedPoint
+from blade.core.measurements import InputProfile
 from blade.core.results.documents import Document
 from blade.store.documents.campaign import StopReason
 
@@ -12,6 +13,13 @@ Report = Literal["pending", "failed", "infeasible", "released"]
 class Suggestion(Document):
     id: str
     point: dict[str, float | str]
+    """What to set, apart from stepped inputs."""
+    t: list[float] | None = None
+    """With chosen times: when to sample, counted from the start of the run."""
+    inputs: dict[str, InputProfile] | None = None
+    """With `design.burst.steps`: how to drive each stepped input."""
+    reason: str | None = None
+    """One sentence on what it is meant to settle. Null if an earlier version suggested it."""
     score: float
     parts: dict[str, float]
     """Why it was chosen: the criteria behind the score."""

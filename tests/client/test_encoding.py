@@ -47,6 +47,19 @@ def test_a_list_of_times_makes_a_trajectory():
     }
 
 
+def test_a_planned_run_takes_its_times_from_the_plan_and_may_report_its_own_steps():
+    steps = {"t": [0, 1.5], "values": [2, 0]}
+    plan = {"dose": 1.0, "t": [1, 2], "u": steps}
+    run = {"kind": "trajectory", "suggestion_id": "s", "t": [1, 2], "values": {"x": [3, 4]}}
+    assert as_measurement({"x": np.array([3, 4])}, plan, "s") == run
+    late = {**steps, "t": np.array([0, 1.6])}
+    assert as_measurement({"t": [1, 2.1], "x": [3, 4], "u": late}, plan, "s") == {
+        **run,
+        "t": [1, 2.1],
+        "inputs": {"u": {"t": [0, 1.6], "values": [2, 0]}},
+    }
+
+
 def test_a_single_time_is_a_label_of_a_point():
     assert as_measurement({"t": 5.0, "u_t": 1.0}, {"x": 0.5, "t": 5.0}, "s")["kind"] == "point"
 

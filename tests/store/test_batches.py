@@ -1,6 +1,7 @@
 import pytest
 
-from blade.store import jobs, updates
+from blade.store import jobs
+from blade.worker import tasks
 from blade.worker.tasks import run_job
 from tests.support.campaigns import answer, body_of, point, points, pool
 from tests.support.jobs import expire_leases
@@ -50,13 +51,13 @@ def test_points_come_from_the_model_that_includes_the_last_results(new_lab):
 
 def test_a_steady_stream_starves_nobody(new_lab, monkeypatch):
     lab, stream = new_lab(), iter(points(20))
-    read_demand = updates.read_demand
+    read_demand = tasks.read_demand
 
     def post_during_the_update(*arguments):
         lab.post([next(stream)])
         return read_demand(*arguments)
 
-    monkeypatch.setattr(updates, "read_demand", post_during_the_update)
+    monkeypatch.setattr(tasks, "read_demand", post_during_the_update)
     lab.post([next(stream)])
     statuses = []
     for _ in range(2):
