@@ -73,3 +73,17 @@ def test_a_fit_sees_pulses_that_no_sample_saw(sections):
     ]
     assert sorted(means) == pytest.approx(sorted(TRUTH.values()), rel=0.01)
     assert found.posterior.held_inputs == ("u",) and not found.model.warnings
+
+
+def test_a_run_that_continues_does_not_start_from_the_initial_values():
+    design = {"bounds": {"u": [0, 9]}, "burst": {"duration": 10, "samples": 11, "start": "continue"}}
+    model = {**LAG, "initial": {"x": "x0"}, "parameters": {**LAG["parameters"], "x0": {}}}
+    settings, t = campaign(models=[model], design=design), list(range(11))
+    runs = [
+        admit(settings, Trajectory(t=t, values={"x": readings(t, STEPS, start)}, inputs={"u": STEPS}))
+        for start in (1, 20)
+    ]
+    # The runs say so themselves, so it holds whatever becomes of the design.
+    found = discover(campaign(models=[model]), runs).model
+    assert {one.name: one.mean for one in found.parameters} == pytest.approx(TRUTH, rel=0.01)
+    assert not found.warnings

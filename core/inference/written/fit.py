@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from blade.core.inference.posterior import Discovery
+from blade.core.inference.written.continued import with_open_starts
 from blade.core.inference.written.equations import describe_equations
 from blade.core.inference.written.estimates import Estimates
 from blade.core.inference.written.partly_known import solve_with_terms
@@ -15,7 +16,7 @@ from blade.core.inference.written.residuals import likelihood_weights, residuals
 from blade.core.inference.written.single import Sampled, Solved, sample, solve
 from blade.core.inference.written.warnings import fit_warnings, parameter_warnings, rival_warnings
 from blade.core.likelihood.written.record import Record, build_record
-from blade.core.measurements import Measurement
+from blade.core.measurements import Measurement, Trajectory
 from blade.core.model.model import Model
 from blade.core.results.documents import Diagnostics, Metrics, ModelDocument
 from blade.core.results.parameters import RivalModel
@@ -38,6 +39,8 @@ def fit_models(
         return Discovery(ModelDocument.model_validate(fields))
 
     report("Preparing the data")
+    if any(isinstance(run, Trajectory) and run.continues for run in measurements.values()):
+        settings = with_open_starts(settings)
     problems = []
     for entry, (name, model) in zip(settings.models, settings.written_models().items(), strict=True):
         record = build_record(settings, model, measurements)
