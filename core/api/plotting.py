@@ -106,7 +106,7 @@ def _draw_field(panels: Sequence[Any], field: Comparison, name: str, title: Any)
     for panel, (heading, values, colours) in zip(panels, views, strict=True):
         axes = field.axes[across], field.axes[up]
         image = panel.pcolormesh(*axes, values, shading="nearest", rasterized=True, **colours)
-        panel.figure.colorbar(image, label=title(name))
+        panel.figure.colorbar(image, panel.inset_axes((1.04, 0, 0.05, 1)), label=title(name))
         # What was not measured must not look like a difference of zero.
         panel.set(title=heading, xlabel=title(across), ylabel=title(up), facecolor="0.75")
         if others and 1 / _MOST_ASPECT <= np.ptp(axes[0]) / np.ptp(axes[1]) <= _MOST_ASPECT:

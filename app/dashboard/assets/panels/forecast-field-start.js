@@ -9,6 +9,7 @@ import { velocities } from "../lib/system.js";
 import { read, readRequired, TypingError } from "../lib/typed.js";
 import { byName, positive, short, span } from "./forecast-start.js";
 import { spaced } from "./forecast-times.js";
+import { OVERVIEW_SAMPLES } from "./recordings.js";
 
 // By the number of axes: the positions along each for a shape, for a snapshot, and for all the snapshots.
 // A line is hardly ever thinned, since that would shift a periodic boundary.
@@ -133,7 +134,7 @@ export function pdeStart(system) {
     prefill(chosen) {
       outline = run = chosen;
       shape.hidden = Boolean(run);
-      if (run && run.t.length > 1) duration.value = short(span(run.t));
+      if (run && run.t.length > 1) duration.value = short(wholeSpan(run));
       for (const [name, box] of Object.entries(boxes)) {
         box.placeholder = isRecorded(name) ? "as recorded" : "";
         box.value = isRecorded(name) ? "" : box.value || short(own(run?.values, name));
@@ -147,4 +148,10 @@ export function pdeStart(system) {
       return { t, ...grid, initial, inputs: byName(system.inputs, input), boundary: boundary.value };
     },
   };
+}
+
+/** An overview keeps every so many snapshots from the first on, and so may stop short of the last. */
+function wholeSpan({ t, lengths }) {
+  if (!lengths) return span(t);
+  return (span(t) * (lengths.t - 1)) / ((t.length - 1) * Math.ceil(lengths.t / OVERVIEW_SAMPLES));
 }

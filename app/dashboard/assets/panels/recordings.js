@@ -12,7 +12,7 @@ import { corrections, measurementPath } from "./corrections.js";
 
 const SAMPLES = { trajectory: 20_000, field: 256 };
 // Of a plane or a volume only an overview is fetched, and then one cut at a time.
-const OVERVIEW_SAMPLES = 12;
+export const OVERVIEW_SAMPLES = 12;
 
 /** The runs in the fit as `[lineage, run]`, newest first. A corrected run keeps its place. */
 export function runsInFit({ measurements, names }) {

@@ -4,7 +4,7 @@ import { card, chooser, fill, h, hint } from "../lib/dom.js";
 import { withUnit } from "../lib/format.js";
 import { extent, minus } from "../lib/grids.js";
 import { fieldMaps, lineage } from "../lib/runs.js";
-import { replayScore, SCORE_HINT } from "../views/replay-score.js";
+import { replayScore } from "../views/replay-score.js";
 import { heatMap, positionText } from "./heat-map.js";
 import { plot } from "./plot.js";
 
@@ -47,7 +47,7 @@ export function mapsCard() {
       ofName.map((map, index) => [index, placeOf(map)]),
       ofName.length - 1,
     );
-    const map = ofName[Number(cuts.value)];
+    const map = upright(ofName[Number(cuts.value)], system);
     const difference = minus(map.observed, map.simulated);
     const largest = Math.max(...extent(difference).map(Math.abs));
     const views = [
@@ -61,13 +61,13 @@ export function mapsCard() {
       ),
     );
     const isMissing = (values) => values.some((row) => row.includes(null));
-    fill(score, model.replay && replayScore(model.replay));
+    fill(score, model.replay && replayScore(model.replay, { holdsOut: false }));
     fill(
       caption,
       placeOf(map) && `At ${placeOf(map)}. `,
       "A right model leaves a difference that is only noise. ",
       isMissing(difference) && "Grey marks what was not measured or could not be simulated. ",
-      model.replay && SCORE_HINT,
+      model.replay && "Errors are root mean squares, as shares of the signal's spread.",
     );
   }
 
@@ -78,4 +78,19 @@ export function mapsCard() {
     if (!element.hidden && !unchanged) redraw();
   }
   return { element, update };
+}
+
+/** With the first axis of space across, as the other plots of a field have it. */
+function upright(map, { space }) {
+  if (map.row_axis === "t" || space.indexOf(map.column_axis) < space.indexOf(map.row_axis)) return map;
+  const turned = (values) => map.columns.map((_, column) => values.map((row) => row[column]));
+  return {
+    ...map,
+    row_axis: map.column_axis,
+    column_axis: map.row_axis,
+    rows: map.columns,
+    columns: map.rows,
+    observed: turned(map.observed),
+    simulated: turned(map.simulated),
+  };
 }

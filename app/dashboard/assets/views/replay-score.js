@@ -6,10 +6,12 @@ import { number } from "../lib/format.js";
 /** Two digits even when small, since the figures are compared with one another. */
 export const share = (value) => (value === null ? "–" : `${number(100 * value, value < 1 ? 2 : 3)}%`);
 
-export const replayScore = ({ error, held_out: heldOut, noise, runs }) =>
+export const replayScore = ({ error, held_out: heldOut, noise, runs }, { holdsOut = true } = {}) =>
   facts([
     [runs.length > 1 ? "Error, all runs" : "Error", share(error)],
-    ["On held-out data", heldOut === null ? "Too few data" : share(heldOut)],
+    ...(holdsOut || heldOut !== null
+      ? [["On held-out data", heldOut === null ? "Too few data" : share(heldOut)]]
+      : []),
     ["Noise alone", share(noise)],
   ]);
 
