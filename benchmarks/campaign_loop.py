@@ -8,9 +8,9 @@ from uuid import uuid4
 import numpy as np
 from pydantic import TypeAdapter
 
-from blade.core.acquisition import DesignState, RankedPoint, rank
+from blade.core.acquisition import DesignState, RankedPoint, Ranking, rank
 from blade.core.inference.discovery import discover
-from blade.core.inference.posterior import Posterior
+from blade.core.inference.posterior import Discovery
 from blade.core.measurements import Measurement
 from blade.core.measurements.admission import admit
 from blade.core.results.documents import ModelDocument
@@ -33,6 +33,34 @@ class Round:
         return self.right_terms and self.total_error_bar < mark
 
 
+class Campaign:
+    def __init__(self, instrument: SimulatedInstrument) -> None:
+        self.instrument, self.settings = instrument, CampaignSettings.model_validate(instrument.campaign)
+        self.answered: list[RankedPoint] = []
+        self.measurements: list[Measurement] = []
+        self.found: Discovery | None = None
+        self._cache_key = uuid4().hex
+
+    def ranking(self, count: int) -> Ranking:
+        posterior, state = self.found and self.found.posterior, DesignState(measured=self.answered)
+        return rank(self.settings, self.measurements, posterior, state, count, self._cache_key)
+
+    def measure(self, points: Iterable[RankedPoint]) -> None:
+        for one in points:
+            times = {} if one.t is None else {"t": one.t}
+            reading = self.instrument.measure({**one.point, **times, **(one.inputs or {})})
+            measurement = _MEASUREMENT.validate_python(reading | {"suggestion_id": one.key})
+            self.measurements.append(admit(self.settings, measurement, one.point))
+            self.answered.append(one)
+
+    def advance(self, total: int) -> ModelDocument:
+        """Measure until there are that many measurements, and fit them."""
+        if missing := total - len(self.answered):
+            self.measure(self.ranking(missing).points)
+        self.found = discover(self.settings, self.measurements, earlier=self.found and self.found.model)
+        return self.found.model
+
+
 def run_campaign(
     instrument: SimulatedInstrument,
     schedule: Callable[[Sequence[Round]], int | None],
@@ -42,31 +70,20 @@ def run_campaign(
 
     The `preset` points are measured before any is ranked.
     """
-    settings, system = CampaignSettings.model_validate(instrument.campaign), instrument.system
-    cache_key = uuid4().hex
-    answered: list[RankedPoint] = []
-    measurements: list[Measurement] = []
-    posterior: Posterior | None = None
+    campaign, system = Campaign(instrument), instrument.system
     rounds: list[Round] = []
     while total := schedule(rounds):
-        points = list(preset[len(answered) : total])
-        if missing := total - len(answered) - len(points):
-            state = DesignState(measured=answered, out=points)
-            points += rank(settings, measurements, posterior, state, missing, cache_key).points
-        for point in points:
-            reading = _MEASUREMENT.validate_python(
-                instrument.measure(point.point) | {"suggestion_id": point.key}
-            )
-            measurements.append(admit(settings, reading, point.point))
-        answered += points
-        found = discover(settings, measurements)
-        model, posterior = found.model, found.posterior
-        error_bar = model.metrics.total_error_bar if model.metrics else None
-        error_bar = math.inf if error_bar is None else error_bar
+        campaign.measure(preset[len(campaign.answered) : total])
+        model = campaign.advance(total)
         rounds.append(
-            Round(total, system.has_right_terms(model), error_bar, system.worst_error(model), model)
+            Round(total, system.has_right_terms(model), error_bar(model), system.worst_error(model), model)
         )
     return rounds
+
+
+def error_bar(model: ModelDocument) -> float:
+    found = model.metrics.total_error_bar if model.metrics else None
+    return math.inf if found is None else found
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from blade.core.acquisition import DesignState, rank
+from benchmarks.campaign_loop import Campaign
 from blade.core.acquisition.stopping import precision_stop
-from blade.core.inference.discovery import discover
-from blade.core.measurements import Measurement, Trajectory
 from blade.core.results.documents import ModelDocument
-from blade.core.settings import CampaignSettings
 from blade.core.simulation.enzyme import enzyme_instrument, true_mechanism
 
 _SEEDS = 10
@@ -17,17 +14,11 @@ _SEEDS = 10
 
 def campaign(seed: int, **sections: object) -> tuple[ModelDocument, str | None]:
     """Its last model, and why it stopped, if not for its budget."""
-    instrument = enzyme_instrument(seed)
-    settings = CampaignSettings.model_validate(instrument.campaign | sections)
-    runs: list[Measurement] = []
-    posterior, state = None, DesignState()
+    own = Campaign(enzyme_instrument(seed, **sections))
     while True:
-        (chosen,) = rank(settings, runs, posterior, state, 1).points
-        runs.append(Trajectory(**instrument.measure(chosen.point)))
-        found, state = discover(settings, runs), DesignState(measured=[*state.measured, chosen])
-        posterior, reason = found.posterior, precision_stop(settings.stopping, [found.model])
-        if reason or len(runs) == settings.stopping.budget:
-            return found.model, reason
+        model, stopping = own.advance(len(own.answered) + 1), own.settings.stopping
+        if (reason := precision_stop(stopping, [model])) or len(own.answered) == stopping.budget:
+            return model, reason
 
 
 def run(_: Path) -> tuple[str, str]:

@@ -19,7 +19,7 @@ _FAR = 0.5
 def open_rows(candidates: Candidates, history: History, state: DesignState, repeats: bool) -> Mask:
     """The usable rows that are not out, banned, or (unless repeats are allowed) measured."""
     taken = np.zeros(candidates.size, dtype=bool)
-    if not repeats:
+    if not (repeats or candidates.are_reusable):
         _mark_suggestions(candidates, state.measured, taken)
         answered = taken.copy()
         for values, answers, rows in zip(
@@ -28,7 +28,8 @@ def open_rows(candidates: Candidates, history: History, state: DesignState, repe
             # An answer that is on target has used its own row already, and leaves that row's twins alone.
             if len(rows) and not (answers and answered[rows].any()):
                 taken[_best_match(candidates, values, rows, taken)] = True
-    _mark_suggestions(candidates, [*state.out, *state.infeasible, *state.given_up], taken)
+    out = () if candidates.are_reusable else state.out
+    _mark_suggestions(candidates, [*out, *state.infeasible, *state.given_up], taken)
     return candidates.usable & ~taken
 
 
@@ -53,7 +54,7 @@ def feasibility(
         found = KDTree(others).query(positions, [nth], distance_upper_bound=_FAR)[0]
         return np.asarray(found)[:, 0]
 
-    asked = complete_rows(as_columns([suggestion.point for suggestion in state.measured], names))
+    asked = complete_rows(as_columns([suggestion.set_point for suggestion in state.measured], names))
     # A run's start is known only from one noisy sample, and its velocities may not be recorded at all.
     bursts = settings.design is not None and settings.design.burst is not None
     recorded = [name for name in names if not (bursts and name in settings.system.velocities)]
@@ -63,8 +64,8 @@ def feasibility(
         # Answers with a value missing may account for every apparent miss.
         hit[:] = True
     targets = candidates.in_unit_box(asked, names)
-    infeasible = placed([suggestion.point for suggestion in state.infeasible])
-    unreached = np.concatenate([infeasible, placed([one.point for one in state.given_up]), targets[~hit]])
+    infeasible = placed([suggestion.set_point for suggestion in state.infeasible])
+    unreached = np.concatenate([infeasible, placed([one.set_point for one in state.given_up]), targets[~hit]])
     if not len(unreached):
         return None
     reached = np.concatenate([targets[hit], placed(history.settings_used)])
@@ -77,7 +78,7 @@ def feasibility(
 
 
 def _mark_suggestions(candidates: Candidates, suggestions: Sequence[RankedPoint], taken: Mask) -> None:
-    points = [suggestion.point for suggestion in suggestions]
+    points = [suggestion.set_point for suggestion in suggestions]
     for suggestion, rows in zip(suggestions, _rows_at(candidates, points), strict=True):
         if len(rows) > 1 and candidates.listed:
             copies, number = candidates.copies_of(suggestion.point, rows), suggestion.key.partition("-")[2]

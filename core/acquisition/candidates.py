@@ -1,5 +1,6 @@
 """The points that a campaign may suggest, with all that can be known of them before any data."""
 
+import copy
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ from blade.core.acquisition.costs import costs_of
 from blade.core.base.arrays import Columns, Floats, Indices, Mask
 from blade.core.model.expressions import evaluate, parse_constraint, satisfies
 from blade.core.model.library import Library
-from blade.core.settings import CampaignSettings
+from blade.core.settings import CampaignSettings, Levels, Range
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -21,6 +22,8 @@ _CHUNK_VALUES = 250_000
 _LARGEST_VALUE = 1e140
 # Gives exact duplicates a finite density.
 _CLOSEST_NEIGHBORS = 1e-6
+# The one column, all zero, of a design in which only the times are chosen. No variable can have this name.
+NO_VARIABLE = "t"
 
 
 class Candidates:
@@ -39,6 +42,13 @@ class Candidates:
         self.columns, self.listed = columns, listed
         self.labels = {name: np.array(column, dtype=object) for name, column in (labels or {}).items()}
         self.size = len(columns[self.library.variables[0]])
+        self.levels: Mapping[str, Floats] = {}
+        """By stepped input, with the shape (levels, rows). Its column then holds their mean."""
+        self.chances = np.broadcast_to(1.0, self.size)
+        """Of each row in a random draw, up to a factor."""
+        burst, self._dials = settings.design.burst, settings.design.dials
+        self.are_reusable = not listed and burst is not None and burst.is_planned
+        """Whether a row can be suggested again and again, since runs from it need not be the same."""
         # A field's variables can't be set: there a candidate is a place and a time.
         place = (*settings.system.space, "t")
         self.coordinates = (
@@ -48,7 +58,6 @@ class Candidates:
         self.usable = np.ones(self.size, dtype=bool)
         self.exclusions: dict[str, int] = {}
         """How many rows each cause rules out."""
-        self._used_terms = sorted(set().union(*self.library.allowed))
         self._trees: dict[tuple[str, ...], KDTree[None, None]] = {}
         self._density: Floats | None = None
 
@@ -68,14 +77,27 @@ class Candidates:
         self.term_size[self.term_size == 0] = 1.0
         self.ranges = {name: _range(columns[name][self.usable]) for name in columns}
 
+    def stepped(self, cost: str | None, paths: Columns, lengths: Floats, levels: Columns) -> "Candidates":
+        """Runs through these candidates. `paths` (stretches, runs) holds what is set in each stretch."""
+        runs = copy.copy(self)
+        runs.columns = {n: levels[n].mean(axis=0) if n in levels else path[0] for n, path in paths.items()}
+        runs._first_axis, runs._trees, runs.levels = runs.columns[self.coordinates[0]], {}, levels
+        runs.size = len(runs._first_axis)
+        runs.usable, runs.chances = np.ones(runs.size, dtype=bool), np.ones(runs.size)
+        runs.costs = None if cost is None else lengths @ costs_of(cost, paths) / lengths.sum()
+        return runs
+
     def point(self, row: int) -> dict[str, float | str]:
-        numbers = {name: float(column[row]) for name, column in self.columns.items()}
+        unset = () if self.listed else (*self.levels, NO_VARIABLE)
+        numbers = {name: float(column[row]) for name, column in self.columns.items() if name not in unset}
         return {**numbers, **{name: str(column[row]) for name, column in self.labels.items()}}
 
     def key(self, row: int) -> str:
         """A digest of the point. A pool's second and later copies of a row add their number."""
         point = self.point(row)
         digest = hashlib.blake2b(ascii(sorted(point.items())).encode(), digest_size=10).hexdigest()
+        if not self.listed:
+            return digest
         copies = len(self.copies_of(point, np.flatnonzero(self._first_axis[:row] == self._first_axis[row])))
         return f"{digest}-{copies}" if copies else digest
 
@@ -100,20 +122,19 @@ class Candidates:
         return (rows[start : start + size] for start in range(0, len(rows), size))
 
     def terms(self, columns: Columns) -> Floats:
-        """The library along a new first axis. A term that no equation may have is zero."""
-        values = np.zeros((len(self.library.terms), *columns[self.library.variables[0]].shape))
-        for index in self._used_terms:
-            values[index] = evaluate(self.library.terms[index].expression, {"t": np.zeros(1), **columns})
-        return values
+        return term_values(self.library, columns)
 
     def in_unit_box(self, columns: Columns, names: Sequence[str]) -> Floats:
-        """Shape (rows, names), with the candidates' range as 0 to 1. A fixed variable is 0 throughout."""
+        """Shape (rows, names), with the candidates' range as 0 to 1. A fixed variable is 0 throughout.
+
+        A logarithmic range is even in its logarithm, and listed values are evenly spaced.
+        """
         scaled = np.zeros((len(columns[names[0]]), len(names)))
         for axis, name in enumerate(names):
-            low, high = self.ranges[name]
+            low, high = self._evened(name, np.array(self.ranges[name]))
             if high > low:
                 with np.errstate(over="ignore"):
-                    scaled[:, axis] = (columns[name] / 2 - low / 2) / (high / 2 - low / 2)
+                    scaled[:, axis] = (self._evened(name, columns[name]) / 2 - low / 2) / (high / 2 - low / 2)
         return np.clip(scaled, -1e6, 1e6, out=scaled)
 
     def tree(self, names: tuple[str, ...]) -> "KDTree[None, None]":
@@ -138,6 +159,14 @@ class Candidates:
             distances = np.asarray(self.tree(names).query(positions, neighbors + 1)[0])
             self._density[chunk] = 1 / np.maximum(distances[:, 1:].mean(axis=1), _CLOSEST_NEIGHBORS)
         return self._density[rows]
+
+    def _evened(self, name: str, values: Floats) -> Floats:
+        dial = self._dials.get(name)
+        if isinstance(dial, Levels):
+            return np.asarray(np.interp(values, dial.every_value(), np.arange(dial.count)))
+        if isinstance(dial, Range) and dial.scale == "log":
+            return np.asarray(np.log(np.maximum(values, dial.low / 10)))
+        return values
 
     def _keep(self, acceptable: Mask, cause: str) -> None:
         if lost := int(np.count_nonzero(self.usable & ~acceptable)):
@@ -164,6 +193,14 @@ class Candidates:
             self._keep(culprits != index, f"leave the term {self.library.terms[index].name} undefined")
         spread = np.sqrt(squares / max(seen, 1))
         return mean, np.where(spread > 1e-12 * np.abs(mean), spread, 0.0)
+
+
+def term_values(library: Library, columns: Columns) -> Floats:
+    """The library along a new first axis. A term that no equation may have is zero."""
+    values = np.zeros((len(library.terms), *columns[library.variables[0]].shape))
+    for index in set().union(*library.allowed):
+        values[index] = evaluate(library.terms[index].expression, {"t": np.zeros(1), **columns})
+    return values
 
 
 def is_defined(values: Floats) -> Mask:

@@ -22,20 +22,18 @@ class History:
     answers: list[bool]
     """Whether each of those answered a suggestion."""
     visited: dict[str, Floats]
-    """The variables at every point, and at a few samples of every run."""
+    """The variables at every point, and at a few samples of every run. NaN where one was not recorded."""
     covered: dict[str, Floats]
     """Those, and the suggested points that were tried but not measured as asked."""
     count: int
     """How much of the initial design these stand in for."""
-    bursts: float
-    """The length of all runs together, in bursts."""
 
 
 def read_history(
     settings: CampaignSettings, measurements: Sequence[Measurement], state: DesignState
 ) -> History:
     burst = settings.design.burst if settings.design else None
-    names = settings.design_variables
+    names = settings.variables
     points = [point for point in measurements if isinstance(point, Point)]
     runs = [run for run in measurements if isinstance(run, Trajectory)]
     lengths = [(max(run.t) - min(run.t)) / burst.duration if burst else np.inf for run in runs]
@@ -43,18 +41,18 @@ def read_history(
     for run, length in zip(runs, lengths, strict=True):
         samples = round(min(max(length, 1) * _SAMPLES_PER_BURST, _SAMPLES_PER_RUN))
         parts.append(_thinned(settings, run, samples))
-    visited = complete_rows({name: np.concatenate([part[name] for part in parts]) for name in names})
+    visited = {name: np.concatenate([part[name] for part in parts]) for name in names}
+    complete = len(complete_rows(visited)[names[0]])
     on_target = {tuple(map(point.values.get, names)) for point in points}
-    tried = [suggestion.point for suggestion in (*state.measured, *state.infeasible, *state.given_up)]
+    tried = [suggestion.set_point for suggestion in (*state.measured, *state.infeasible, *state.given_up)]
     aimed = as_columns([point for point in tried if tuple(map(point.get, names)) not in on_target], names)
     started = runs if burst else []
     return History(
-        settings_used=[*(point.values for point in points), *map(_start, started)],
+        settings_used=[*(point.values for point in points), *(_set_point(settings, run) for run in started)],
         answers=[one.suggestion_id is not None for group in (points, started) for one in group],
         visited=visited,
-        covered=complete_rows({name: np.concatenate([visited[name], aimed[name]]) for name in names}),
-        count=len(points) + len(runs) if burst else max(len(visited[names[0]]), len(points)),
-        bursts=sum(lengths) if burst else 0.0,
+        covered={name: np.concatenate([visited[name], aimed[name]]) for name in names},
+        count=len(points) + len(runs) if burst else max(complete, len(points)),
     )
 
 
@@ -71,9 +69,21 @@ def complete_rows(columns: Mapping[str, Floats]) -> dict[str, Floats]:
     return {name: column[complete] for name, column in columns.items()}
 
 
-def _start(run: Trajectory) -> dict[str, object]:
-    first = run.t.index(min(run.t))
-    return {name: value[first] if isinstance(value, list) else value for name, value in run.values.items()}
+def _set_point(settings: CampaignSettings, run: Trajectory) -> dict[str, object]:
+    """Its start, with a stepped input at its mean. Chosen times need not show where the states began."""
+    assert settings.design is not None and settings.design.burst is not None
+    burst, order = settings.design.burst, np.argsort(run.t)
+    found: dict[str, object] = {}
+    for name, value in run.values.items():
+        if not isinstance(value, list):
+            found[name] = value
+        elif name in burst.steps:
+            levels, lengths = np.array(value, float)[order], np.diff(np.array(run.t)[order], append=np.nan)
+            lengths[-1] = max(burst.duration - run.t[order[-1]], 0)
+            found[name] = float(np.nansum(levels * lengths) / lengths.sum()) if lengths.any() else None
+        elif name in settings.system.inputs or burst.times == "even" or run.t[order[0]] == 0:
+            found[name] = value[order[0]]
+    return found
 
 
 def _thinned(settings: CampaignSettings, run: Trajectory, samples: int) -> dict[str, Floats]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import fmean
 from typing import Literal, TypeAlias
 
 from blade.core.measurements import Trajectory
@@ -27,6 +28,13 @@ class RankedPoint:
     """With `burst.steps`: the profile of each stepped input."""
     reason: str = ""
     """One sentence on what it is meant to settle."""
+
+    @property
+    def set_point(self) -> dict[str, float | str]:
+        """The `point`, with each stepped input at the mean of its levels."""
+        if not self.inputs:
+            return self.point
+        return self.point | {name: fmean(profile["values"]) for name, profile in self.inputs.items()}
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,10 @@ class DesignState:
     """What is left of the cost budget. Points that still fit in it are ranked before all others."""
     rig: Rig | None = None
     """Read if `burst.start` is `continue`. Without it, one instrument is taken to have made every run."""
+
+    @property
+    def suggestions(self) -> list[RankedPoint]:
+        return [*self.measured, *self.out, *self.infeasible, *self.given_up]
 
 
 @dataclass(frozen=True)

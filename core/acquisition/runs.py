@@ -1,104 +1,117 @@
-"""The run that the current model predicts from each starting state."""
+"""The runs that a model predicts, with their sensitivities to its parameters and their starts."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blade.core.acquisition.candidates import Candidates, is_defined
-from blade.core.base.arrays import Columns, Floats
-from blade.core.model.model import Model
-from blade.core.settings import CampaignSettings
+from blade.core.acquisition.experiments import Experiments
+from blade.core.acquisition.hypotheses import Hypothesis
+from blade.core.acquisition.responses import Response, whitened
+from blade.core.acquisition.schedule import Schedule
+from blade.core.base.arrays import Columns, Floats, Mask
+from blade.core.settings import SensorSettings
 
-# A run counts as a few stretches, each about as long as the system's fastest time scale.
-_FEWEST_STRETCHES, _MOST_STRETCHES = 3, 8
-_FEWEST_STEPS_PER_STRETCH, _MOST_STEPS_PER_STRETCH = 3, 32
-# How far a run may stray, in widths of the region that is allowed or was visited, before it is distrusted.
-_STRAY = 1.0
+_TOLERANCE, _SPARE_STEPS = 1e-5, 1000
+# A start that the fit estimates is as good as free: its prior allows this many times the noise.
+_FREE = 1e3
 
 
 @dataclass(frozen=True)
 class PredictedRuns:
-    terms: Floats
-    """Shape (terms, stretches, starts): the library, averaged over each stretch of each run."""
-    step: float
-    steps: int
-    time_scales: float
-    """The length of the predicted runs, in units of the system's fastest time scale."""
-    width: Floats
-    """Shape (states and velocities, 1): the range of each, over the candidates and the data."""
-    lasted: Floats
-    """The steps that each run took before it strayed, blew up or left a term undefined."""
+    paths: dict[str, Floats]
+    """By channel, with the shape (times, experiments). It is NaN after a run has failed."""
+    slopes: Floats
+    """Shape (parameters and then unknown starts, times, channels, experiments)."""
 
-    @property
-    def completion(self) -> Floats:
-        return (self.lasted + 1) / (self.steps + 1)
+
+def simulate(
+    hypothesis: Hypothesis,
+    anchor: int,
+    times: Floats,
+    inputs: Columns,
+    starts: Columns,
+    channels: Sequence[str],
+    with_slopes: bool = True,
+) -> PredictedRuns:
+    """`inputs` (times, runs) are held from each time. `starts` (runs,) replace the model's initial values."""
+    # These load Numba, which the service's requests must not wait for.
+    from blade.core.model.integration import Course
+    from blade.core.model.simulator import Simulator
+
+    model, key = hypothesis.model, (tuple(starts), tuple(channels), with_slopes)
+    if key not in hypothesis.simulators:
+        started = model.started(list(starts))
+        expressions = [started.channels[name] for name in channels]
+        hypothesis.simulators[key] = Simulator(started, expressions, with_slopes * len(started.parameters))
+    size = max(own.shape[-1] for own in (*inputs.values(), *starts.values()))
+    table = np.array([inputs[name].T for name in model.inputs], dtype=np.float64)
+    course = Course(
+        np.tile(times, size),
+        np.array([table.reshape(len(model.inputs), size * len(times))] * 3),
+        np.zeros(len(model.states)),
+        np.zeros((0, len(model.states))),
+        0.0,
+        _TOLERANCE,
+        _SPARE_STEPS,
+    )
+    firsts = len(times) * np.arange(size)
+    runs = np.column_stack([firsts, firsts + len(times), np.ones(size, dtype=np.intp)])
+    values = np.column_stack([np.tile(hypothesis.anchors[anchor], (size, 1)), *starts.values()])
+    readings = hypothesis.simulators[key](values[None], course, runs).readings
+    readings = readings.reshape(size, len(times), -1, len(channels)).transpose(2, 1, 3, 0)
+    return PredictedRuns(dict(zip(channels, readings[0].swapaxes(0, 1), strict=True)), readings[1:])
 
 
 def predict_runs(
-    settings: CampaignSettings,
-    candidates: Candidates,
-    coefficients: Floats,
-    starts: Columns,
-    visited: Columns,
+    hypothesis: Hypothesis,
+    anchor: int,
+    experiments: Experiments,
+    schedule: Schedule,
+    present: Mapping[str, float],
+    channels: Sequence[str],
+    with_slopes: bool = True,
 ) -> PredictedRuns:
-    """Integrate all starts together. `coefficients` has the shape (targets, terms), in the user's units."""
-    assert settings.design is not None and settings.design.burst is not None
-    system, duration = settings.system, settings.design.burst.duration
-    moving = [*system.states, *system.velocities]
-    inputs = {name: starts[name] for name in system.inputs}
+    """At the schedule's slots. `present` holds the state that the runs continue from, if they do."""
+    times = np.unique(np.concatenate([schedule.slots, *schedule.switches.values()]))
+    starts = {
+        state: experiments.columns.get(state, np.full(experiments.size, value))
+        for state, value in (hypothesis.starts | dict(present)).items()
+    }
+    runs = simulate(hypothesis, anchor, times, experiments.at(times, schedule), starts, channels, with_slopes)
+    read = np.searchsorted(times, schedule.slots)
+    return PredictedRuns({name: path[read] for name, path in runs.paths.items()}, runs.slopes[:, read])
 
-    model, parameters = candidates.library.model(coefficients != 0), coefficients[coefficients != 0]
 
-    def columns_at(state: Floats) -> Columns:
-        return dict(zip(moving, state, strict=True)) | inputs
+def trusted_part(runs: PredictedRuns, limits: Mapping[str, tuple[float, float]]) -> Mask:
+    """Shape (times, experiments): until a run fails, or a channel that was within its limits leaves them."""
+    sound = np.all([np.isfinite(path) for path in runs.paths.values()], axis=0)
+    for name in limits.keys() & runs.paths.keys():
+        path, (low, high) = runs.paths[name], limits[name]
+        sound &= (path >= np.minimum(low, path[0])) & (path <= np.maximum(high, path[0]))
+    return np.asarray(np.logical_and.accumulate(sound, axis=0))
 
-    def terms_at(state: Floats) -> Floats:
-        return candidates.terms(columns_at(state))
 
-    def slope(state: Floats) -> Floats:
-        return model.rates(columns_at(state), parameters)
+def along_runs(
+    hypothesis: Hypothesis,
+    anchor: int,
+    runs: PredictedRuns,
+    trusted: Mask,
+    laws: Mapping[str, Floats | None],
+    sensors: Mapping[str, SensorSettings],
+) -> Response:
+    """The readings of the channels in `laws`, which must be the first of the runs'.
 
-    seen = [np.concatenate([candidates.ranges[name], visited[name]]) for name in moving]
-    middle = np.array([[(values.max() + values.min()) / 2] for values in seen])
-    width = np.array([[np.ptp(values) or abs(values[0]) or 1.0] for values in seen])
-    state = np.array([starts[name] for name in moving])
+    A parameter is learnt by how far it moves a run beyond what another start, or another run's value of a
+    parameter that varies, could explain.
+    """
+    count, slopes = len(hypothesis.covariance), runs.slopes[:, :, : len(laws)]
+    own = slopes[:count] * hypothesis.scales[anchor][:, None, None, None]
+    mean = np.stack([runs.paths[name] for name in laws], axis=1)
+    found = whitened(hypothesis, np.arange(count), mean, own, own[:0], laws, sensors, trusted[:, None])
     with np.errstate(all="ignore"):
-        rate = _fastest_rate(model, parameters, columns_at(state))
-        time_scales = duration * rate
-        stretches = min(max(math.ceil(time_scales / 2), _FEWEST_STRETCHES), _MOST_STRETCHES)
-        steps = min(
-            max(math.ceil(time_scales / stretches), _FEWEST_STEPS_PER_STRETCH), _MOST_STEPS_PER_STRETCH
-        )
-        # A very stiff or very long run is followed only as far as stable steps reach.
-        step = duration / max(stretches * steps, time_scales / 2)
-        terms = terms_at(state)
-        averages = np.zeros((len(terms), stretches, state.shape[1]))
-        alive, survived = np.ones(state.shape[1], dtype=bool), np.zeros(state.shape[1])
-        for index in range(stretches * steps):
-            ahead = runge_kutta_step(slope, state, step)
-            terms_ahead = terms_at(ahead)
-            alive &= np.all(np.abs(ahead - middle) <= (0.5 + _STRAY) * width, axis=0)
-            alive &= is_defined(terms_ahead).all(axis=0)
-            # A run that has ended stays where it was last trusted.
-            state, terms_ahead = np.where(alive, ahead, state), np.where(alive, terms_ahead, terms)
-            averages[:, index // steps] += (terms + terms_ahead) / (2 * steps)
-            terms = terms_ahead
-            survived += alive
-    return PredictedRuns(averages, step, stretches * steps, stretches * steps * step * rate, width, survived)
-
-
-def runge_kutta_step(slope: Callable[[Floats], Floats], state: Floats, step: float) -> Floats:
-    first = slope(state)
-    second = slope(state + step / 2 * first)
-    third = slope(state + step / 2 * second)
-    return state + step / 6 * (first + 2 * second + 2 * third + slope(state + step * third))
-
-
-def _fastest_rate(model: Model, parameters: Floats, starts: Columns) -> float:
-    """The largest eigenvalue of the Jacobian over a sample of the starts, ignoring the wildest few."""
-    sample = {name: values[:: max(len(values) // 64, 1)] for name, values in starts.items()}
-    slopes = model.slopes(model.states, sample, parameters)
-    jacobians = np.nan_to_num(np.moveaxis(slopes, 2, 0), posinf=0, neginf=0)
-    return min(float(np.quantile(np.abs(np.linalg.eigvals(jacobians)).max(axis=1), 0.98)), 1e100)
+        starts = np.nan_to_num(slopes[count:] / found.noise, posinf=0, neginf=0)
+        starts *= _FREE / np.maximum(np.abs(starts).max(axis=(1, 2), keepdims=True), 1e-300)
+    varies = hypothesis.run_spreads > 0
+    by_run = found.slopes[varies] * hypothesis.run_spreads[varies, None, None, None]
+    return replace(found, nuisance=np.concatenate([starts, by_run]))

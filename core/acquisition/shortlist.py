@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blade.core.acquisition.candidate_design import CandidateDesign
 from blade.core.acquisition.candidates import Candidates
+from blade.core.acquisition.experiments import Experiments
+from blade.core.acquisition.prospects import Prospects
 from blade.core.base.arrays import Floats, Indices
 
 
@@ -13,7 +14,7 @@ def shortlist(
     candidates: Candidates,
     rows: Indices,
     size: int,
-    design_at: Callable[[Indices], CandidateDesign],
+    prospects_of: Callable[[Experiments], Prospects],
     random: np.random.Generator,
 ) -> Indices:
     """At most `size` of `rows`: the best of each cell of a grid by each merit, and a random sample.
@@ -21,7 +22,12 @@ def shortlist(
     The best overall would all be neighbours, and worth little once one of them is taken.
     """
     names = candidates.library.variables
-    scores = np.concatenate([_merits(design_at(chunk), chunk) for chunk in candidates.chunks(rows)], axis=1)
+    scores = np.hstack(
+        [
+            _merits(prospects_of(Experiments(candidates.select(chunk))), chunk)
+            for chunk in candidates.chunks(rows)
+        ]
+    )
     cell_count = size // (len(scores) + 1)
     free = [name for name in names if candidates.ranges[name][0] < candidates.ranges[name][1]]
     divisions = max(int(cell_count ** (1 / max(len(free), 1))), 2)
@@ -41,14 +47,16 @@ def shortlist(
     return rows[chosen]
 
 
-def _merits(prospects: CandidateDesign, rows: Indices) -> Floats:
+def _merits(prospects: Prospects, rows: Indices) -> Floats:
     """What sets neighbours apart: lying farther out, and teaching more for the cost."""
     candidates = prospects.candidates
-    centred = prospects.rows[:, 0] - (candidates.term_mean / candidates.term_size)[:, None]
+    terms = candidates.terms(prospects.experiments.columns)
+    centred = (terms - candidates.term_mean[:, None]) / candidates.term_size[:, None]
     outlying = value = np.einsum("ij,ij->j", centred, centred)
-    if prospects.equations:
-        informative = prospects.settings.acquisition.strategy == "information"
-        value = (prospects.gain() if informative else prospects.uncertainty()).values()
+    if prospects.predictor and prospects.settings.acquisition.strategy in ("hybrid", "information"):
+        value = np.add(*prospects.question.worth()) * np.ones(len(rows))
+    elif prospects.predictor:
+        value = prospects.question.predictive_variance() * np.ones(len(rows))
     if candidates.costs is not None:
         value = value / np.maximum(candidates.costs[rows], 1e-100)
     return np.array([outlying, value])

@@ -1,89 +1,128 @@
-"""Each strategy as a way of combining criteria into one value for every candidate."""
+"""Each strategy as a way of combining the prospects into one value for every experiment."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from blade.core.acquisition.beliefs import CovarianceRoot
-from blade.core.acquisition.candidate_design import CandidateDesign
-from blade.core.acquisition.criteria import Criterion, Distance, Variance
+from blade.core.acquisition.coverage import Distance
+from blade.core.acquisition.prospects import Prospects
+from blade.core.acquisition.question import Worth
 from blade.core.base.arrays import Floats, Mask
 
 # For `information`: the weight of terms outside the model.
 _EXPLORATION = 0.1
-# For the initial design: a coefficient's prior spread, in units of a measurement's noise.
-_VAGUE = 10.0
+# For `uncertainty`: the same, so that a dropped term is still looked for.
+_DOUBT = 0.02
 
 Parts = dict[str, Floats]
+Assessment = tuple[Floats, Parts]
 
 
-@dataclass(frozen=True)
-class Strategy:
-    assess: Callable[[Mask], tuple[Floats, Parts]]
-    """Given which candidates are open: the value of each, from 0 to 1, and the parts of that value."""
-    criteria: Sequence[Criterion] = field(default_factory=tuple)
-    """To be told of every candidate that is taken."""
+class Strategy(NamedTuple):
+    assess: Callable[[Mask, Worth], Assessment]
+    """Given which experiments are open: the value of each, from 0 to 1, and the parts of that value."""
+    reads_worth: bool = False
+    """Otherwise the `Worth` that it is given is empty."""
 
 
 def at_random(weights: Floats, random: np.random.Generator) -> Strategy:
     """Sorting by these values draws without replacement, with chances in proportion to `weights`."""
     draws = 1 / (1 + random.exponential(size=len(weights)) / np.maximum(weights, 1e-100))
-    return Strategy(lambda _: (draws, {"random": draws}))
+    return Strategy(lambda *_: (draws, {"random": draws}))
 
 
-def spread_out(prospects: CandidateDesign) -> Strategy:
+def spread_out(prospects: Prospects) -> Strategy:
     """The initial design: far from what is taken, and unlike it in the library's terms.
 
-    Distance alone fills the corners first, where x^2 can't be told from a constant.
+    Distance alone fills the corners first, where x^2 can't be told from a constant. A stepped input should
+    also move, or its run may show nothing at all.
     """
-    candidates, names = prospects.candidates, prospects.candidates.library.variables
-    positions = candidates.in_unit_box(prospects.columns, names).T - 0.5
-    covered = candidates.in_unit_box(prospects.history.covered, names).T - 0.5
-    distance = Distance(np.ascontiguousarray(positions[:, None, :]), covered)
-    prior = CovarianceRoot(_VAGUE * np.eye(len(prospects.rows)))
-    prior.observe(prospects.visited)
-    novelty = Variance(prospects.rows, [prior.root], [np.ones(positions.shape[1])])
+    coverage, variety = prospects.coverage, np.ones(prospects.experiments.size)
+    for levels in prospects.experiments.levels.values():
+        variety *= 0.1 + _share(levels.std(axis=0), variety > 0)
 
-    def assess(is_open: Mask) -> tuple[Floats, Parts]:
-        apart, novel = _share(distance.values(), is_open), np.sqrt(_share(novelty.values(), is_open))
+    def assess(is_open: Mask, _: Worth) -> Assessment:
+        apart = _share(coverage.distance.values(), is_open)
+        novel = np.sqrt(_share(coverage.novelty.values() * variety**2, is_open))
         return apart * novel, {"initial": np.ones(len(apart)), "distance": apart, "novelty": novel}
 
-    return Strategy(assess, [distance, novelty])
+    return Strategy(assess)
 
 
-def hybrid(prospects: CandidateDesign, alpha: float, density: Floats | None) -> Strategy:
-    """alpha * variance + (1 - alpha) * distance * density^lambda, each normalised first."""
-    criteria: dict[str, Criterion] = {}
-    if alpha > 0:
-        criteria["uncertainty"] = prospects.uncertainty()
-    if alpha < 1:
-        criteria["distance"] = prospects.distance()
+def hybrid(prospects: Prospects, alpha: float, density: Floats | None) -> Strategy:
+    """alpha * uncertainty removed + (1 - alpha) * distance * density^lambda.
 
-    def assess(is_open: Mask) -> tuple[Floats, Parts]:
-        parts = {name: criterion.values() for name, criterion in criteria.items()}
-        adjustment = {} if density is None or alpha == 1 else {"density": density}
-        if adjustment:
-            parts["distance"] = parts["distance"] * adjustment["density"]
-        parts = {name: _normalised(values, is_open) for name, values in parts.items()}
+    The first is a share of the best experiment's. The second is not scaled up to 1, so it leads while there
+    is a wide gap, and fades as the space fills.
+    """
+
+    def assess(is_open: Mask, worth: Worth) -> Assessment:
+        parts = _settled(worth, is_open) if alpha > 0 else {}
+        if alpha < 1:
+            # The shortfall is a distance squared.
+            factor = 1.0 if density is None else density**2
+            parts["distance"] = factor * prospects.coverage.shortfall(of_terms=not prospects.settings.models)
+            largest = max(parts["distance"][is_open].max(), float(alpha > 0)) or 1.0
+            parts = {name: part / largest for name, part in parts.items()}
         value = alpha * parts.get("uncertainty", 0.0) + (1 - alpha) * parts.get("distance", 0.0)
-        return np.asarray(value), parts | adjustment
+        return np.asarray(value), parts if density is None else parts | {"density": density}
 
-    return Strategy(assess, list(criteria.values()))
+    return Strategy(assess, reads_worth=alpha > 0)
 
 
-def information(prospects: CandidateDesign) -> Strategy:
-    """The fall in the Total Error Bar, plus a share of leverage in the whole library."""
-    gain, leverage = prospects.gain(), prospects.leverage()
+def information(prospects: Prospects) -> Strategy:
+    """The uncertainty removed, plus a share of leverage in the whole library."""
 
-    def assess(is_open: Mask) -> tuple[Floats, Parts]:
-        learnt, explored = _share(gain.values(), is_open), _share(leverage.values(), is_open)
+    def assess(is_open: Mask, worth: Worth) -> Assessment:
+        parts, explored = _settled(worth, is_open), _share(prospects.coverage.novelty.values(), is_open)
         # Measured against the most informative point's, leverage elsewhere grows until it gets its turn.
-        usual = max(explored[np.argmax(np.where(is_open, learnt, -1))], 1e-6)
-        value = _share(learnt + _EXPLORATION * explored / usual, is_open)
-        return value, {"information": learnt, "exploration": explored}
+        usual = max(explored[np.argmax(np.where(is_open, parts["uncertainty"], -1))], 1e-6)
+        value = _share(parts["uncertainty"] + _EXPLORATION * explored / usual, is_open)
+        return value, parts | {"exploration": explored}
 
-    return Strategy(assess, [gain, leverage])
+    return Strategy(assess, reads_worth=True)
+
+
+def uncertainty(prospects: Prospects) -> Strategy:
+    """The variance of the predictions, in units of the noise."""
+
+    def assess(is_open: Mask, _: Worth) -> Assessment:
+        variance = _share(prospects.question.predictive_variance() * np.ones(len(is_open)), is_open)
+        value = _share(variance + _DOUBT * _share(prospects.coverage.novelty.values(), is_open), is_open)
+        return value, {"uncertainty": value}
+
+    return Strategy(assess)
+
+
+def paper(prospects: Prospects, alpha: float, density: Floats | None, out: Mask) -> Strategy:
+    """alpha * variance + (1 - alpha) * distance * density^lambda (Kong, Zheng and Lin, Algorithm 1).
+
+    The variance is that of the reported model's predictions, and the distance is between rows of the library.
+    Both are in the user's units, scaled to [0, 1], and worked out once for the whole batch.
+    """
+    leader, variance = prospects.question.leader, np.zeros(len(out))
+    for response in prospects.predictions.responses[0][0]:
+        slopes = response.slopes * np.nan_to_num(response.noise, posinf=0)
+        covariance = leader.covariance[np.ix_(response.parameters, response.parameters)]
+        variance += np.einsum("ijkl,ijkl->l", slopes, np.tensordot(covariance, slopes, 1))
+    rows, measured = prospects.term_rows(prospects.history.covered)
+    middle = rows.mean(axis=(1, 2))[:, None]
+    distance = Distance(rows - middle[:, None], measured - middle)
+    distance.take(np.flatnonzero(out))
+    parts = {
+        "uncertainty": _normalised(variance, ~out),
+        "distance": _normalised(distance.values() * (1.0 if density is None else density), ~out),
+    }
+    value = alpha * parts["uncertainty"] + (1 - alpha) * parts["distance"]
+    return Strategy(lambda *_: (value, parts if density is None else parts | {"density": density}))
+
+
+def _settled(worth: Worth, is_open: Mask) -> Parts:
+    total = worth.precision + worth.discrimination
+    best = total[is_open].max() or 1.0
+    shares = {"information": worth.precision / best, "discrimination": worth.discrimination / best}
+    return {"uncertainty": total / best} | shares
 
 
 def _normalised(values: Floats, is_open: Mask) -> Floats:

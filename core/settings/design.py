@@ -76,6 +76,10 @@ class DesignSettings(Schema):
     """Whether a measured point may be suggested again."""
 
     @property
+    def continues(self) -> bool:
+        return self.burst is not None and self.burst.start == "continue"
+
+    @property
     def dials(self) -> dict[str, Dial]:
         """The `bounds`, with `[low, high]` as a `Range`."""
         return {name: dial_of(bound) for name, bound in (self.bounds or {}).items()}

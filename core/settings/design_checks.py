@@ -16,7 +16,7 @@ _LEAST_SAMPLES = 5
 
 def design_variables(settings: "CampaignSettings") -> list[str]:
     design = settings.design
-    if design and design.burst and design.burst.start == "continue":
+    if design and design.continues:
         return list(settings.system.inputs)
     if not (settings.models and design and design.burst):
         return settings.variables

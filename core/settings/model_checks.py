@@ -34,8 +34,11 @@ def check_models(settings: "CampaignSettings") -> None:
     for name, model in models.items() if settings.design and not settings.design.burst else ():
         if obstacle := obstacle_to_points(model, settings.system):
             raise InputError("design.burst", f"{name!r} needs runs, as {obstacle}; describe a burst")
-    if settings.design and not settings.design_variables:
-        raise InputError("design", "the models leave nothing to choose; add an input, or drop an initial")
+    burst = settings.design and settings.design.burst
+    if settings.design and not settings.design_variables and not (burst and burst.times == "chosen"):
+        raise InputError(
+            "design", "the models leave nothing to choose; add an input, drop an initial, or choose the times"
+        )
 
 
 def check_scale(settings: "CampaignSettings", field: str, name: str) -> None:

@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
-from blade.core.simulation.instruments import NOISE_STREAM, Setpoint, SimulatedInstrument
-from blade.core.simulation.system import OdeSystem
+from blade.core.simulation.instruments import SimulatedInstrument, written_instrument
 
 ENZYME = "enzyme"
 MECHANISMS = {
-    "competitive": "-{V}*S/({K}*(1 + I/{Ki}) + S)",
-    "non-competitive": "-{V}*S/(({K} + S)*(1 + I/{Ki}))",
+    "competitive": "-V*S/(K*(1 + I/Ki) + S)",
+    "non-competitive": "-V*S/((K + S)*(1 + I/Ki))",
 }
 CONSTANTS = {"V": 1.0, "K": 4.0, "Ki": 2.0}
 _UNITS = {"V": "mM/min", "K": "mM", "Ki": "mM"}
@@ -21,17 +18,8 @@ def true_mechanism(seed: int) -> str:
     return list(MECHANISMS)[seed % len(MECHANISMS)]
 
 
-def enzyme_instrument(seed: int) -> SimulatedInstrument:
+def enzyme_instrument(seed: int, **sections: Any) -> SimulatedInstrument:
     """Mixes the substrate at `S0` with the inhibitor at `I`, and reads the substrate as it is used up."""
-    law = MECHANISMS[true_mechanism(seed)].format(**CONSTANTS)
-    system = OdeSystem(name=ENZYME, equations={"S_t": {law: 1.0}}, inputs=("I",))
-    random, t = np.random.default_rng([seed, NOISE_STREAM]), np.linspace(0, _DURATION, _SAMPLES)
-
-    def measure(point: Setpoint) -> dict[str, Any]:
-        substrate = random.normal(system.simulate(t, {"S": point["S0"], "I": point["I"]})["S"], _NOISE)
-        values = {"S": substrate.tolist(), "S0": point["S0"], "I": point["I"]}
-        return {"kind": "trajectory", "t": t.tolist(), "values": values}
-
     campaign = {
         "name": ENZYME,
         "system": {
@@ -42,7 +30,7 @@ def enzyme_instrument(seed: int) -> SimulatedInstrument:
         "models": [
             {
                 "name": name,
-                "equations": {"S_t": text.format(V="V", K="K", Ki="Ki")},
+                "equations": {"S_t": text},
                 "initial": {"S": "S0"},
                 "parameters": {
                     constant: {"bounds": [0.05, 50], "unit": unit} for constant, unit in _UNITS.items()
@@ -51,12 +39,14 @@ def enzyme_instrument(seed: int) -> SimulatedInstrument:
             for name, text in MECHANISMS.items()
         ],
         "design": {
-            "bounds": {"S0": [1, 20], "I": [0, 6]},
-            "burst": {"duration": _DURATION, "samples": _SAMPLES},
+            "bounds": {"S0": {"low": 1, "high": 20, "step": 0.5}, "I": {"values": [0, 0.5, 1, 2, 4, 6]}},
+            "burst": {"duration": _DURATION, "samples": _SAMPLES, "times": "chosen", "min_gap": 0.5},
         },
         "acquisition": {"initial_points": 2, "batch_size": 1},
         "stopping": {"probability": 0.999, "budget": 30},
         "seed": seed,
     }
     description = f"an enzyme's substrate at {_SAMPLES} times, with Gaussian noise of {_NOISE:g} mM"
-    return SimulatedInstrument(system, campaign, measure, description)
+    return written_instrument(
+        campaign | sections, true_mechanism(seed), CONSTANTS, {"S": _NOISE}, description
+    )

@@ -3,17 +3,18 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from blade.core.base.arrays import Columns, Floats
 from blade.core.base.errors import InputError, nearest_hint, quoted
+from blade.core.model.expressions import to_text
+from blade.core.settings import Burst, CampaignSettings
+from blade.core.simulation.apparatus import Apparatus, Setpoint
 from blade.core.simulation.catalogue import ODE_SYSTEMS, PDE_SYSTEMS
 from blade.core.simulation.recordings import recording
 from blade.core.simulation.system import KnownSystem, OdeSystem
-
-Setpoint: TypeAlias = Mapping[str, Any]
 
 DEMO_SYSTEMS = (*ODE_SYSTEMS, *PDE_SYSTEMS)
 # Keeps an instrument's noise apart from whatever else draws on the campaign's seed.
@@ -26,7 +27,7 @@ class SimulatedInstrument:
     campaign: dict[str, Any]
     """The JSON that creates its campaign."""
     measure: Callable[[Setpoint], dict[str, Any]]
-    """From a suggestion's point to a measurement's JSON, less the `suggestion_id`."""
+    """From a suggestion's `Setpoint` to a measurement's JSON, less the `suggestion_id`."""
     description: str
     """What it measures, and with how much noise."""
 
@@ -51,23 +52,43 @@ def pool_instrument(
 
 
 def burst_instrument(
-    system: OdeSystem, noise: float, seed: int, samples: int = 50, **sections: Any
+    system: OdeSystem,
+    noise: float,
+    seed: int,
+    samples: int = 50,
+    burst: Mapping[str, Any] | None = None,
+    **sections: Any,
 ) -> SimulatedInstrument:
-    """Starts from any state within the bounds, and records the states over a short run."""
-    random = np.random.default_rng([seed, NOISE_STREAM])
-    t = np.linspace(0, system.burst_duration, samples)
+    """Starts from any state within the bounds, and records the states over a short run.
+
+    `burst` holds further settings for `design.burst`. If runs continue, the first is from `system.start`.
+    """
     spread = _throughout_bounds(system)
     scales = {name: noise * spread[name].std() for name in system.states}
-
-    def measure(point: Setpoint) -> dict[str, Any]:
-        run = system.simulate(t, {name: point[name] for name in system.variables})
-        values = {name: random.normal(run[name], scale).tolist() for name, scale in scales.items()}
-        inputs = {name: point[name] for name in system.inputs}
-        return {"kind": "trajectory", "t": t.tolist(), "values": values | inputs}
-
-    design = {"bounds": _bounds(system), "burst": {"duration": system.burst_duration, "samples": samples}}
+    burst = {"duration": system.burst_duration, "samples": samples, **(burst or {})}
+    random = np.random.default_rng([seed, NOISE_STREAM])
+    measure = Apparatus(system.model, system.parameters, Burst(**burst), scales, random, dict(system.start))
     description = _described("short runs", noise, "each state's spread over the bounds")
-    campaign = system.campaign(design=design, seed=seed, **sections)
+    campaign = system.campaign(design={"bounds": _bounds(system), "burst": burst}, seed=seed, **sections)
+    return SimulatedInstrument(system, campaign, measure, description)
+
+
+def written_instrument(
+    campaign: dict[str, Any],
+    truth: str,
+    constants: Mapping[str, float],
+    noise: Mapping[str, float],
+    description: str = "",
+    state: Mapping[str, float] | None = None,
+) -> SimulatedInstrument:
+    """Obeys the campaign's model named `truth`. `noise` and `state` are as for `Apparatus`."""
+    settings = CampaignSettings.model_validate(campaign)
+    assert settings.design is not None and settings.design.burst is not None
+    model = settings.written_models()[truth].with_values(constants)
+    random = np.random.default_rng([settings.seed, NOISE_STREAM])
+    measure = Apparatus(model, np.zeros(0), settings.design.burst, noise, random, dict(state or {}))
+    equations = {model.target(index): {to_text(rate): 1.0} for index, rate in enumerate(model.expressions)}
+    system = OdeSystem(name=settings.name, equations=equations, inputs=model.inputs)
     return SimulatedInstrument(system, campaign, measure, description)
 
 
@@ -87,7 +108,7 @@ def burgers_pool() -> dict[str, Floats]:
 def demo_instrument(name: str, seed: int) -> SimulatedInstrument:
     """One of `DEMO_SYSTEMS`, with 5% noise on the derivatives and a budget that is enough to find it."""
     if name not in DEMO_SYSTEMS:
-        hint = nearest_hint(name, [*DEMO_SYSTEMS, "enzyme"])
+        hint = nearest_hint(name, [*DEMO_SYSTEMS, "enzyme", "heater"])
         raise InputError("system", f"{quoted(name)} is not simulated; {hint}")
     stopping = {"budget": 60 if name == "lotka-volterra" else 100}
     if name in ODE_SYSTEMS:

@@ -1,13 +1,15 @@
 """Small campaigns whose posterior is plain least squares, so that only the ranking is under test."""
 
+from itertools import product
+
 import numpy as np
+from scipy.linalg import block_diag
 
 from blade.core.inference.posterior import (
     EquationPosterior,
     PlausibleSupport,
     Posterior,
     WeightedModel,
-    gaussian_draws,
 )
 from blade.core.measurements import Point
 from blade.core.model.library import build_library
@@ -15,7 +17,7 @@ from blade.core.simulation import ODE_SYSTEMS
 
 PREDATORS = ODE_SYSTEMS["lotka-volterra"]
 BOUNDS = {"x": [1, 45], "y": [1, 25]}
-STRATEGIES = ["hybrid", "uncertainty", "space_filling", "information", "random"]
+STRATEGIES = ["hybrid", "uncertainty", "space_filling", "information", "paper", "random"]
 
 
 def settings_for(strategy="hybrid", system=PREDATORS, seed=0, acquisition=None, library=None, **design):
@@ -69,10 +71,20 @@ def fitted(settings, measurements, supports=None, noise=0.5, system=PREDATORS):
         listed = (supports or {}).get(target) or [(system.coefficients[target], 1.0)]
         fits = tuple(support(target, *one) for one in listed)
         equations.append(EquationPosterior(target, fits, design.T @ design, noise))
-    firsts, random = [equation.supports[0] for equation in equations], np.random.default_rng(0)
-    model = library.model(np.array([np.isin(range(len(library.terms)), first.terms) for first in firsts]))
-    draws = np.hstack([gaussian_draws(first.mean, first.covariance, 500, random) for first in firsts])
-    return Posterior((WeightedModel(model, 1.0, draws),), library, tuple(equations))
+    models = tuple(
+        _weighted(library, chosen) for chosen in product(*(equation.supports for equation in equations))
+    )
+    return Posterior(models, library, tuple(equations))
+
+
+def _weighted(library, supports):
+    """Its draws have exactly the supports' moments."""
+    model = library.model(np.array([np.isin(range(len(library.terms)), one.terms) for one in supports]))
+    scores = np.random.default_rng(0).standard_normal((500, len(model.parameters)))
+    scores = np.linalg.qr(scores - scores.mean(axis=0)).Q * np.sqrt(499)
+    root = block_diag(*(np.linalg.cholesky(one.covariance) for one in supports))
+    draws = np.concatenate([one.mean for one in supports]) + scores @ root.T
+    return WeightedModel(model, float(np.prod([one.probability for one in supports])), draws)
 
 
 def started(settings, **options):

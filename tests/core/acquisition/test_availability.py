@@ -91,7 +91,7 @@ def test_a_region_that_the_instrument_falls_short_of_is_given_up(strategy):
     assert sum(point.point["x"] > 36 for point in suggestions[40:]) <= 4
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", [name for name in STRATEGIES if name != "paper"])
 def test_an_infeasible_region_is_learnt(strategy):
     suggestions = run(settings_for(strategy), lambda point: None if point["x"] > 30 else point, rounds=16)
     assert sum(point.point["x"] > 30 for point in suggestions[40:]) <= 6

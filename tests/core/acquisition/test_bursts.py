@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from blade.core.acquisition import DesignState, rank
-from blade.core.acquisition.beliefs import beliefs_of
-from blade.core.acquisition.candidate_design import CandidateDesign
-from blade.core.acquisition.history import read_history
-from blade.core.acquisition.pools import listed_candidates
-from blade.core.acquisition.sensitivity import information_rows
+from blade.core.acquisition.experiments import Experiments
+from blade.core.acquisition.hypotheses import hypotheses_of
+from blade.core.acquisition.predictor import Predictor
+from blade.core.acquisition.schedule import Schedule
+from blade.core.acquisition.tracks import Track
 from blade.core.inference.discovery import discover
 from blade.core.measurements import Trajectory
 from blade.core.simulation import ODE_SYSTEMS, OdeSystem, burst_instrument
@@ -31,13 +31,13 @@ def test_a_runs_information_matches_the_closed_form_for_a_decay():
     settings = settings_for(
         "information", system, pool={"x": [1.0, 3.0]}, burst={"duration": 1, "samples": 400}
     )
-    data, posterior = known(system, settings, [{"x": x} for x in (0.0, 1.0, 2.0)])
-    candidates = listed_candidates(settings, posterior.library, [], None)
-    equations = beliefs_of(posterior, candidates.term_size)
-    prospects = CandidateDesign(
-        settings, candidates, read_history(settings, data, IDLE), equations, candidates.columns
+    _, posterior = known(system, settings, [{"x": x} for x in (0.0, 1.0, 2.0)])
+    schedule = Schedule(settings.design.burst, traces_path=True)
+    (leader,) = hypotheses_of(settings, posterior)
+    predictions = Predictor(settings, posterior, [leader], schedule, {})(
+        Experiments({"x": np.array([1.0, 3])})
     )
-    rows = information_rows(settings, candidates, equations, candidates.columns, prospects.runs)
+    rows = Track.of(leader, predictions.responses[0][0][0], schedule.shares).rows
     t = np.linspace(0, 1, 400)
     slopes = np.array([np.exp(-2 * t), -2 * t * np.exp(-2 * t)]) / 0.01
     information = 1 / np.linalg.inv(slopes @ slopes.T)[1, 1]

@@ -60,26 +60,48 @@ def test_the_model_takes_over_where_the_initial_design_ends():
     assert ["initial" in point.parts for point in points] == [True] * 3 + [False] * 3
 
 
-def test_hybrid_follows_the_formula_pick_by_pick(monkeypatch):
-    monkeypatch.setattr("blade.core.acquisition.candidate_design._DOUBT", 0.0)
+def test_paper_is_the_papers_formula_worked_out_once_for_the_batch():
     pool = random_pool(300)
-    settings = settings_for(pool=pool, acquisition={"alpha": 0.3})
+    settings = settings_for("paper", pool=pool, acquisition={"alpha": 0.3, "density_exponent": 0.5})
     measurements, posterior = started(settings)
-    left = library_rows(settings, rows_of(pool))
-    spread = left[:, 1:].std(axis=0)
-    taken = library_rows(settings, [point.values for point in measurements])
-    for point in rank(settings, measurements, posterior, IDLE, 8).points:
-        variance = 0
-        for terms in (list(equation.supports[0].terms) for equation in posterior.equations):
-            covariance = np.linalg.inv(taken[:, terms].T @ taken[:, terms])
-            variance += np.einsum("ij,jk,ik->i", left[:, terms], covariance, left[:, terms])
-        distance = cdist(left[:, 1:] / spread, taken[:, 1:] / spread).min(axis=1)
-        variance, distance = ((v - v.min()) / np.ptp(v) for v in (variance, distance))
-        best = np.argmax(0.3 * variance + 0.7 * distance)
-        assert point.point["x"] == left[best, 1]
-        assert point.parts == pytest.approx({"uncertainty": variance[best], "distance": distance[best]})
-        assert point.score == pytest.approx(0.3 * variance[best] + 0.7 * distance[best])
-        taken, left = np.vstack([taken, left[best]]), np.delete(left, best, axis=0)
+    rows, leader = library_rows(settings, rows_of(pool)), posterior.models[0]
+    columns = {name: np.array(column) for name, column in pool.items()}
+    variance = np.var([leader.model.rates(columns, draw) for draw in leader.draws], axis=0).sum(axis=0)
+    places = np.array([(column - column.min()) / np.ptp(column) for column in columns.values()]).T
+    density = 1 / np.sort(cdist(places, places), axis=1)[:, 1:11].mean(axis=1)
+    distance = cdist(rows, library_rows(settings, [one.values for one in measurements])).min(axis=1)
+    variance, distance = ((v - v.min()) / np.ptp(v) for v in (variance, distance * np.sqrt(density)))
+    scores = 0.3 * variance + 0.7 * distance
+    points, best = rank(settings, measurements, posterior, IDLE, 8).points, np.argsort(-scores)[:8]
+    assert [point.point["x"] for point in points] == columns["x"][best].tolist()
+    assert [point.score for point in points] == pytest.approx(scores[best])
+
+
+def test_hybrid_is_nearly_as_precise_as_information_and_still_fills_the_space():
+    def design(strategy):
+        settings = settings_for(strategy)
+        measurements, posterior = started(settings)
+        points = rank(settings, measurements, posterior, IDLE, 100).points
+        return total_error_bar(posterior, library_rows(settings, [one.point for one in points])), points
+
+    error_bar, points = design("hybrid")
+    assert error_bar < 1.1 * design("information")[0] < 0.5 * design("random")[0]
+    assert all(
+        one.score == pytest.approx((one.parts["uncertainty"] + one.parts["distance"]) / 2) for one in points
+    )
+
+
+def test_hybrid_leaves_the_most_precise_place_for_a_part_that_was_never_measured():
+    system = OdeSystem(equations={"x_t": {"x": 1.0}}, bounds={"x": (0, 1)})
+    data = measure([{"x": x} for x in np.linspace(0.8, 1, 20)], system)
+
+    def places(alpha):
+        settings = settings_for(system=system, acquisition={"alpha": alpha})
+        points = rank(settings, data, fitted(settings, data, system=system), IDLE, 10).points
+        return np.array([one.point["x"] for one in points])
+
+    assert places(1).min() > 0.9
+    assert places(0.5).min() < 0.3 and np.median(places(0.5)) > 0.9
 
 
 def test_information_takes_the_point_that_most_lowers_the_total_error_bar(monkeypatch):
@@ -116,7 +138,7 @@ def test_a_ranking_is_repeatable_and_can_be_stored(strategy, design):
     json.dumps(dataclasses.asdict(first), allow_nan=False)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", [name for name in STRATEGIES if name != "paper"])
 def test_units_do_not_choose_the_points(strategy):
     scales = {"x": 1e-6, "y": 1e5, "x_t": 1e-3, "y_t": 1e8}
     pool = random_pool(300)
@@ -133,13 +155,18 @@ def test_units_do_not_choose_the_points(strategy):
         precision = equation.precision * np.outer(sizes, sizes) / target**2
         return dataclasses.replace(equation, supports=(support,), precision=precision, noise=0.5 * target)
 
+    (leader,) = posterior.models
+    draws = leader.draws * np.concatenate(
+        [scales[one.target] / sizes[list(one.supports[0].terms)] for one in posterior.equations]
+    )
+    models = (dataclasses.replace(leader, draws=draws),)
     other = rank(
         settings_for(
             pool={name: [value * scales[name] for value in column] for name, column in pool.items()},
             acquisition=settings.acquisition.model_dump(),
         ),
         [Point(values={n: v * scales[n] for n, v in point.values.items()}) for point in measurements],
-        dataclasses.replace(posterior, equations=tuple(map(converted, posterior.equations))),
+        dataclasses.replace(posterior, models=models, equations=tuple(map(converted, posterior.equations))),
         IDLE,
         10,
     )
@@ -194,7 +221,7 @@ def test_density_keeps_distance_away_from_a_lone_outlier():
 
 
 def test_a_constant_criterion_normalises_to_zero():
-    settings = settings_for(pool={"x": [3.0] * 3, "y": [4.0] * 3})
+    settings = settings_for("paper", pool={"x": [3.0] * 3, "y": [4.0] * 3})
     assert [point.score for point in rank(settings, *started(settings), IDLE, 5).points] == [0, 0, 0]
 
 

@@ -1,0 +1,114 @@
+"""How far each candidate is from all that has been measured, whatever the model says.
+
+A candidate is one or more places: one for a point, and a few along a run. Arrays of places have the shape
+(coordinates, places of one candidate, candidates).
+"""
+
+import math
+
+import numpy as np
+
+from blade.core.acquisition.gaussian import Gaussian
+from blade.core.base.arrays import Floats, Indices
+
+# Values worked on at once: few enough to stay in the processor's cache.
+_MOST_VALUES = 100_000
+# A coefficient's prior spread, in units of a measurement's noise.
+_VAGUE = 10.0
+# Of n places, space filling asks that this many times sqrt(n) be spread evenly: ever more, but an ever
+# smaller share. Beyond the last number, the gaps are not worked out any finer.
+_SPREAD, _MOST_SPREAD = 1.0, 256
+
+
+class Distance:
+    """The distance to the nearest taken place. That of a run is the greatest along it."""
+
+    def __init__(self, positions: Floats, visited: Floats) -> None:
+        self._positions = positions
+        self._flat = positions.reshape(len(positions), -1)
+        # A shade short, so that rounding error can't give a taken point a distance.
+        self._lengths = (1 - 1e-13) * np.einsum("ij,ij->j", self._flat, self._flat)
+        self._nearest = np.full(self._flat.shape[1], np.inf)
+        self._empty = True
+        self._approach(visited)
+
+    def values(self) -> Floats:
+        # With nothing taken yet, the best start is the farthest from the middle.
+        squares = self._lengths if self._empty else np.maximum(self._nearest + self._lengths, 0)
+        distances = np.sqrt(squares).reshape(self._positions.shape[1:])
+        return np.asarray(distances[0] if len(distances) == 1 else distances.max(axis=0))
+
+    def take(self, chosen: Indices) -> None:
+        self._approach(self._positions[:, :, chosen].reshape(len(self._positions), -1))
+
+    def _approach(self, points: Floats) -> None:
+        for first in range(0, points.shape[1], 64):
+            self._empty = False
+            block = points[:, first : first + 64]
+            doubled, lengths = -2 * block.T, np.einsum("ij,ij->j", block, block)[:, None]
+            width = _MOST_VALUES // block.shape[1]
+            for start in range(0, len(self._nearest), width):
+                squares = doubled @ self._flat[:, start : start + width]
+                squares += lengths
+                nearest = self._nearest[start : start + width]
+                np.minimum(nearest, squares.min(axis=0), out=nearest)
+
+
+class Novelty:
+    """The leverage of a candidate's places in a regression on every term of a library.
+
+    It is high where a term that the model lacks would show, and can't be mistaken for the others.
+    """
+
+    def __init__(self, rows: Floats, visited: Floats) -> None:
+        self._rows, self._belief = rows, Gaussian(_VAGUE * np.eye(len(rows)))
+        if visited.size:
+            self._belief = self._belief.observed(visited)[0]
+        self._total = self._of(self._belief.root)
+        self._largest = self._total.max()
+
+    def values(self) -> Floats:
+        return self._total
+
+    def take(self, chosen: Indices) -> None:
+        self._belief, _, change = self._belief.observed(self._rows[:, :, chosen].reshape(len(self._rows), -1))
+        self._total = np.maximum(self._total - self._of(change), 0)
+        # After a fall by many orders of magnitude, what is left of the running total is rounding error.
+        if self._total.max() < 1e-6 * self._largest:
+            self._total = self._of(self._belief.root)
+            self._largest = self._total.max()
+
+    def _of(self, root: Floats) -> Floats:
+        terms, places, size = self._rows.shape
+        projected = (root.T @ self._rows.reshape(terms, -1)).reshape(-1, size)
+        return np.asarray(np.einsum("ij,ij->j", projected, projected) / places)
+
+
+class Coverage:
+    def __init__(self, positions: Floats, covered: Floats, rows: Floats, visited: Floats) -> None:
+        """Places as `positions` in the unit box about 0 and as `rows` of terms, each with those measured."""
+        self.distance, self.novelty = Distance(positions, covered), Novelty(rows, visited)
+        self._terms = max(int(rows.any(axis=(1, 2)).sum()), 1)
+        self._count, self._places = covered.shape[1], positions.shape[1]
+        self._ideal = Distance(positions.reshape(len(positions), 1, -1), covered[:, :0])
+        self._gaps: list[float] = []
+
+    def take(self, chosen: Indices) -> None:
+        self.distance.take(chosen)
+        self.novelty.take(chosen)
+        self._count += self._places * len(chosen)
+
+    def shortfall(self, of_terms: bool) -> Floats:
+        """1 where a candidate is as far from the data as any is from m evenly spread places.
+
+        That is (distance / their gap)^2 or, `of_terms`, leverage * m / terms if it is larger: the best m
+        places leave a leverage of terms / m (Kiefer and Wolfowitz 1960).
+        """
+        spread = min(max(math.ceil(_SPREAD * math.sqrt(self._count)), 2), _MOST_SPREAD)
+        while len(self._gaps) <= spread:
+            farthest = np.argmax(self._ideal.values(), keepdims=True)
+            self._gaps.append(float(self._ideal.values()[farthest[0]]))
+            self._ideal.take(farthest)
+        gap = next((gap for gap in self._gaps[spread:0:-1] if gap > 1e-6), 1.0)
+        apart = (self.distance.values() / gap) ** 2
+        return np.maximum(apart, self.novelty.values() * spread / self._terms) if of_terms else apart
