@@ -15,9 +15,8 @@ from blade.core.base.arrays import Floats, Indices
 _MOST_VALUES = 100_000
 # A coefficient's prior spread, in units of a measurement's noise.
 _VAGUE = 10.0
-# Of n places, space filling asks that this many times sqrt(n) be spread evenly: ever more, but an ever
-# smaller share. Beyond the last number, the gaps are not worked out any finer.
-_SPREAD, _MOST_SPREAD = 1.0, 256
+# The gaps that an even design leaves are worked out for up to this many places.
+_MOST_SPREAD = 256
 
 
 class Distance:
@@ -85,26 +84,30 @@ class Novelty:
 
 
 class Coverage:
-    def __init__(self, positions: Floats, covered: Floats, rows: Floats, visited: Floats) -> None:
-        """Places as `positions` in the unit box about 0 and as `rows` of terms, each with those measured."""
+    def __init__(self, positions: Floats, covered: Floats, rows: Floats, visited: Floats, count: int) -> None:
+        """Places as `positions` in the unit box about 0 and as `rows` of terms, each with the measured ones.
+
+        Those come from `count` measurements.
+        """
         self.distance, self.novelty = Distance(positions, covered), Novelty(rows, visited)
         self._terms = max(int(rows.any(axis=(1, 2)).sum()), 1)
-        self._count, self._places = covered.shape[1], positions.shape[1]
+        self._count = count
         self._ideal = Distance(positions.reshape(len(positions), 1, -1), covered[:, :0])
         self._gaps: list[float] = []
 
     def take(self, chosen: Indices) -> None:
         self.distance.take(chosen)
         self.novelty.take(chosen)
-        self._count += self._places * len(chosen)
+        self._count += len(chosen)
 
     def shortfall(self, of_terms: bool) -> Floats:
         """1 where a candidate is as far from the data as any is from m evenly spread places.
 
-        That is (distance / their gap)^2 or, `of_terms`, leverage * m / terms if it is larger: the best m
+        After n measurements m is sqrt(n), so ever more of them fill the space, but an ever smaller share.
+        It is (distance / their gap)^2 or, `of_terms`, leverage * m / terms if it is larger: the best m
         places leave a leverage of terms / m (Kiefer and Wolfowitz 1960).
         """
-        spread = min(max(math.ceil(_SPREAD * math.sqrt(self._count)), 2), _MOST_SPREAD)
+        spread = min(max(math.ceil(math.sqrt(self._count)), 2), _MOST_SPREAD)
         while len(self._gaps) <= spread:
             farthest = np.argmax(self._ideal.values(), keepdims=True)
             self._gaps.append(float(self._ideal.values()[farthest[0]]))

@@ -62,6 +62,7 @@ class Prospects:
             self._positions(_known(self.history.covered, self.places)),
             rows / size[:, None, None],
             np.clip(visited / size[:, None], -1e50, 1e50),
+            self.history.count,
         )
         for chosen, _ in self._taken:
             coverage.take(chosen)

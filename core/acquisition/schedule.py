@@ -13,6 +13,7 @@ from blade.core.settings import Burst
 _REPRESENTED, _PER_LEVEL = 16, 4
 # Chosen times come from an even and a geometric grid. The latter starts at this share of the duration.
 _EVEN_SLOTS, _GEOMETRIC_SLOTS, _EARLIEST = 25, 24, 1e-3
+_ROUND_STEPS = (1, 2, 2.5, 5, 10)
 # Terms are found from a path through the samples, which needs steps within these multiples of the even one.
 _SHORTEST_STEP, _LONGEST_STEP = 1 / 3, 2.5
 
@@ -59,11 +60,16 @@ class Schedule:
             count = min(burst.samples, max([_REPRESENTED, *(_PER_LEVEL * n for n in burst.steps.values())]))
             return np.linspace(0, burst.samples - 1, count).round() / (burst.samples - 1) * burst.duration
         count = max(_EVEN_SLOTS, 3 * burst.samples, *(_PER_LEVEL * n for n in burst.steps.values()))
-        times = [np.linspace(0, burst.duration, count)]
+        step = burst.duration / (count - 1)
+        decade = 10 ** np.floor(np.log10(step))
+        # Round numbers, and whole gaps, so that samples can crowd as closely as they may.
+        steps = [decade * min(_ROUND_STEPS, key=lambda size: abs(np.log(size * decade / step)))]
+        steps += [burst.min_gap] if burst.min_gap > step / 2 else []
+        times = [_rounded(np.arange(0, burst.duration, own), 12) for own in steps]
         if not self.traces_path:
             earliest = max(burst.min_gap, _EARLIEST * burst.duration)
             times.append(_rounded(np.geomspace(earliest, burst.duration, _GEOMETRIC_SLOTS), 2))
-        return np.union1d(self.even, np.minimum(_rounded(np.concatenate(times), 3), burst.duration))
+        return np.union1d(self.even, np.minimum(np.concatenate(times), burst.duration))
 
     @cached_property
     def shares(self) -> Floats:

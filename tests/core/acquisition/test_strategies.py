@@ -101,7 +101,7 @@ def test_hybrid_leaves_the_most_precise_place_for_a_part_that_was_never_measured
         return np.array([one.point["x"] for one in points])
 
     assert places(1).min() > 0.9
-    assert places(0.5).min() < 0.3 and np.median(places(0.5)) > 0.9
+    assert places(0.5).min() < 0.3 and places(0.5)[-4:].min() > 0.9
 
 
 def test_information_takes_the_point_that_most_lowers_the_total_error_bar(monkeypatch):
