@@ -1,7 +1,9 @@
 """Candidates that are listed: a pool as given, or positions whose variables come from posted fields."""
 
+import zlib
 from collections import OrderedDict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from blade.core.measurements import Field, Measurement
 from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings
 
+_MOST_POSITIONS = 300_000
 _CACHED_POOLS = 128
 _CACHED_ROWS = 1_500_000
 _cache: OrderedDict[str, tuple[int, Candidates]] = OrderedDict()
@@ -39,43 +42,57 @@ def _build(settings: CampaignSettings, library: Library, fields: Sequence[Field]
     assert settings.design is not None
     pool = settings.design.pool
     if pool is None:
-        return Candidates(settings, library, _every_position(settings, fields))
+        return Candidates(settings, library, _every_position(settings, library, fields))
     labels = {name: column for name, column in pool.items() if isinstance(column[0], str)}
     columns = {name: np.asarray(pool[name], dtype=np.float64) for name in pool if name not in labels}
     if not set(settings.design_variables) <= set(columns):
-        columns |= _interpolated(settings, fields, columns["t"], columns[settings.system.space[0]])
+        missing = [name for name in library.variables if name not in columns]
+        wanted = [columns[axis] for axis in ("t", *settings.system.space)]
+        columns |= _interpolated(settings, missing, fields, wanted)
     return Candidates(settings, library, columns, labels)
 
 
-def _every_position(settings: CampaignSettings, fields: Sequence[Field]) -> dict[str, Floats]:
+def _every_position(
+    settings: CampaignSettings, library: Library, fields: Sequence[Field]
+) -> dict[str, Floats]:
+    """Of a large field, those of a coarser grid."""
     from blade.core.likelihood.fields.pointwise import field_variables
 
-    axis = settings.system.space[0]
-    parts: dict[str, list[Floats]] = {name: [np.zeros(0)] for name in (axis, "t", *settings.variables)}
+    axes = ("t", *settings.system.space)
+    names = [name for name in library.variables if name not in axes]
+    parts: dict[str, list[Floats]] = {name: [np.zeros(0)] for name in (*axes[1:], "t", *names)}
     for field in fields:
-        t, x = np.meshgrid(field.t, field.x, indexing="ij")
-        grids = {axis: x, "t": t, **field_variables(settings, field)}
+        strides = np.ones(len(axes), dtype=np.intp)
+        while (counts := -(-np.array(field.shape) // strides)).prod() > _MOST_POSITIONS:
+            strides[counts.argmax()] += 1
+        wanted = [
+            np.argsort(axis)[::stride] for axis, stride in zip(field.axes.values(), strides, strict=True)
+        ]
+        wanted = [np.sort(kept) for kept in wanted]
+        places = (axis[kept] for axis, kept in zip(field.axes.values(), wanted, strict=True))
+        grids = dict(zip(axes, np.meshgrid(*places, indexing="ij"), strict=True))
+        grids |= field_variables(settings, field, names, wanted)
         for name, part in parts.items():
             part.append(np.ravel(grids[name]))
     return {name: np.concatenate(part) for name, part in parts.items()}
 
 
 def _interpolated(
-    settings: CampaignSettings, fields: Sequence[Field], t: Floats, x: Floats
+    settings: CampaignSettings, names: list[str], fields: Sequence[Field], places: list[Floats]
 ) -> dict[str, Floats]:
-    """The variables at each position, from the latest field that covers it; NaN where none does."""
+    """The variables at each place, from the latest field that covers it; NaN where none does."""
     from blade.core.likelihood.fields.pointwise import field_variables
 
-    names = settings.variables
-    values = np.full((len(names), len(t)), np.nan)
+    values = np.full((len(names), len(places[0])), np.nan)
     for field in fields:
-        grids = field_variables(settings, field)
-        stacked = np.stack([grids[name] for name in names])
+        sides = [_neighbors(axis, own) for axis, own in zip(field.axes.values(), places, strict=True)]
+        wanted = [np.union1d(below[0], above[0]) for below, above in sides]
+        stacked = np.stack([*field_variables(settings, field, names, wanted).values()])
         estimate = np.zeros_like(values)
-        for times, time_weights in _neighbors(np.array(field.t), t):
-            for places, place_weights in _neighbors(np.array(field.x), x):
-                weights = time_weights * place_weights
-                estimate += np.where(weights == 0, 0.0, weights * stacked[:, times, places])
+        for corner in product(*sides):
+            weights = np.prod([weight for _, weight in corner], axis=0)
+            at = [kept.searchsorted(index) for kept, (index, _) in zip(wanted, corner, strict=True)]
+            estimate += np.where(weights == 0, 0.0, weights * stacked[:, *at])
         covered = np.isfinite(estimate).all(axis=0)
         values[:, covered] = estimate[:, covered]
     return dict(zip(names, values, strict=True))
@@ -94,5 +111,6 @@ def _neighbors(axis: Floats, wanted: Floats) -> list[tuple[np.ndarray, Floats]]:
 
 
 def _fingerprint(field: Field) -> int:
-    grids = [tuple(map(tuple, grid)) if isinstance(grid, list) else grid for grid in field.values.values()]
-    return hash((tuple(field.t), tuple(field.x), tuple(field.values), *grids, *field.uncertainty.items()))
+    arrays = [*field.axes.values(), *(np.asarray(grid, dtype=float) for grid in field.values.values())]
+    sums = (zlib.crc32(np.ascontiguousarray(array).data) for array in arrays)
+    return hash((*sums, *field.values, *field.uncertainty.items()))

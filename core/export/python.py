@@ -1,19 +1,24 @@
 """A model as a Python module that needs only NumPy."""
 
 from blade.core.export.identifiers import python_identifiers
-from blade.core.export.terms import Terms, names_used, parsed_terms
+from blade.core.export.terms import Terms, model_variables, names_used, parsed_terms
 from blade.core.export.written_python import written_python
 from blade.core.model.expressions import to_python
 from blade.core.model.expressions.tree import Constant, Operation
 from blade.core.results.documents import ModelDocument
-from blade.core.settings import CampaignSettings
+from blade.core.settings import CampaignSettings, SystemSettings
 
 _SLOPE = '''
 
-def _slope(values, period, order):
-    """A derivative on an even, periodic grid, by Fourier transform."""
-    wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(values), period / len(values))
-    return np.fft.irfft((1j * wavenumbers) ** order * np.fft.rfft(values), len(values))
+def _slope(values, period, orders):
+    """A derivative of these orders along the axes of an even, periodic grid, by Fourier transform."""
+    for axis, (length, order) in enumerate(zip(np.broadcast_to(period, values.ndim), orders)):
+        if order:
+            lines = np.swapaxes(values, axis, -1)
+            count = lines.shape[-1]
+            factors = (2j * np.pi * np.fft.rfftfreq(count, length / count)) ** order
+            values = np.swapaxes(np.fft.irfft(factors * np.fft.rfft(lines), count), axis, -1)
+    return values
 '''
 
 
@@ -23,8 +28,9 @@ def model_python(settings: CampaignSettings, model: ModelDocument) -> str:
         return written_python(settings, model)
     system = settings.system
     terms = parsed_terms(settings, model)
-    names = python_identifiers([*settings.variables, *system.targets]) | {"t": "t"}
-    variables = [*settings.variables, *({"t"} & names_used(terms))]
+    variables = model_variables(settings, model)
+    names = python_identifiers([*variables, *system.targets]) | {"t": "t"}
+    variables += {"t"} & names_used(terms)
     arguments = ", ".join(names[variable] for variable in variables)
     renamed = "".join(f"\n{name} is spelled {own} here." for name, own in names.items() if name != own)
     texts = "\n".join(f"    {equation.text}" for equation in model.equations)
@@ -43,7 +49,7 @@ def equations({arguments}):
 {assignments}    return {targets}
 {_SLOPE if system.space else ""}
 
-{_right_hand_side(settings, names, arguments)}'''
+{_right_hand_side(system, names, arguments)}'''
 
 
 def _assignment(target: str, terms: Terms, first_variable: str, names: dict[str, str]) -> str:
@@ -60,28 +66,52 @@ def _assignment(target: str, terms: Terms, first_variable: str, names: dict[str,
     return f"    {names[target]} = (\n{''.join(lines)}    )\n"
 
 
-def _right_hand_side(settings: CampaignSettings, names: dict[str, str], arguments: str) -> str:
-    system = settings.system
+def _right_hand_side(system: SystemSettings, names: dict[str, str], arguments: str) -> str:
     carried = [names[name] for name in (*system.states, *system.velocities)]
     inputs = [names[name] for name in system.inputs]
     targets = [names[name] for name in system.targets]
     rates = ", ".join([*(names[name] for name in system.velocities), *targets])
     body = [f"{name} = {name}(t) if callable({name}) else {name}" for name in inputs]
+    before, after = list[str](), list[str]()
     if system.space:
-        layout = f"`state` is {' then '.join(carried)} at evenly spaced positions, over one `period`"
-        body.append(f"[{', '.join(carried)}] = np.reshape(state, ({len(carried)}, -1))")
-        body += [
-            f"{names[f'{state}_{system.space[0] * order}']} = _slope({names[state]}, period, {order})"
-            for order in range(1, settings.library.spatial_order + 1)
-            for state in system.states
-        ]
-        result = f"np.concatenate(np.broadcast_arrays({rates}, {carried[0]})[:-1])"
+        before, after, layout, lines = _on_a_grid(system, names, carried)
+        body += lines
+        result = f"np.ravel(np.broadcast_arrays({rates}, {carried[0]})[:-1])"
     else:
         layout = f"`state` is [{', '.join(carried)}]"
         body.append(f"[{', '.join(carried)}] = np.asarray(state, dtype=float)")
         result = f"np.array(np.broadcast_arrays({rates}))"
     body.append(f"{', '.join(targets)} = equations({arguments})")
-    parameters = ", ".join(["t", "state", *(["period"] if system.space else []), *inputs])
+    parameters = ", ".join(["t", "state", *before, *inputs, *after])
     about_inputs = " An input is a number or a function of t." if inputs else ""
     lines = [f'"""For scipy.integrate.solve_ivp: {layout}.{about_inputs}"""', *body, f"return {result}"]
     return f"def rhs({parameters}):\n" + "".join(f"    {line}\n" for line in lines)
+
+
+def _on_a_grid(
+    system: SystemSettings, names: dict[str, str], carried: list[str]
+) -> tuple[list[str], list[str], str, list[str]]:
+    """A PDE's parameters before and after the inputs, their meaning, and the lines for its variables."""
+    # No variable's name starts with an underscore.
+    shape, origin = (f"_{own}" if own in names.values() else own for own in ("shape", "origin"))
+    is_line = len(system.space) == 1
+    layout = f"`state` is {' then '.join(carried)} at evenly spaced positions, over one `period`"
+    if not is_line:
+        layout += f".\n\n    Each is a flattened grid of this `{shape}`. `period` may differ by axis"
+    lines = [
+        f"[{', '.join(carried)}] = np.reshape(state, ({len(carried)}, {'-1' if is_line else '*' + shape}))"
+    ]
+    lines += [
+        f"{names[name]} = _slope({names[state]}, period, {orders[1:]})"
+        for name, (state, orders) in system.field_derivatives.items()
+        if any(orders[1:]) and name in names
+    ]
+    axes = [(index, names[axis]) for index, axis in enumerate(system.space) if axis in names]
+    for index, axis in axes:
+        start, length = (
+            f"np.broadcast_to({own}, {len(system.space)})[{index}]" for own in (origin, "period")
+        )
+        share = f"np.indices({carried[0]}.shape)[{index}] / {carried[0]}.shape[{index}]"
+        lines.append(f"{axis} = {start} + {length} * {share}")
+    layout += f".\n\n    The first position is at `{origin}`" if axes else ""
+    return ["period", *([] if is_line else [shape])], [f"{origin}=0.0"] if axes else [], layout, lines

@@ -6,6 +6,7 @@ from itertools import product, repeat
 
 import numpy as np
 
+from blade.core.base.arrays import Floats
 from blade.core.forecast import ForecastResult
 from blade.core.measurements import Field, Measurement, Point
 from blade.core.results.documents import ModelDocument
@@ -85,13 +86,18 @@ def _blocks(measurement: Measurement, space: list[str]) -> Iterator[Mapping[str,
     if isinstance(measurement, Point):
         yield measurement.values
     elif isinstance(measurement, Field):
+        grids = {name: measurement.grid(name) for name in measurement.values}
+        places = np.meshgrid(*list(measurement.axes.values())[1:], indexing="ij")
+        positions = {axis: own.ravel().tolist() for axis, own in zip(space, places, strict=True)}
         for index, time in enumerate(measurement.t):
-            snapshot = {
-                n: grid[index] if isinstance(grid, list) else grid for n, grid in measurement.values.items()
-            }
-            yield {**snapshot, "t": time, space[0]: [*measurement.x]}
+            snapshot = {name: _with_nulls(grid[index].ravel()) for name, grid in grids.items()}
+            yield {**snapshot, "t": time, **positions}
     else:
         yield {**measurement.values, "t": [*measurement.t]}
+
+
+def _with_nulls(values: Floats) -> list[float | None]:
+    return list(np.where(np.isnan(values), np.array(None), values))
 
 
 def _length(columns: Mapping[str, object]) -> int:

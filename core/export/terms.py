@@ -3,13 +3,14 @@
 from blade.core.model.expressions import Expression, names_in, parse_expression
 from blade.core.results.documents import ModelDocument, TermEstimate
 from blade.core.settings import CampaignSettings
+from blade.core.settings.system import MAX_SPATIAL_ORDER
 
 Terms = list[tuple[TermEstimate, Expression]]
 
 
 def parsed_terms(settings: CampaignSettings, model: ModelDocument) -> dict[str, Terms]:
     """By target. Its right side is the sum of each estimate's coefficient times its expression."""
-    names = [*settings.variables, "t"]
+    names = [*_possible(settings), "t"]
     return {
         equation.target: [(term, parse_expression(term.name, names)) for term in equation.terms]
         for equation in model.equations
@@ -18,3 +19,14 @@ def parsed_terms(settings: CampaignSettings, model: ModelDocument) -> dict[str, 
 
 def names_used(terms: dict[str, Terms]) -> set[str]:
     return {name for own in terms.values() for _, expression in own for name in names_in(expression)}
+
+
+def model_variables(settings: CampaignSettings, model: ModelDocument) -> list[str]:
+    """The campaign's variables, and then any higher derivatives and positions that a grown model reads."""
+    used, listed = names_used(parsed_terms(settings, model)), settings.variables
+    return [name for name in _possible(settings) if name in used or name in listed]
+
+
+def _possible(settings: CampaignSettings) -> list[str]:
+    system = settings.system
+    return list(dict.fromkeys([*settings.variables, *system.derivatives(MAX_SPATIAL_ORDER), *system.space]))

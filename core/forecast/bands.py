@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
+from blade.core.forecast.checks import obstacle_of
 from blade.core.forecast.documents import ForecastRequest, ForecastResult, Score, Values
 from blade.core.forecast.rates import Failure
 
@@ -24,10 +25,12 @@ def summarise(
 ) -> ForecastResult:
     """`paths` is (times, draws, states, positions); each draw holds the first `reached` times."""
     mean, lower, upper = _bands(paths, reached, request.level)
-    inside, widths = {}, {}
+    obstacle, inside, widths = obstacle_of(request).ravel(), {}, {}
+    for band in (mean, lower, upper):
+        band[..., obstacle] = np.nan
     for name, values in request.reference.items():
         reference = np.array(values, dtype=np.float64).reshape(len(paths), -1)[1:]
-        known = ~np.isnan(reference)
+        known = ~np.isnan(reference) & ~obstacle
         if known.any() and name in names:
             low, high = (edge[1:, names.index(name)][known] for edge in (lower, upper))
             slack = _ROUNDING * np.nanmax(np.abs(mean[:, names.index(name)]))
@@ -38,12 +41,14 @@ def summarise(
         overall = _score(np.concatenate([*inside.values()]), np.concatenate([*widths.values()]))
 
     def by_name(values: Floats) -> Values:
-        plain = np.where(np.isfinite(values), values, np.array(None))
-        return {name: (plain[:, i] if request.x else plain[:, i, 0]).tolist() for i, name in enumerate(names)}
+        plain = np.where(np.isfinite(values), values, np.array(None)).reshape(len(paths), -1, *request.shape)
+        return {name: plain[:, i].tolist() for i, name in enumerate(names)}
 
     return ForecastResult(
         t=request.times,
         x=request.x,
+        y=request.y,
+        z=request.z,
         mean=by_name(mean),
         lower=by_name(lower),
         upper=by_name(upper),
@@ -55,7 +60,7 @@ def summarise(
         picp=None if overall is None else overall.picp,
         mpiw=None if overall is None else overall.mpiw,
         scores={name: _score(inside[name], widths[name]) for name in inside},
-        message=_message(request.times, reached, failures, grid_error),
+        message=_message(request.times, reached, failures, grid_error, bool(obstacle.any())),
     )
 
 
@@ -79,7 +84,11 @@ def _score(inside: Floats, widths: Floats) -> Score:
 
 
 def _message(
-    times: list[float], reached: Indices, failures: Counter[Failure | None], grid_error: float | None
+    times: list[float],
+    reached: Indices,
+    failures: Counter[Failure | None],
+    grid_error: float | None,
+    has_obstacle: bool,
 ) -> str | None:
     sentences = []
     if blown_up := failures["blown_up"]:
@@ -101,5 +110,9 @@ def _message(
         sentences.append(
             f"The grid's own error, about {100 * grid_error:.2g}% of the field, is not in the bands; "
             "give more positions, and check that the boundary suits the initial values."
+        )
+    if has_obstacle:
+        sentences.append(
+            "Where initial values are null, the field is held at the nearest ones that are given."
         )
     return " ".join(sentences) or None

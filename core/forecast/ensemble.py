@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from blade.core.base.arrays import Floats, Mask
 from blade.core.forecast.bands import summarise
-from blade.core.forecast.checks import forecast_variables
+from blade.core.forecast.checks import forecast_variables, obstacle_of
 from blade.core.forecast.documents import ForecastRequest, ForecastResult
 from blade.core.forecast.equations import Equations, prepare_equations
 from blade.core.forecast.extrapolation import extrapolation_warnings
@@ -21,7 +22,8 @@ from blade.core.settings import CampaignSettings
 # The grid's error may be this share of the draws' spread, or else this share of the field itself.
 _GRID_ERROR_OF_SPREAD = 0.25
 _GRID_ERROR_OF_FIELD = 1e-5
-_MOST_REFINEMENT = 8
+# How often the nodes may be doubled on a line, and in a plane or volume; and from how many.
+_MOST_DOUBLINGS = (3, 1)
 _MOST_NODES = 4096
 _PILOT_DRAWS = 3
 
@@ -59,13 +61,15 @@ def _on_a_grid(
     models = prepare_equations(settings, posterior, request.draw_count)
     starts = _initial_states(request, names, settings.seed)
 
-    def integrator_at(refinement: int, equations: Equations = models[0]) -> Integrator:
-        return Integrator(equations, make_grid(request, refinement), times, inputs, held)
+    def integrator_at(doublings: int, equations: Equations = models[0]) -> Integrator:
+        return Integrator(
+            equations, make_grid(request, 2 ** (doublings / max(len(request.space), 1))), times, inputs, held
+        )
 
-    refinement, grid_error = 1, None
+    doublings, grid_error = 0, None
     if len(models[0].derivatives):
-        refinement, grid_error = _choose_refinement(integrator_at, starts, time.monotonic() + seconds / 2)
-    integrators = [integrator_at(refinement, equations) for equations in models]
+        doublings, grid_error = _choose_refinement(integrator_at, starts, time.monotonic() + seconds / 2)
+    integrators = [integrator_at(doublings, equations) for equations in models]
     draws = [(each, parameters) for each in integrators for parameters in each.equations.parameters]
     paths = np.empty((len(times), len(starts), *starts.shape[1:]))
     reached, failures = np.ones(len(starts), dtype=np.intp), Counter[Failure | None]()
@@ -84,8 +88,8 @@ def _on_a_grid(
 
 def _initial_states(request: ForecastRequest, names: list[str], seed: int) -> Floats:
     """Shape (draws, states, positions)."""
-    positions = len(request.x or [0])
-    centre = np.array([np.broadcast_to(request.initial[name], positions) for name in names], dtype=np.float64)
+    grids = [np.broadcast_to(np.array(request.initial[name], dtype=float), request.shape) for name in names]
+    centre = _around_obstacle(request, np.reshape(grids, (len(names), -1)))
     spread = np.array([[request.initial_uncertainty.get(name, 0.0)] for name in names])
     errors = np.random.default_rng(seed).standard_normal((request.draw_count, *centre.shape))
     return np.asarray(centre + spread * errors)
@@ -95,25 +99,36 @@ def _inputs(request: ForecastRequest, names: list[str]) -> Floats:
     """Shape (times or 1, inputs, positions or 1)."""
     if not names:
         return np.zeros((1, 0, 1))
-    columns = [np.atleast_1d(np.array(request.inputs[name], dtype=np.float64)) for name in names]
-    return np.stack(np.broadcast_arrays(*(column.reshape(len(column), -1) for column in columns)), axis=1)
+    given = [np.atleast_1d(np.array(request.inputs[name], dtype=np.float64)) for name in names]
+    # With as many indices as a plane or a volume has axes, an input is steady.
+    columns = [own.reshape(1 if own.ndim == len(request.shape) > 1 else len(own), -1) for own in given]
+    return _around_obstacle(request, np.stack(np.broadcast_arrays(*columns), axis=1))
+
+
+def _around_obstacle(request: ForecastRequest, values: Floats) -> Floats:
+    """Inside it, each position along the last index takes the values of the nearest one outside."""
+    if values.shape[-1] == 1 or not (obstacle := obstacle_of(request)).any():
+        return values
+    nearest = np.asarray(distance_transform_edt(obstacle, return_distances=False, return_indices=True))
+    return np.asarray(values[..., np.ravel_multi_index(tuple(nearest), obstacle.shape).ravel()])
 
 
 def _choose_refinement(
     integrator_at: Callable[[int], Integrator], starts: Floats, deadline: float
 ) -> tuple[int, float | None]:
-    """Halve the spacing until that changes a draw much less than the draws differ from each other.
+    """Double the nodes until that changes a draw much less than the draws differ from each other.
 
     Chaos amplifies both alike. If no grid is fine enough, also returns the last relative change.
     """
-    refinement, integrator = 1, integrator_at(1)
+    doublings, integrator = 0, integrator_at(0)
+    most = _MOST_DOUBLINGS[len(integrator.grid.axes) > 1]
     coefficients = integrator.equations.parameters
     while True:
         pilots = [
             integrator.integrate(start, draw, deadline).values
             for start, draw in zip(starts[:_PILOT_DRAWS], coefficients, strict=False)
         ]
-        integrator = integrator_at(2 * refinement)
+        integrator = integrator_at(doublings + 1)
         finer = integrator.integrate(starts[0], coefficients[0], deadline).values
         common = min(map(len, [*pilots, finer]))
         coarse = np.array([pilot[:common] for pilot in pilots])
@@ -122,13 +137,12 @@ def _choose_refinement(
         within = error <= np.maximum(_GRID_ERROR_OF_SPREAD * spread, _GRID_ERROR_OF_FIELD * size)
         # A coarse grid can itself make a draw blow up.
         if within.all() and len(finer) <= len(pilots[0]):
-            return refinement, None
-        nodes = len(integrator.grid.nodes)
-        if refinement == _MOST_REFINEMENT or nodes > _MOST_NODES or time.monotonic() > deadline:
-            return refinement, None if within.all() else float(
+            return doublings, None
+        if doublings == most or integrator.grid.size > _MOST_NODES or time.monotonic() > deadline:
+            return doublings, None if within.all() else float(
                 (error / np.maximum(size, error))[~within].max()
             )
-        refinement *= 2
+        doublings += 1
 
 
 def _root_mean_square(path: Floats) -> Floats:

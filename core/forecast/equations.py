@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
-from blade.core.forecast.checks import forecast_variables
 from blade.core.inference.posterior import Posterior, WeightedModel
 from blade.core.model.expressions import names_in
 from blade.core.model.machine_code import MachineCode, compiled_rates
@@ -18,12 +17,11 @@ class Equations:
     """One model. An ODE is a field with a single position."""
 
     code: MachineCode
-    """Reads the campaign's variables in their order, and then the time."""
+    """Reads the states, the derivatives, the inputs, the positions, and then the time."""
     parameters: Floats
     """Shape (draws, parameters)."""
-    variable_count: int
     derivatives: Indices
-    """Rows of (variable, state, order) for the spatial derivatives that the terms use."""
+    """Rows of (state, order on each axis), for the derivatives in space that the terms use."""
     dispersive: bool
     """Whether the highest derivative makes short waves oscillate, as in KdV, rather than decay."""
 
@@ -52,24 +50,21 @@ def shared_draws(posterior: Posterior, draws: int) -> list[tuple[WeightedModel, 
 
 
 def _equations(settings: CampaignSettings, model: Model, parameters: Floats) -> Equations:
-    system, variables = settings.system, settings.variables
-    states, moving = len(system.states), len(forecast_variables(settings))
-    used = [names_in(expression) for expression in model.expressions]
-    derivatives = [
-        (row, row % states, row // states)
-        for row in range(moving, len(variables) - len(system.inputs))
-        if any(variables[row] in names for names in used)
-    ]
-    highest = max((order for _, _, order in derivatives), default=0)
+    system, used = settings.system, [names_in(expression) for expression in model.expressions]
+    derivatives = {
+        name: (system.states.index(state), *orders[1:])
+        for name, (state, orders) in system.field_derivatives.items()
+        if any(orders[1:]) and any(name in names for names in used)
+    }
+    highest = max((sum(row[1:]) for row in derivatives.values()), default=0)
     dispersive = highest >= 2 and any(
-        order == highest and variables[row] in names and (order == 3 or state != rate)
-        for row, state, order in derivatives
+        sum(orders) == highest and name in names and (highest == 3 or state != rate)
+        for name, (state, *orders) in derivatives.items()
         for rate, names in enumerate(used)
     )
     return Equations(
-        code=compiled_rates(replace(model, inputs=tuple(variables[moving:]))),
+        code=compiled_rates(replace(model, inputs=(*derivatives, *system.inputs, *system.space))),
         parameters=np.ascontiguousarray(parameters),
-        variable_count=len(variables) + 1,
-        derivatives=np.array(derivatives, dtype=np.intp).reshape(-1, 3),
+        derivatives=np.array([*derivatives.values()], dtype=np.intp).reshape(-1, 1 + len(system.space)),
         dispersive=dispersive,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.base.compilation import compiled
 from blade.core.forecast.equations import Equations
-from blade.core.forecast.grid import DAMPING_ORDER, Grid, differentiate
+from blade.core.forecast.grid import DAMPING_ORDER, PERIODIC, Grid, differentiate
 from blade.core.model.machine_code import run
 
 Failure = Literal["blown_up", "stalled"]
@@ -49,17 +49,20 @@ class Rates:
     ) -> None:
         self.equations, self.parameters, self.deadline = equations, parameters, deadline
         self.duration = timeline.duration
-        nodes = len(grid.nodes)
+        nodes = grid.size
         self.states = len(start) // nodes
-        self.table = np.zeros((equations.variable_count + 1, nodes))
-        self.result, damping = np.empty(len(start)), np.zeros(self.states)
+        rows = self.states + len(equations.derivatives) + timeline.inputs.shape[1]
+        self.table = np.vstack([np.zeros((rows, nodes)), grid.positions, np.zeros((2, nodes))])
+        self.result, damping = np.empty(len(start)), np.zeros((self.states, len(grid.axes)))
         self.arguments = (
             equations.code.address,
             parameters,
             equations.derivatives,
             grid.stencils,
             damping,
-            grid.fixed_ends,
+            grid.boundary,
+            np.array(grid.shape, dtype=np.intp),
+            grid.held,
             grid.storage_order,
             timeline,
             self.table,
@@ -71,7 +74,9 @@ class Rates:
             start, timeline.clock[np.abs(timeline.inputs).argmax(axis=0).max(axis=1)]
         )
         self.bound = min(_BLOWN_UP_GROWTH * float(self.sizes.max(initial=1.0)), _LARGEST_VALUE)
-        if grid.fixed_ends and _evaluate(start, 0.0, self.bound, *self.arguments):
+        if (grid.boundary != PERIODIC or grid.held.any()) and _evaluate(
+            start, 0.0, self.bound, *self.arguments
+        ):
             damping[:] = self._upwind_damping(grid.stencils)
 
     def restart(self) -> None:
@@ -101,19 +106,22 @@ class Rates:
         return np.maximum(np.where(sizes > 0, sizes, sizes.max() or 1.0), 1 / _LARGEST_VALUE)
 
     def _upwind_damping(self, stencils: Floats) -> Floats:
-        """What upwind stencils would add to each state, as a multiple of its eighth difference.
+        """What upwinding would add to each state on each axis, as a multiple of its eighth difference.
 
         Without it, a wave that leaves through a fixed end comes back as a grid-scale ripple.
         """
-        equations, damping = self.equations, np.zeros(self.states)
-        for row, state, order in equations.derivatives[equations.derivatives[:, 2] % 2 == 1]:
-            nudge = self.sizes[state] * abs(stencils[order, 0])
+        equations, damping = self.equations, np.zeros((self.states, len(stencils)))
+        for row, (state, *orders) in enumerate(equations.derivatives, self.states):
+            axis, order = int(np.argmax(orders)), max(orders)
+            if order % 2 == 0 or order < sum(orders):
+                continue
+            nudge = self.sizes[state] * abs(stencils[axis, order, 0])
             rates = np.zeros((2, self.states, self.table.shape[1]))
             for result, change in zip(rates, (0.0, nudge), strict=True):
                 table = self.table.copy()
                 table[row] += change
                 _rates_of(equations.code.address, self.parameters, table, self.duration, result)
-            damping[state] += np.abs(rates[1, state] - rates[0, state]).max() / self.sizes[state]
+            damping[state, axis] += np.abs(rates[1, state] - rates[0, state]).max() / self.sizes[state]
         return np.nan_to_num(damping, posinf=0.0)
 
 
@@ -135,7 +143,9 @@ def _evaluate(
     derivatives: Indices,
     stencils: Floats,
     damping: Floats,
-    fixed_ends: bool,
+    boundary: int,
+    shape: Indices,
+    held: Mask,
     order: Indices,
     timeline: Timeline,
     table: Floats,
@@ -144,16 +154,24 @@ def _evaluate(
 ) -> bool:
     """Put the rates in `result`, and say whether they are finite and the state within `bound`.
 
-    `table` has a row for each variable, one for the time, and one of scratch space.
+    `table` has a row for each variable and position, one for the time, and one of scratch space.
     """
     states, nodes = rates.shape
-    clock, inputs, variables = timeline.clock, timeline.inputs, len(table) - 2
+    clock, inputs = timeline.clock, timeline.inputs
     for slot in range(nodes):
         for k in range(states):
             table[k, order[slot]] = state[slot * states + k]
     for k in range(len(derivatives)):
-        row, source, degree = derivatives[k, 0], derivatives[k, 1], derivatives[k, 2]
-        differentiate(table[source], stencils[degree], degree, fixed_ends, table[row])
+        source, stride = derivatives[k, 0], nodes
+        for axis in range(len(shape)):
+            degree, stride = derivatives[k, 1 + axis], stride // shape[axis]
+            if degree:
+                for node in range(nodes):
+                    table[-1, node] = table[source, node]
+                source = states + k
+                differentiate(
+                    table[-1], stencils[axis, degree], degree, boundary, shape[axis], stride, table[source]
+                )
 
     before, after = 0, len(inputs) - 1
     while after - before > 1:
@@ -164,20 +182,24 @@ def _evaluate(
         for node in range(nodes):
             at = min(node, inputs.shape[2] - 1)
             change = 0.0 if timeline.held[k] else inputs[after, k, at] - inputs[before, k, at]
-            table[variables - inputs.shape[1] + k, node] = inputs[before, k, at] + share * change
+            table[states + len(derivatives) + k, node] = inputs[before, k, at] + share * change
     for node in range(nodes):
-        table[variables, node] = timeline.origin + timeline.duration * moment
+        table[-2, node] = timeline.origin + timeline.duration * moment
 
     _rates_of(address, parameters, table, timeline.duration, rates)
     for k in range(states):
-        if damping[k]:
-            differentiate(table[k], stencils[-1], DAMPING_ORDER, fixed_ends, table[-1])
-            for node in range(nodes):
-                rates[k, node] -= damping[k] * table[-1, node]
+        stride = nodes
+        for axis in range(len(shape)):
+            stride //= shape[axis]
+            if damping[k, axis]:
+                differentiate(
+                    table[k], stencils[axis, -1], DAMPING_ORDER, boundary, shape[axis], stride, table[-1]
+                )
+                for node in range(nodes):
+                    rates[k, node] -= damping[k, axis] * table[-1, node]
     sound = True
     for slot in range(nodes):
-        held = fixed_ends and (slot == 0 or slot == nodes - 1)
         for k in range(states):
-            result[slot * states + k] = rate = 0.0 if held else rates[k, order[slot]]
+            result[slot * states + k] = rate = 0.0 if held[order[slot]] else rates[k, order[slot]]
             sound &= abs(rate) <= _LARGEST_VALUE and abs(state[slot * states + k]) <= bound
     return sound
