@@ -7,7 +7,9 @@ import numpy as np
 from blade.core.base.arrays import Floats, Mask
 from blade.core.base.statistics import root_mean_square, spread, thinned
 from blade.core.checks.context import Context
+from blade.core.checks.field_replay import replay_fields
 from blade.core.results.documents import Replay, ReplayCurve, RunReplay
+from blade.core.results.maps import FieldMap
 from blade.core.selection.replay import FAILED, Simulation
 
 _PLOTTED_RUNS, _PLOTTED_SAMPLES, _LEAST_PLOTTED = 24, 4000, 100
@@ -25,6 +27,7 @@ class ReplayReport:
     """How far the simulation strays from the estimate of the true path, which leaves the noise out."""
     pace: float = 0.0
     curves: list[ReplayCurve] = field(default_factory=list)
+    maps: list[FieldMap] = field(default_factory=list)
 
 
 def replay_report(context: Context, support: Mask, coefficients: Floats) -> ReplayReport:
@@ -33,7 +36,10 @@ def replay_report(context: Context, support: Mask, coefficients: Floats) -> Repl
     if not np.array_equal(support, fit.support):
         fit = replace(fit, support=support, coefficients=coefficients)
     if (simulation := Simulation.of(fit)) is None:
-        return _of_rates(context, support, coefficients)
+        report = _of_rates(context, support, coefficients)
+        if (fields := replay_fields(context, support, coefficients)) is None:
+            return report
+        return replace(report, replay=fields.replay, excess=fields.excess, maps=fields.maps)
     path, effects = simulation.path(), np.zeros(support.shape)
     unbroken = simulation.unbroken() if simulation.outlasts_horizon else path
     for place, without in _without_each(context, support, fit.coefficients):
@@ -135,7 +141,7 @@ class _Samples:
 
 
 def _of_rates(context: Context, support: Mask, coefficients: Floats) -> ReplayReport:
-    """For points and fields the measured rates are replayed, and each row is held out in turn."""
+    """The measured rates are replayed, and each row is held out in turn."""
     summary, effects = context.summary, np.zeros(support.shape)
     predicted, spreads = summary.terms @ coefficients.T, np.array([spread(row) for row in summary.targets.T])
     for (target, term), without in _without_each(context, support, coefficients):

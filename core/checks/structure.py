@@ -1,5 +1,6 @@
 """Explanations by what the model lacks: terms of a higher degree, or a state."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from blade.core.checks.context import Context, listed
 from blade.core.checks.explanations import CONVINCING, Explanation
+from blade.core.likelihood.noise.model import NOISE_FLOOR
+from blade.core.measurements import Point
 from blade.core.model.expressions import names_in
 from blade.core.model.library import build_library
 from blade.core.results.documents import ModelWarning
@@ -14,6 +17,8 @@ from blade.core.selection.fit import SupportFit
 from blade.core.selection.growth.libraries import carried, chosen_terms
 
 SECOND_ORDER = {"system": {"order": 2}}
+# By this factor the second order must cut a misfit of a field that it doesn't remove.
+_MUCH_LESS = 4.0
 
 
 def larger_libraries(context: Context) -> Iterator[Explanation]:
@@ -57,6 +62,8 @@ def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
     """One state's curve can always be matched by some polynomial, so there a good fit proves little."""
     fit, system = context.fit, context.settings.system
     bends = any(sum(fit.library.terms[index].powers or (2,)) > 1 for index in fit.support.nonzero()[1])
+    if system.order == 1 and system.space and is_suspect:
+        yield from _wave(context)
     if system.order > 1 or fit.trajectories is None or len(fit.likelihoods) > 1:
         return
     # A free oscillation can pass for a forced one.
@@ -73,13 +80,28 @@ def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
     # With several states, a second order can absorb much of any misfit, so there it must absorb all.
     closer &= len(system.states) == 1 or other.is_exact
     if closer and other.fit.support.any() and gain > CONVINCING * other.fit.dispersions.max():
-        message = (
-            f"{listed(system.states)} at one moment can't tell what comes next: equations of second order "
-            "fit much better. A state is hidden, such as a velocity, a second compartment or a slow sensor. "
-            "Set system.order to 2, or record that state too."
-        )
-        warning = ModelWarning(code="hidden_state", message=message, fix=SECOND_ORDER)
-        yield Explanation(gain, warning, other.is_exact)
+        yield Explanation(gain, _hidden_state(system.states), other.is_exact)
+
+
+def _wave(context: Context) -> Iterator[Explanation]:
+    """The rows of u_t and of u_tt have no deviance in common, so the shares that they leave are compared."""
+    if any(isinstance(measurement, Point) for measurement in context.measurements):
+        return
+    if (other := context.tried(SECOND_ORDER, plainly=True)) is None or not other.fit.support.any():
+        return
+    if other.is_exact or _MUCH_LESS * other.misfit < context.misfit:
+        rows = sum(problem.freedom for problem in context.selection.best.linearised.problems)
+        gain = 2 * rows * math.log(context.misfit / max(other.misfit, NOISE_FLOOR))
+        yield Explanation(gain, _hidden_state(context.settings.system.states), other.is_exact)
+
+
+def _hidden_state(states: list[str]) -> ModelWarning:
+    message = (
+        f"{listed(states)} at one moment can't tell what comes next: equations of second order "
+        "fit much better. A state is hidden, such as a velocity, a second compartment or a slow sensor. "
+        "Set system.order to 2, or record that state too."
+    )
+    return ModelWarning(code="hidden_state", message=message, fix=SECOND_ORDER)
 
 
 def _fit_deviance(fit: SupportFit) -> float:

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from blade.core.base.errors import InputError
 from blade.core.base.schema import WHOLE, Flag, Number, Schema, Text, explained
+from blade.core.measurements import Series
 from blade.core.results.documents import Document, ModelWarning
 
 # Far beyond any unit, yet small enough that sums, squares and fourth differences stay finite.
@@ -18,6 +19,9 @@ Line = Annotated[list[Bounded | None], Field(fail_fast=True)]
 Plane = Annotated[list[Line], Field(fail_fast=True)]
 Volume = Annotated[list[Plane], Field(fail_fast=True)]
 Film = Annotated[list[Volume], Field(fail_fast=True)]
+_Grid = Annotated[list[Series], Field(fail_fast=True)]
+_Grids = Annotated[list[_Grid], Field(fail_fast=True)]
+Reference = Series | _Grid | _Grids | Annotated[list[_Grids], Field(fail_fast=True)]
 _Series = list[float | None]
 Values = dict[str, _Series | list[_Series] | list[list[_Series]] | list[list[list[_Series]]]]
 
@@ -71,9 +75,7 @@ class ForecastRequest(Schema):
     """Posterior draws to integrate: by default 400 for an ODE, 100 on a line, and 40 in a plane or volume."""
     level: Annotated[Number, Field(gt=0, lt=1)] = 0.95
     """The probability between `lower` and `upper`."""
-    reference: dict[
-        Text, Annotated[Line | Plane | Volume | Film, explained("a list with an entry for each time")]
-    ] = {}
+    reference: dict[Text, Annotated[Reference, explained("a list with an entry for each time")]] = {}
     """Values to score the bands against, shaped like the forecast; null where unknown."""
 
     @property

@@ -85,7 +85,7 @@ def fit_library(
         replay=replay.replay,
         warnings=sorted(warnings, key=lambda warning: warning.severity == "note"),
     )
-    return Discovery(model, posterior, compare(context, predicted, replay.curves))
+    return Discovery(model, posterior, compare(context, predicted, replay))
 
 
 def _named_as_reported(selection: Selection, reported: Library) -> Selection:

@@ -9,7 +9,7 @@ import numpy as np
 from blade.core.base.arrays import Floats
 from blade.core.base.statistics import thinned
 from blade.core.checks.context import Context
-from blade.core.checks.replay import MINOR_EFFECT
+from blade.core.checks.replay import MINOR_EFFECT, ReplayReport
 from blade.core.inference.draws import Draws
 from blade.core.inference.posterior import EquationPosterior
 from blade.core.likelihood.summary import DataSummary
@@ -22,7 +22,6 @@ from blade.core.results.documents import (
     Equation,
     FitComparison,
     Metrics,
-    ReplayCurve,
     TermEstimate,
 )
 from blade.core.results.formatting import equation_latex, equation_text, target_unit
@@ -116,7 +115,7 @@ def measure_fit(equations: list[Equation], summary: DataSummary, predicted: Floa
     )
 
 
-def compare(context: Context, predicted: Floats, curves: Sequence[ReplayCurve]) -> tuple[FitComparison, ...]:
+def compare(context: Context, predicted: Floats, replay: ReplayReport) -> tuple[FitComparison, ...]:
     comparisons, summary, system = [], context.summary, context.settings.system
     for target, (state, name) in enumerate(zip(system.states, system.targets, strict=True)):
         rows = np.flatnonzero(np.isfinite(summary.targets[:, target]))
@@ -127,7 +126,8 @@ def compare(context: Context, predicted: Floats, curves: Sequence[ReplayCurve]) 
                 observed=summary.targets[rows, target].tolist(),
                 predicted=predicted[rows, target].tolist(),
                 time=[None if math.isnan(time) else time for time in summary.time[rows].tolist()],
-                replays=[curve for curve in curves if curve.name in (state, f"{state}_t")],
+                replays=[curve for curve in replay.curves if curve.name in (state, f"{state}_t")],
+                maps=[own for own in replay.maps if own.name == state],
             )
         )
     return tuple(comparisons)

@@ -10,28 +10,48 @@ a term is a monomial of the plain variables times one derivative at most, or a p
     u_x v_x, and their sum over the axes     alone
 
 On a line every quadratic of the derivatives up to the second is added, and a library that doesn't grow has
-every monomial of its degree.
+every monomial of its degree. `position_degree` multiplies the constant, and each linear term up to the second
+derivatives, by the monomials of the position.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations, combinations_with_replacement
+from operator import add
 
-from blade.core.model.expressions import Expression, to_text
+from blade.core.model.expressions import Expression, names_in, to_text
 from blade.core.model.expressions.normal_form import normal_form
 from blade.core.model.expressions.tree import Constant, Operation, Variable
-from blade.core.model.terms import Term, monomial, monomials
+from blade.core.model.terms import Term, monomial
 from blade.core.settings import CampaignSettings
 
 
 def field_terms(settings: CampaignSettings) -> list[Term]:
     system, library, variables = settings.system, settings.library, settings.variables
-    if len(system.space) == 1 and not getattr(library, "grow", False):
-        return monomials(variables, library.degree)
-    meanings, plain = system.field_derivatives, [*system.states, *system.velocities, *system.inputs]
+    terms = _everywhere(settings)
+    high = {*system.derivatives(library.spatial_order)} - {*system.derivatives(2)}
+    simple = [term for term in terms if _degree(term) <= 1 and high.isdisjoint(names_in(term.expression))]
+    for count in range(1, library.position_degree + 1):
+        for axes in combinations_with_replacement(system.space, count):
+            place = _product(variables, *axes)
+            for term in simple:
+                if term.powers is None:
+                    terms.append(_summed(_parts(term.expression), place, 1))
+                else:
+                    terms.append(monomial([*map(add, term.powers, place.powers or ())], variables))
+    return terms
 
-    def product(*factors: str) -> Term:
-        return monomial([factors.count(name) for name in variables], variables)
+
+def _everywhere(settings: CampaignSettings) -> list[Term]:
+    """The terms that don't depend on position."""
+    system, library, variables = settings.system, settings.library, settings.variables
+    product = partial(_product, variables)
+    if len(system.space) == 1 and not library.grow:
+        names = [name for name in variables if name not in system.space]
+        return [
+            product(*f) for n in range(library.degree + 1) for f in combinations_with_replacement(names, n)
+        ]
+    meanings, plain = system.field_derivatives, [*system.states, *system.velocities, *system.inputs]
 
     def cofactors(state: str, most: int) -> Iterator[tuple[str, ...]]:
         for count in range(most + 1):
@@ -45,7 +65,7 @@ def field_terms(settings: CampaignSettings) -> list[Term]:
     if len(system.space) == 1:
         pairs = combinations_with_replacement(system.derivatives(min(library.spatial_order, 2)), 2)
         terms += [product(*pair) for pair in pairs if library.degree > 1]
-        return sorted(terms, key=lambda term: sum(term.powers or ()))
+        return sorted(terms, key=_degree)
     for first, second in combinations_with_replacement(system.states, 2) if library.degree > 1 else ():
         parts = [product(f"{first}_{axis}", f"{second}_{axis}") for axis in system.space]
         terms += [*parts, _summed([part.expression for part in parts], product())]
@@ -60,7 +80,7 @@ def field_terms(settings: CampaignSettings) -> list[Term]:
             terms.append(
                 _summed([*pure, *(Operation("*", Constant(2.0), one) for one in mixed)], product(), 1)
             )
-    return sorted(terms, key=lambda term: term.degree or sum(term.powers or ()))
+    return sorted(terms, key=_degree)
 
 
 def overlaps(terms: Sequence[Term]) -> list[tuple[int, int]]:
@@ -73,6 +93,14 @@ def overlaps(terms: Sequence[Term]) -> list[tuple[int, int]]:
         for key in map(normal_form, parts)
         if key in positions
     ]
+
+
+def _product(variables: Sequence[str], *factors: str) -> Term:
+    return monomial([factors.count(name) for name in variables], variables)
+
+
+def _degree(term: Term) -> float:
+    return term.degree or sum(term.powers or ())
 
 
 def _parts(expression: Expression) -> list[Expression]:

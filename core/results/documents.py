@@ -121,7 +121,7 @@ class RunReplay(ReplayScore):
 
 class Replay(ReplayScore):
     runs: list[RunReplay] = []
-    """Empty for points and fields, whose measured rates are compared with the model's."""
+    """Empty for points, whose measured rates are compared with the model's."""
 
 
 class ThresholdStep(Document):

@@ -41,7 +41,6 @@ class FieldState(State):
 
 class FieldLikelihood:
     is_linear = False
-    smoothed_terms: tuple[int, ...] = ()
 
     def __init__(self, measurement: int, patch: FieldPatch, library: Library) -> None:
         self.measurement, self.patch = measurement, patch

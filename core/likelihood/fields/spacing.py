@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from blade.core.base.errors import InputError
 from blade.core.measurements import Field
 from blade.core.settings import CampaignSettings
+from blade.core.settings.system import MAX_SPATIAL_ORDER
 
 # Among the neighbours that one derivative needs, no step may be more than this many times their mean.
 _UNEVEN = 2.5
@@ -31,6 +32,11 @@ def check_lengths(settings: CampaignSettings, field: Field) -> None:
             raise InputError(
                 axis, f"{count} {_kind(axis)} are too few for {purpose}; send at least {fewest}{remedy}"
             )
+
+
+def highest_order(field: Field) -> int:
+    """Of the derivatives in space that its axes are long enough for."""
+    return min((min(field.shape[1:]) - 3) // 2, MAX_SPATIAL_ORDER)
 
 
 def _needs(settings: CampaignSettings, field: Field) -> Iterator[tuple[str, int, str, str]]:

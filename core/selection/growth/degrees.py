@@ -6,16 +6,17 @@ import numpy as np
 
 from blade.core.base.errors import InputError
 from blade.core.base.statistics import thinned
+from blade.core.likelihood.fields.spacing import highest_order
 from blade.core.likelihood.summary import DataSummary
 from blade.core.likelihood.term_values import finite_value
-from blade.core.measurements import Measurement, Point
+from blade.core.measurements import Field, Measurement, Point
 from blade.core.model.terms import monomials
 from blade.core.selection.growth.stages import Stage, is_affordable
 from blade.core.selection.problem import triangular
 from blade.core.settings import CampaignSettings
 
 HIGHEST_DEGREE = 5
-_HIGHEST_DERIVATIVE = 4
+_POSITION_DEGREE = 2
 _PILOT_PLACES, _PILOT_TERMS, _PILOT_GAIN = 600, 400, 2.0
 
 
@@ -46,24 +47,45 @@ def first_degree(settings: CampaignSettings, summary: DataSummary) -> int:
 def larger_settings(stage: Stage, measurements: Sequence[Measurement]) -> Iterator[CampaignSettings]:
     """Two degrees more if that is affordable, since an odd law gains nothing from one."""
     settings, library = stage.settings, stage.settings.library
-    # A posted point carries only the derivatives that the settings name.
-    has_points = any(isinstance(measurement, Point) for measurement in measurements)
-    if settings.system.space and not has_points:
-        for order in range(_HIGHEST_DERIVATIVE, library.spatial_order, -1):
-            if is_affordable(wider := settings.with_library(spatial_order=order), stage.fit):
-                yield wider
-    steps = 1 if stage.is_exact or settings.system.space else 2
-    for degree in range(min(library.degree + steps, HIGHEST_DEGREE), library.degree, -1):
+    if settings.system.space:
+        yield from _larger_for_a_field(stage, measurements)
+        return
+    for degree in range(
+        min(library.degree + (1 if stage.is_exact else 2), HIGHEST_DEGREE), library.degree, -1
+    ):
         if is_affordable(wider := settings.with_library(degree=degree), stage.fit):
             yield wider
-            break
-    if settings.system.space and not (has_points or stage.is_exact or library.position_degree):
-        yield settings.with_library(position_degree=2)
+            return
+
+
+def _larger_for_a_field(stage: Stage, measurements: Sequence[Measurement]) -> Iterator[CampaignSettings]:
+    """Degree and derivatives grow together, lest one be spent on imitating the other."""
+    settings, library = stage.settings, stage.settings.library
+    # A posted point carries only the derivatives that the settings name.
+    has_points = any(isinstance(measurement, Point) for measurement in measurements)
+    orders = [highest_order(own) for own in measurements if isinstance(own, Field) and not has_points]
+    order, degree = (
+        max(min(orders, default=0), library.spatial_order),
+        min(library.degree + 1, HIGHEST_DEGREE),
+    )
+    if stage.is_exact and library.degree > 2:
+        degree = library.degree
+    both = settings.with_library(degree=degree, spatial_order=order)
+    options = [both]
+    if not is_affordable(both, stage.fit):
+        options = [settings.with_library(degree=degree), settings.with_library(spatial_order=order)]
+    if not stage.is_exact:
+        options += [] if has_points else [settings.with_library(position_degree=_POSITION_DEGREE)]
+        options.append(settings.with_library(degree=min(library.degree + 2, HIGHEST_DEGREE)))
+    yield from (own for own in options if own.library != library and is_affordable(own, stage.fit))
 
 
 def next_stage(stage: Stage, measurements: Sequence[Measurement]) -> Stage | None:
-    """A better fit in a larger library, if the rows of this one call for a term of it."""
-    known = {term.key for term in stage.fit.library.terms}
+    """A better fit in a larger library, if the rows of this one call for a term of it.
+
+    Of a field's several larger libraries, the first exact one is taken, or else the best.
+    """
+    known, found = {term.key for term in stage.fit.library.terms}, []
     for settings in larger_settings(stage, measurements):
         try:
             likelihoods = stage.likelihoods_for(settings, measurements)
@@ -76,8 +98,10 @@ def next_stage(stage: Stage, measurements: Sequence[Measurement]) -> Stage | Non
                 settings = settings.with_library(degree=max(degrees))
             larger = Stage.afresh(settings, likelihoods)
         except InputError:
-            # The data can't bear that library: an axis is too short, or a power too large.
+            # The data can't bear that library: a power is too large.
             continue
-        if larger.improves_on(stage):
+        # Two exact fits of a field differ in deviance by chance, so there the call on the same rows decides.
+        if larger.is_exact and (settings.system.space or larger.improves_on(stage)):
             return larger
-    return None
+        found += [larger] if larger.improves_on(stage) else []
+    return min(found, key=lambda each: each.own.deviance, default=None)
