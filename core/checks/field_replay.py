@@ -57,7 +57,9 @@ def _distances(parts: list[tuple[FieldPatch, Departure]]) -> tuple[float, float,
     squares, weights = [], []
     for patch, departure in parts:
         states = [patch.field.variables[name] for name in patch.system.states]
-        noise = max(float(np.mean([(own.noise / own.spread) ** 2 for own in states])) - departure.noise**2, 0)
+        noise = max(
+            float(np.mean([(own.noise.usual / own.spread) ** 2 for own in states])) - departure.noise**2, 0
+        )
         own, twin = np.minimum(departure.squares, FAILED**2).mean(axis=0)
         squares.append((noise + own, noise, own - _ALLOWANCE**2 * (twin + departure.noise**2)))
         weights.append(math.prod(len(spline.grid) for spline in patch.splines))

@@ -166,7 +166,7 @@ class _Simulation:
         if variable in patch.noise:
             parts = zip(matrices, patch.smoothers, patch.splines, strict=True)
             smoothed = [matrix @ smoother @ own.covariance_root for matrix, smoother, own in parts]
-            twin = values + patch.noise[variable] * along_each(smoothed, patch.probes[variable][0])
+            twin = values + along_each(smoothed, patch.noise[variable] * patch.probes[variable][0])
         return np.stack([values, twin], axis=1)
 
 

@@ -16,7 +16,7 @@ from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky, eigh, solve_triangular
 from scipy.special import fdtri
 
 from blade.core.base.arrays import Floats
@@ -103,7 +103,12 @@ class Anchor:
             [(raw - responses[:, 0])[:, None], responses[:, 1:], responses[:, :1]], axis=1
         )
         whitened = whiten(factor, stacked.reshape(-1, len(factor)).T).T.reshape(stacked.shape)
-        signals = np.array([self._signal(own[:-1], extends) for own in whitened])
+        # Noise may fill one combination of the anchor's own terms, though it is faint in each of them.
+        mixing = (
+            _by_falling_signal(whitened[:, :-1]) if not self._columns and self.terms else np.eye(len(terms))
+        )
+        signals = [self._signal(own, extends) for own in np.tensordot(mixing, whitened[:, :-1], 1)]
+        signals = np.linalg.solve(mixing, signals)
         self._columns |= zip(terms, signals @ factor.T, strict=True)
         self._noises |= zip(terms, whitened[:, -2:], strict=True)
 
@@ -127,6 +132,15 @@ class Anchor:
             self._basis = np.concatenate([basis, [column / math.sqrt(squares)]])
             self._shares = np.append(shares, share)
         return np.asarray(parts * shares @ basis[:, 0] + share * column[0])
+
+
+def _by_falling_signal(columns: Floats) -> Floats:
+    """The combinations, as rows, that are orthogonal both as columns and as responses to the probes."""
+    whole = columns[:, 0] @ columns[:, 0].T
+    noise = np.tensordot(columns[:, 1:], columns[:, 1:], ((1, 2), (1, 2))) / PROBES
+    scale = 1 / np.sqrt(np.maximum(whole.diagonal() + noise.diagonal(), 1e-300))
+    noise, whole = (scale * own * scale[:, None] for own in (noise, whole))
+    return np.asarray(eigh(noise, whole + noise + 1e-12 * np.eye(len(noise)))[1].T * scale)
 
 
 def whiten(factor: Floats, columns: Floats, transpose: Literal["N", "T"] = "N") -> Floats:

@@ -5,18 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import eye_array
 
 from blade.core.base.arrays import Floats, Mask
-from blade.core.base.statistics import MEDIAN_TO_STD, root_mean_square, spread, thinned
-from blade.core.likelihood.fields.grid import lines_along
-from blade.core.likelihood.fields.stencils import local_polynomials
+from blade.core.base.statistics import root_mean_square, spread, thinned
+from blade.core.likelihood.fields.grid import SURVEYED_SAMPLES, surveyed
+from blade.core.likelihood.fields.noise import FieldNoise, estimate_noise
 from blade.core.likelihood.noise.model import NOISE_FLOOR
 from blade.core.likelihood.noise.outliers import running_outliers, wild_penalty
 from blade.core.likelihood.noise.rounding import sensor_step
 
-_DEGREE = 6
-_SURVEYED_SAMPLES = 60_000
 # A missing value is interpolated from this many neighbours on a line.
 _NEIGHBOURS = 6
 _FILLED_AT_ONCE = 500_000
@@ -28,25 +25,25 @@ class Cleaned:
     spikes: list[tuple[float, float]]
     """The time and value of each."""
     spread: float
-    noise: float
-    """The standard deviation of one sample."""
-    least_noise: float
+    noise: FieldNoise
     measured_share: float
 
 
-def cleaned(axes: Sequence[Floats], values: Floats, stated: float = 0.0, is_exact: bool = False) -> Cleaned:
-    """At least one value must be known. One that `is_exact` may jump, and so is never taken for a spike."""
-    whole = filled(axes, values)
-    surveyed = _surveyed(whole, -1).T.ravel()
-    size, step = spread(whole.flat[thinned(whole.size, _SURVEYED_SAMPLES)]), sensor_step(surveyed)
-    measured, left_out = np.isfinite(values), []
-    if not is_exact and (spikes := _spikes(whole, max(step, 1e-3 * size), size) & measured).any():
-        left_out = list(zip(axes[0][spikes.nonzero()[0]].tolist(), values[spikes].tolist(), strict=True))
-        whole, measured = filled(axes, np.where(spikes, np.nan, values)), measured & ~spikes
-    least = max(NOISE_FLOOR * size, stated, 0.0 if is_exact else step / math.sqrt(12))
-    noise = min(_noise_along(grid, whole, measured, axis) for axis, grid in enumerate(axes))
-    noise = max(least, noise if math.isfinite(noise) else 0.0)
-    return Cleaned(whole, left_out, size, noise, least, float(measured.mean()))
+def cleaned(axes: Sequence[Floats], values: Floats, stated: float = 0.0, is_input: bool = False) -> Cleaned:
+    """At least one value must be known."""
+    whole, measured = filled(axes, values), np.isfinite(values)
+    size = spread(whole.flat[thinned(whole.size, SURVEYED_SAMPLES)])
+    step = 0.0 if is_input else sensor_step(surveyed(whole, -1).T.ravel())
+    noise = estimate_noise(axes, whole, measured, max(NOISE_FLOOR * size, stated, step / math.sqrt(12)))
+    spikes = _spikes(whole, noise, max(step, 1e-3 * size), size) & measured
+    if is_input:
+        # An input may well be a point source. Only a noisy one has spikes, and they don't last.
+        spikes &= (noise.usual > noise.least) & ~np.roll(spikes, 1, axis=0) & ~np.roll(spikes, -1, axis=0)
+    if not spikes.any():
+        return Cleaned(whole, [], size, noise, float(measured.mean()))
+    left_out = list(zip(axes[0][spikes.nonzero()[0]].tolist(), values[spikes].tolist(), strict=True))
+    whole = filled(axes, np.where(spikes, np.nan, values))
+    return Cleaned(whole, left_out, size, noise, float(np.mean(measured & ~spikes)))
 
 
 def filled(axes: Sequence[Floats], values: Floats) -> Floats:
@@ -60,7 +57,7 @@ def filled(axes: Sequence[Floats], values: Floats) -> Floats:
         for axis, grid in enumerate(axes):
             if values.shape[axis] == 1:
                 continue
-            lines = _surveyed(values, axis)
+            lines = surveyed(values, axis)
             roughness = root_mean_square(np.diff(lines, min(_NEIGHBOURS, len(grid) - 1), axis=0))
             moved = np.moveaxis(values, axis, -1).reshape(-1)
             known = np.flatnonzero(np.isfinite(moved))
@@ -105,36 +102,17 @@ def _interpolated(grid: Floats, flat: Floats, known: np.ndarray, wanted: np.ndar
     return np.where(is_inside, estimate, flat[nearest]), np.where(stop > first, distances, np.inf)
 
 
-def _surveyed(values: np.ndarray, axis: int) -> np.ndarray:
-    length = values.shape[axis]
-    return lines_along(values, axis, thinned(values.size // length, max(_SURVEYED_SAMPLES // length, 8)))
-
-
-def _spikes(values: Floats, step: float, size: float) -> Mask:
+def _spikes(values: Floats, noise: FieldNoise, step: float, size: float) -> Mask:
     """Along the last axis. Only lines with a bend that noise can't explain are worth the running medians."""
     lines, spikes = values.reshape(-1, values.shape[-1]), np.zeros(values.shape, dtype=bool)
-    if lines.shape[1] < 3:
-        return spikes
-    usual = MEDIAN_TO_STD * float(np.median(np.abs(np.diff(_surveyed(values, -1), 2, axis=0))))
     blocks = np.array_split(lines, max(lines.size // _FILLED_AT_ONCE, 1))
     bends = np.concatenate([np.abs(np.diff(block, 2)).max(axis=1, initial=0.0) for block in blocks])
-    suspects = np.flatnonzero(bends > math.sqrt(wild_penalty(values.size)) * max(usual, step))
+    # A second difference has six times the variance of one sample.
+    suspects = np.flatnonzero(
+        bends > math.sqrt(6 * wild_penalty(values.size)) * max(noise.levels.max(), step)
+    )
     if len(suspects):
         padded = np.pad(lines[suspects], ((0, 0), (6, 6)), mode="reflect")
         found = running_outliers(padded.ravel(), step, size).reshape(padded.shape)[:, 6:-6]
         spikes.reshape(lines.shape)[suspects] = found & (found.mean(axis=1, keepdims=True) < 0.25)
     return spikes
-
-
-def _noise_along(grid: Floats, values: Floats, measured: Mask, axis: int) -> float:
-    """From what a tight polynomial fit leaves, which holds next to none of a resolved signal."""
-    if values.shape[axis] < _DEGREE + 3:
-        return math.inf
-    residual = eye_array(len(grid)) - local_polynomials(grid, grid, _DEGREE + 3, _DEGREE)[0]
-    gains = np.sqrt((residual * residual).sum(axis=1))
-    sizes = np.abs(residual @ _surveyed(values, axis)) / np.maximum(gains, 1e-12)[:, None]
-    # A value that was filled in shares the noise of its neighbours, and would hide it.
-    known = _surveyed(measured, axis)
-    intact = abs(residual) @ ~known == 0
-    known = intact if intact.sum() > 200 else known
-    return MEDIAN_TO_STD * float(np.median(sizes[known])) if known.any() else math.inf

@@ -12,14 +12,13 @@ import numpy as np
 from blade.core.base.arrays import Floats
 from blade.core.base.statistics import spread, thinned
 from blade.core.likelihood.fields.cleaning import Cleaned
-from blade.core.likelihood.fields.grid import along, lines_along, part_of
+from blade.core.likelihood.fields.grid import SURVEYED_SAMPLES, along, lines_along, part_of
 from blade.core.likelihood.fields.splines import DEGREE, Splines
 
 # There are this many times the nodes that the signal needs: for what the noise hides, and for the windows.
 _MARGIN = 1.4
 _LOST_OF_A_CUBE = 0.01
 _MOST_ON_AN_AXIS = 640
-_SURVEYED_SAMPLES = 60_000
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,12 @@ def compressed(
     A field with more detail than that is cut down to its most active part.
     """
     # An exact input need not be held much more closely than the states are known.
-    share = min(variables[name].noise / variables[name].spread for name in states) / 3
+    share = min(variables[name].noise.usual / variables[name].spread for name in states) / 3
     needed = np.max(
-        [needed_nodes(axes, own.values, max(own.noise, share * own.spread)) for own in variables.values()],
+        [
+            needed_nodes(axes, own.values, max(own.noise.loud, share * own.spread))
+            for own in variables.values()
+        ],
         axis=0,
     )
     samples = np.array([len(grid) for grid in axes])
@@ -128,9 +130,9 @@ def _nodes_for_powers(grid: Floats, values: Floats, axis: int, nodes: int) -> in
 
 def _strong_lines(values: Floats, axis: int) -> Floats:
     """Less their means, drawn in proportion to their variances, lest an empty background outvote a pulse."""
-    most = max(_SURVEYED_SAMPLES // values.shape[axis], 8)
+    most = max(SURVEYED_SAMPLES // values.shape[axis], 8)
     total = values.size // values.shape[axis]
-    lines = lines_along(values, axis, np.unique(np.linspace(0, total - 1, 16 * most + 1).astype(np.intp)))
+    lines = lines_along(values, axis, thinned(total, 16 * most))
     lines = lines - lines.mean(axis=0)
     cumulative = np.cumsum(np.square(lines).sum(axis=0))
     return np.asarray(

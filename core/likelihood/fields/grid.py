@@ -9,10 +9,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from blade.core.base.arrays import Floats, Indices
+from blade.core.base.statistics import thinned
 from blade.core.likelihood.readings import UNSTATED, true_series
 from blade.core.measurements import Field
 from blade.core.settings import CampaignSettings
 
+SURVEYED_SAMPLES = 60_000
 Orders = tuple[int, ...]
 """Of a derivative: along time, and then along each axis of space."""
 
@@ -77,3 +79,9 @@ def lines_along(values: np.ndarray, axis: int, chosen: Indices) -> np.ndarray:
     moved = np.moveaxis(values, axis, 0)
     index: tuple[Any, ...] = (slice(None), *np.unravel_index(chosen, moved.shape[1:]))
     return np.asarray(moved[index])
+
+
+def surveyed(values: np.ndarray, axis: int) -> np.ndarray:
+    """Enough of those lines to stand for all."""
+    length = values.shape[axis]
+    return lines_along(values, axis, thinned(values.size // length, max(SURVEYED_SAMPLES // length, 8)))

@@ -21,6 +21,7 @@ from blade.core.model.library import Library
 from blade.core.model.model import Model, Summand
 
 _PROBES = 12
+_DISCREPANCY_STEPS, _SETTLED = 4, 0.1
 # The discrepancy at the start, as a share of the rate's size.
 _FIRST_DISCREPANCY = 0.03
 # In standard deviations: an error of the coefficients, from stale weights, that is not worth new ones.
@@ -51,7 +52,7 @@ class FieldLikelihood:
     def starts(self) -> list[State]:
         patch, system, parts, anchors = self.patch, self.patch.system, [], []
         for state, target, candidates in zip(system.states, system.targets, self.candidates, strict=True):
-            least = patch.field.variables[state].least_noise / patch.splines[0].length ** system.order
+            least = patch.field.variables[state].noise.least / patch.splines[0].length ** system.order
             size = max(float(root_mean_square(patch.rows(Variable(target)))), least)
             parts.append(Discrepancy.start((_FIRST_DISCREPANCY * size) ** 2, (NOISE_FLOOR * size / 10) ** 2))
             anchors.append(Anchor(patch, target, candidates, None, parts[-1].variance))
@@ -67,7 +68,7 @@ class FieldLikelihood:
         variables = self.patch.field.variables
         return NoiseEstimates(
             discrepancy=np.array([part.size * part.is_present for part in state.noise.discrepancies]),
-            variable_noise={name: variables[name].noise for name in self.patch.system.states},
+            variable_noise={name: variables[name].noise.usual for name in self.patch.system.states},
             outliers=tuple(
                 Outlier(self.measurement, name, value, time)
                 for name, own in variables.items()
@@ -115,20 +116,34 @@ class FieldLinearisation:
     def next_noise(self, step: Step) -> tuple[State, float]:
         parts, anchors, movement = [], [], 0.0
         for target, old in enumerate(self.state.noise.discrepancies):
-            rows, factor = self.rows[target], self.factors[target]
-            jacobian = rows.matrix[:, :-1]
-            residual = rows.matrix[:, -1] - jacobian @ step.free[rows.parameters]
-            # Hutchinson's random signs estimate the trace of the inverse covariance that the fit leaves.
-            probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(residual), _PROBES))
-            taken = jacobian @ step.root[rows.parameters]
-            vectors = np.column_stack([residual, probes - taken @ (taken.T @ probes)])
-            traces = old.variance * np.sum(whiten(factor, vectors, "T") ** 2, axis=0)
-            parts.append(new := old.revised(traces[0], traces[1:].mean(), rows.count, step.searching))
-            weight = min(1.0, 10 * new.freedom / rows.count)
+            parts.append(new := self._next_discrepancy(target, step))
+            weight = min(1.0, 10 * max(old.freedom, new.freedom) / self.patch.size)
             anchor, distance = self._next_anchor(target, step, new.variance, weight)
             anchors.append(anchor)
-            movement = max(movement, abs(new.last_step) * weight, distance)
+            movement = max(movement, abs(math.log(new.variance / old.variance)) * weight, distance)
         return FieldState(replace(self.state.noise, discrepancies=tuple(parts)), tuple(anchors)), movement
+
+    def _next_discrepancy(self, target: int, step: Step) -> Discrepancy:
+        """In several steps, since one that is too large biases the terms toward those that cancel noise."""
+        rows, factor, part = self.rows[target], self.factors[target], self.state.noise.discrepancies[target]
+        jacobian = rows.matrix[:, :-1]
+        directions, shares, _ = np.linalg.svd(jacobian @ step.root[rows.parameters], full_matrices=False)
+        # The free fit's residual, after the combinations of rows that it is free to change.
+        plain = factor @ np.column_stack(
+            [directions[:, shares**2 > 0.5], rows.matrix[:, -1] - jacobian @ step.free[rows.parameters]]
+        )
+        # Hutchinson's random signs estimate the trace of the inverse covariance that the fit leaves.
+        probes = np.random.default_rng(0).choice([-1.0, 1.0], (len(plain), _PROBES))
+        for _ in range(_DISCREPANCY_STEPS):
+            factor = self.state.anchors[target].factor(part.variance)
+            whitened = whiten(factor, plain)
+            taken, vectors = np.linalg.qr(whitened[:, :-1])[0], np.column_stack([whitened[:, -1], probes])
+            vectors -= taken @ (taken.T @ vectors)
+            traces = part.variance * np.sum(whiten(factor, vectors, "T") ** 2, axis=0)
+            part = part.revised(traces[0], traces[1:].mean(), rows.count, step.searching)
+            if abs(part.last_step) < _SETTLED or part.variance == part.floor:
+                break
+        return part
 
     def _next_anchor(
         self, target: int, step: Step, discrepancy: float, weight: float
@@ -164,7 +179,7 @@ class FieldLinearisation:
         residual = anchor.residual_at(self._terms(summands, self.parameters))
         matrix = whiten(self.factors[target], np.column_stack([columns @ shares, residual]))
         state = self.patch.field.variables[self.patch.system.states[target]]
-        return Rows((target,), own, matrix, self.patch.size, state.least_noise / state.noise)
+        return Rows((target,), own, matrix, self.patch.size, state.noise.least / state.noise.usual)
 
     @cached_property
     def _inner(self) -> dict[str, int]:

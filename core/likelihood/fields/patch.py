@@ -53,21 +53,20 @@ class FieldPatch:
         self.shape = tuple(len(spline.nodes) for spline in self.splines)
         self.size = math.prod(each.weights.shape[1] for each in windows)
         """The number of rows."""
-        self.noise = {
-            # What was filled in repeats the noise of its neighbours.
-            name: own.noise / math.sqrt(own.measured_share)
-            for name, own in field.variables.items()
-            if own.values.shape == self.shape
-        }
-        """Of the states, and of the inputs that vary along every axis. The others are taken as exact."""
+        noisy = {name: own for name, own in field.variables.items() if own.values.shape == self.shape}
         positions = np.meshgrid(*(spline.nodes for spline in self.splines), indexing="ij", sparse=True)
         known = dict(zip(("t", *system.space), positions, strict=True))
         known |= {name: own.values for name, own in field.variables.items()}
         self.smoothers = [spline.smoother(n) for spline, n in zip(self.splines, field.needed, strict=True)]
-        self.smooth = NodeValues(self, known | {n: along_each(self.smoothers, known[n]) for n in self.noise})
+        self.smooth = NodeValues(self, known | {n: along_each(self.smoothers, known[n]) for n in noisy})
         """With no more detail than stands out from the noise."""
-        self.rough = NodeValues(self, {name: known[name] - self.smooth[name] for name in self.noise})
+        self.rough = NodeValues(self, {name: known[name] - self.smooth[name] for name in noisy})
         """The rest."""
+        # What was filled in repeats the noise of its neighbours.
+        self.noise = {
+            n: own.noise.at(self.smooth[n]) / math.sqrt(own.measured_share) for n, own in noisy.items()
+        }
+        """At the nodes, of the states and of the inputs that vary along every axis. Others count as exact."""
         self._rows: dict[Expression, Floats] = {}
 
     def mean(self, values: Floats, orders: Orders, of_noise: bool = False) -> Floats:
@@ -107,7 +106,7 @@ class FieldPatch:
         gains: Gains = {}
         for (name, outside), values in slopes.items():
             variable, inside = self.meanings[name]
-            gain = np.reshape(values, values.shape or (1,) * len(inside)) * self.noise[variable]
+            gain = np.reshape(values, values.shape or (1,) * len(inside))
             # Leibniz's rule moves the derivatives from the noise to the window.
             options = (
                 range(j + 1 if length > 1 else 1) for j, length in zip(inside, gain.shape, strict=True)
@@ -116,7 +115,7 @@ class FieldPatch:
                 weight = (-1) ** sum(on_gain) * math.prod(map(math.comb, inside, on_gain))
                 key = variable, tuple(a + b - c for a, b, c in zip(outside, inside, on_gain, strict=True))
                 gains[key] = gains.get(key, 0.0) + weight * differentiated(self.splines, gain, on_gain)
-        return gains
+        return {key: gain * self.noise[key[0]] for key, gain in gains.items()}
 
     def covariance(self, gains: Gains) -> Floats:
         """Of the rows: the sum over nodes and over pairs of gains of g g' w_i w'_j, one axis at a time."""

@@ -100,7 +100,9 @@ def _in_time(
     """By order in time: the steadied snapshots at those times, and the noise of each."""
     t, count = axes[0], len(axes[0])
     nodes = (
-        math.ceil(1.2 * needed_nodes(axes, state.values, state.noise)[0]) if count > 2 * _DEGREE else count
+        math.ceil(1.2 * needed_nodes(axes, state.values, state.noise.loud)[0])
+        if count > 2 * _DEGREE
+        else count
     )
     if nodes < 0.8 * count:
         spline = Splines(t, nodes)
@@ -108,7 +110,7 @@ def _in_time(
     else:
         matrices = list(local_polynomials(t, t[times], 5, 4, max(orders)))
     return {
-        j: (along(matrices[j], state.values, 0), state.noise * np.sqrt((matrices[j] ** 2).sum(axis=1)))
+        j: (along(matrices[j], state.values, 0), state.noise.loud * np.sqrt((matrices[j] ** 2).sum(axis=1)))
         if j < count
         else (np.full((len(times), *state.values.shape[1:]), np.nan), np.zeros(len(times)))
         for j in orders

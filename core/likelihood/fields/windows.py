@@ -74,7 +74,7 @@ def _signal(field: Compressed, states: Sequence[str], offered: list[Floats]) -> 
     variables, random, axes = [field.variables[name] for name in states], np.random.default_rng(1), len(roots)
     scaled = [(own.values - own.values.mean()) / own.spread for own in variables]
     disturbed = [
-        z + own.noise / own.spread * along_each(roots, random.standard_normal(z.shape))
+        z + own.noise.at(own.values) / own.spread * along_each(roots, random.standard_normal(z.shape))
         for z, own in zip(scaled, variables, strict=True)
     ]
     pairs, plain = np.stack([scaled, disturbed], axis=1), (0,) * axes
