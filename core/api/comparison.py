@@ -24,7 +24,6 @@ _MOST_ITERATIONS = 8
 _NUDGE = 1e-6
 _TOLERANCE = 1e-7
 _INPUT_REFINEMENT = 4
-_FIELD_DRAWS = 4
 
 
 @dataclass(frozen=True)
@@ -205,35 +204,14 @@ def _first_guess(dynamics: Dynamics, times: Floats, measured: Floats) -> tuple[F
 def _of_field(
     settings: CampaignSettings, forecast: Callable[..., Any], run: Field, label: str, horizon: float | None
 ) -> Comparison:
-    """Forecasts from the first snapshot, with whichever kind of boundary matches better."""
-    system = settings.system
-    positions = {axis: np.array(getattr(run, axis)) for axis in ("t", *system.space)}
-    order = np.ix_(*map(np.argsort, positions.values()))
-    axes = {axis: np.sort(values) for axis, values in positions.items()}
-    grids = {name: np.array(values, dtype=np.float64) for name, values in run.values.items()}
-    grids = {name: grid[order] if grid.ndim else grid for name, grid in grids.items()}
-    measured = {name: grids[name] for name in system.states}
+    """Forecasts from the first snapshot, with whichever kind of boundary matches best."""
+    from blade.core.api.field_forecasts import FieldForecasts
 
-    def simulated(rows: slice, boundary: str) -> Any:
-        initial = {name: _filled(name, grid[rows][0]) for name, grid in measured.items()}
-        inputs = {name: grids[name][rows] if grids[name].ndim else grids[name] for name in system.inputs}
-        options = {**axes, "t": axes["t"][rows], "inputs": inputs, "boundary": boundary}
-        return forecast(initial, draws=_FIELD_DRAWS, **options).mean
+    field = FieldForecasts(settings, run)
 
     def compared(boundary: str) -> Comparison:
-        parts = [simulated(rows, boundary) for rows in _windows(axes["t"], horizon)]
-        modelled = {name: np.concatenate([part[name] for part in parts]) for name in measured}
-        return Comparison(run.kind, label, measured, modelled, axes)
+        parts = [field.simulated(forecast, rows, boundary) for rows in _windows(field.axes["t"], horizon)]
+        modelled = {name: np.concatenate([part[name] for part in parts]) for name in field.measured}
+        return Comparison(run.kind, label, field.measured, modelled, field.axes)
 
-    return max(map(compared, ("periodic", "fixed")), key=lambda own: r_squared([own]))
-
-
-def _filled(name: str, snapshot: Floats) -> Floats:
-    """Each missing value takes that of its nearest neighbour."""
-    from scipy.ndimage import distance_transform_edt
-
-    missing = np.isnan(snapshot)
-    if missing.all():
-        raise InputError(name, "the snapshot that a simulation starts from has no values")
-    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
-    return np.asarray(snapshot[tuple(nearest)])
+    return max(map(compared, ("periodic", "fixed", "insulated")), key=lambda own: r_squared([own]))

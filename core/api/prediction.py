@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from blade.core.base.arrays import Columns, Floats
+from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError, nearest_hint, quoted
-from blade.core.export.terms import names_used, parsed_terms
+from blade.core.export.terms import model_variables, names_used, parsed_terms
+from blade.core.inference.posterior import WeightedModel
 from blade.core.model.model import linear_model
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
@@ -27,23 +28,22 @@ class Dynamics:
     ) -> None:
         """`held` names the inputs that the fit held between their samples."""
         self.settings, self.terms = settings, parsed_terms(settings, document)
+        self.variables = model_variables(settings, document)
         expressions = [[expression for _, expression in own] for own in self.terms.values()]
-        self.model = linear_model(list(self.terms), settings.variables, expressions)
+        self.model = linear_model(list(self.terms), self.variables, expressions)
         self.parameters = np.array([term.coefficient for own in self.terms.values() for term, _ in own])
         self.moving = list(self.model.states)
         self.hold = settings.input_holds(held)
 
-    def predict(self, data: Any, draws: Mapping[str, Columns] | None = None) -> dict[str, Floats]:
-        columns = named_columns(data, self.settings.variables, names_used(self.terms))
-        shape, parameters = (
-            np.broadcast_shapes(*(column.shape for column in columns.values())),
-            self.parameters,
-        )
-        if draws is not None:
-            rows = [draws[target][term.name] for target, own in self.terms.items() for term, _ in own]
-            parameters = np.reshape(rows, (len(rows), len(rows[0]) if rows else 1, *[1] * len(shape)))
-        known = {name: np.broadcast_to(columns.get(name, 0.0), shape) for name in self.model.variables}
-        return dict(zip(self.terms, self.model.rates(known, parameters)[-len(self.terms) :], strict=True))
+    def predict(self, data: Any, drawn: WeightedModel | None = None) -> dict[str, Floats]:
+        """With a row for each draw of `drawn`, whose terms may hold fitted constants."""
+        columns = named_columns(data, self.variables, names_used(self.terms))
+        shape = np.broadcast_shapes(*(column.shape for column in columns.values()))
+        model, parameters = self.model, self.parameters
+        if drawn is not None:
+            model, parameters = drawn.model, drawn.draws.T.reshape(*drawn.draws.T.shape, *[1] * len(shape))
+        known = {name: np.broadcast_to(columns.get(name, 0.0), shape) for name in model.variables}
+        return dict(zip(self.terms, model.rates(known, parameters)[-len(self.terms) :], strict=True))
 
     def simulate(self, initial: Mapping[str, Any], t: Any, inputs: Mapping[str, Any]) -> dict[str, Floats]:
         times = rising_times(t)

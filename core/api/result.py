@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Forecast:
-    """Arrays by state, with an entry for each time, or `[t][x]` for a PDE. NaN where no draw got to."""
+    """Arrays by state, with an entry for each time, or `[t][x][y][z]` for a PDE. NaN where there is none."""
 
     t: Floats
     x: Floats | None
@@ -47,6 +47,8 @@ class Forecast:
     """Why the forecast needs care, if it does."""
     warnings: list[ModelWarning] = field(default_factory=list)
     """`extrapolation`, where the forecast leaves the measured range."""
+    y: Floats | None = None
+    z: Floats | None = None
 
 
 class Fit:
@@ -121,11 +123,11 @@ class Fit:
             {name: np.array(values, dtype=np.float64) for name, values in band.items()}
             for band in (result.mean, result.lower, result.upper)
         )
-        positions = None if result.x is None else np.array(result.x)
+        x, y, z = (None if axis is None else np.array(axis) for axis in (result.x, result.y, result.z))
         counts = (result.draws, result.blown_up, result.stalled)
         return Forecast(
             np.array(result.t),
-            positions,
+            x,
             mean,
             lower,
             upper,
@@ -134,6 +136,8 @@ class Fit:
             result.mpiw,
             result.message,
             result.warnings,
+            y,
+            z,
         )
 
     def predict(self, data: Any, *, draws: bool = False) -> dict[str, Floats]:
@@ -144,7 +148,7 @@ class Fit:
         """
         if self.settings.models:
             return self._written().predict(data, draws)
-        return self._dynamics().predict(data, self.draws if draws else None)
+        return self._dynamics().predict(data, self._posterior().models[0] if draws else None)
 
     def simulate(
         self, initial: Mapping[str, float], t: ArrayLike, inputs: Mapping[str, Any] | None = None

@@ -20,6 +20,12 @@ def model_latex(model: ModelDocument) -> str:
         for equation in model.equations
         for term in equation.terms
     ]
+    intervals += [
+        f"% {one.name} in {term.form}: {one.interval[0]:.6g} to {one.interval[1]:.6g}\n"
+        for equation in model.equations
+        for term in equation.terms
+        for one in term.constants
+    ]
     rows += [
         f"{_portable(name_to_latex(one.name))} &= {_number(one.value, one.std)}" for one in model.parameters
     ]

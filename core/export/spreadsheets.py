@@ -7,6 +7,7 @@ from itertools import product, repeat
 import numpy as np
 
 from blade.core.base.arrays import Floats
+from blade.core.export.terms import fitted_constants
 from blade.core.forecast import ForecastResult
 from blade.core.measurements import Field, Measurement, Point
 from blade.core.results.documents import ModelDocument
@@ -22,20 +23,21 @@ Value = float | str | None
 
 
 def coefficients_csv(model: ModelDocument) -> str:
-    """A parameter has no target. Where it varies, a row for each run follows, with the run in that column."""
+    """A constant or parameter has no target. Where it varies, each run follows, named in that column."""
     rows: list[list[Value]] = [["target", "term", "coefficient", "std", "low", "high", "inclusion"]]
     rows += [
         [equation.target, term.name, term.coefficient, term.std, *term.interval, term.inclusion]
         for equation in model.equations
         for term in equation.terms
     ]
+    rows += [[None, one.name, one.mean, one.std, *one.interval, None] for one in fitted_constants(model)]
     for one in model.parameters:
         rows.append([None, one.name, one.mean, one.std, *one.interval, None])
         rows += [
             [run.label or run.measurement, one.name, run.mean, run.std, *run.interval, None]
             for run in one.by_run or ()
         ]
-    return _document(map(_line, rows))
+    return csv_text(rows)
 
 
 def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Measurement]) -> str:
@@ -45,7 +47,7 @@ def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Meas
     declared = ["t", *system.space, *settings.variables, *system.targets]
     names = [name for name in dict.fromkeys([*declared, *present]) if name in present or not stored]
     uncertain = [name for name in names if any(name in measurement.uncertainty for measurement in stored)]
-    headers = [_header(name, system.units.get(name)) for name in names]
+    headers = [header(name, system.units.get(name)) for name in names]
     labelled = ["label"] if any(getattr(own, "label", None) for own in stored) else []
     lines = [_line(["measurement", "kind", *headers, *(f"{name}_std" for name in uncertain), *labelled])]
     for identifier, measurement in measurements.items():
@@ -63,17 +65,21 @@ def forecast_csv(settings: CampaignSettings, result: ForecastResult) -> str:
     units, axes = settings.system.units, ["t", *settings.system.space]
     bands = {"mean": result.mean, "lower": result.lower, "upper": result.upper}
     columns = {
-        _header(f"{name}_{band}", units.get(name)): np.array(values[name], dtype=object).ravel()
+        header(f"{name}_{band}", units.get(name)): np.array(values[name], dtype=object).ravel()
         for name in result.mean
         for band, values in bands.items()
     }
     places = product(result.t, *(getattr(result, own) for own in "xyz"[: len(axes) - 1]))
     rows = ([*place, *values, result.level] for place, *values in zip(places, *columns.values(), strict=True))
-    headers = [*(_header(axis, units.get(axis)) for axis in axes), *columns, "level"]
+    headers = [*(header(axis, units.get(axis)) for axis in axes), *columns, "level"]
     return _document([_line(headers), *map(_line, rows)])
 
 
-def _header(name: str, unit: str | None) -> str:
+def csv_text(rows: Iterable[Iterable[Value]]) -> str:
+    return _document(map(_line, rows))
+
+
+def header(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 

@@ -1,7 +1,7 @@
 """A model document's terms as expressions, which every export and simulation starts from."""
 
 from blade.core.model.expressions import Expression, names_in, parse_expression
-from blade.core.results.documents import ModelDocument, TermEstimate
+from blade.core.results.documents import ConstantEstimate, ModelDocument, TermEstimate
 from blade.core.settings import CampaignSettings
 from blade.core.settings.system import MAX_SPATIAL_ORDER
 
@@ -25,6 +25,12 @@ def model_variables(settings: CampaignSettings, model: ModelDocument) -> list[st
     """The campaign's variables, and then any higher derivatives and positions that a grown model reads."""
     used, listed = names_used(parsed_terms(settings, model)), settings.variables
     return [name for name in _possible(settings) if name in used or name in listed]
+
+
+def fitted_constants(model: ModelDocument) -> list[ConstantEstimate]:
+    """Those inside the terms, each once."""
+    found = (own for equation in model.equations for term in equation.terms for own in term.constants)
+    return list({own.name: own for own in found}.values())
 
 
 def _possible(settings: CampaignSettings) -> list[str]:

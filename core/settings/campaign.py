@@ -12,7 +12,12 @@ from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.base.schema import WHOLE, Schema, Text
 from blade.core.model.model import Model
 from blade.core.model.terms import Term, fourier_terms, parse_term
-from blade.core.settings.design import AcquisitionSettings, DesignSettings, StoppingSettings
+from blade.core.settings.design import (
+    AcquisitionSettings,
+    DesignSettings,
+    StoppingSettings,
+    with_initial_bursts,
+)
 from blade.core.settings.design_checks import check_design, design_variables
 from blade.core.settings.inference import InferenceSettings
 from blade.core.settings.library import LibrarySettings
@@ -49,7 +54,8 @@ class CampaignSettings(Schema):
     def input_holds(self, fitted: Iterable[str]) -> dict[str, bool]:
         """By input, whether it is held: as `sensors` states, or else true for those that a fit held."""
         stated = {name: sensor.hold for name, sensor in self.sensors.items() if sensor.hold is not None}
-        return dict.fromkeys(fitted, True) | stated
+        stepped = self.design.burst.steps if self.design and self.design.burst else ()
+        return dict.fromkeys([*fitted, *stepped], True) | stated
 
     @property
     def variables(self) -> list[str]:
@@ -136,6 +142,11 @@ class CampaignSettings(Schema):
                 except InputError as error:
                     raise InputError(f"{index}.sbml", error.reason) from None
         return entries
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_bursts_sooner(cls, data: Any) -> Any:
+        return with_initial_bursts(data)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

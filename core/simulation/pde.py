@@ -1,6 +1,7 @@
 """A known PDE on a periodic line, plane or volume, solved by Fourier series to near machine precision."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,7 +42,7 @@ class PdeSystem(KnownSystem):
         ]
         waves[-1][1 : (self.resolution + 1) // 2] *= 2
         shape = (len(times), *(wave.shape[1] for wave in waves))
-        found = {name: np.empty(shape) for name in names or self.variables}
+        found = {name: np.empty(shape) for name in names or self.variables if name not in self.space}
         for index, spectra in enumerate(solver.spectra(times)):
             for name, values in solver.named(spectra, times[index], list(found)).items():
                 for wave in waves:
@@ -57,6 +58,9 @@ class PdeSystem(KnownSystem):
         body = super()._declaration()
         body["system"]["space"] = list(self.space)
         body["library"]["spatial_order"] = self.spatial_order
+        words = re.findall(r"\w+", " ".join(text for terms in self.equations.values() for text in terms))
+        if not set(self.space).isdisjoint(words):
+            body["library"]["position_degree"] = 1
         return body
 
 

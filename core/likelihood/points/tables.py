@@ -83,7 +83,7 @@ def differenced_field(settings: CampaignSettings, index: int, field: Field) -> P
     differences = [derivative_matrix(grid, 1, 3) for grid in axes[1:]]
     # Differences are local, so a large field can spare some of its snapshots.
     t, times = axes[0], thinned(len(axes[0]), max(_MOST_DIFFERENCES // math.prod(field.shape[1:]), 1))
-    for name in (*settings.variables, *system.targets):
+    for name in (name for name in (*settings.variables, *system.targets) if name not in system.space):
         variable, (in_time, *orders) = meanings[name]
         grid = np.broadcast_to(grids[variable], field.shape)
         if in_time and len(t) > 2:

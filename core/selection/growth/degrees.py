@@ -61,8 +61,10 @@ def larger_settings(stage: Stage, measurements: Sequence[Measurement]) -> Iterat
 def _larger_for_a_field(stage: Stage, measurements: Sequence[Measurement]) -> Iterator[CampaignSettings]:
     """Degree and derivatives grow together, lest one be spent on imitating the other."""
     settings, library = stage.settings, stage.settings.library
-    # A posted point carries only the derivatives that the settings name.
-    has_points = any(isinstance(measurement, Point) for measurement in measurements)
+    # A point, posted or yet to be suggested, carries only the variables that the settings name.
+    has_points = settings.design is not None or any(
+        isinstance(measurement, Point) for measurement in measurements
+    )
     orders = [highest_order(own) for own in measurements if isinstance(own, Field) and not has_points]
     order, degree = (
         max(min(orders, default=0), library.spatial_order),

@@ -4,7 +4,7 @@ import pytest
 from blade.core.acquisition import DesignState, rank
 from blade.core.measurements import Field, Point
 from blade.core.measurements.admission import admit
-from blade.core.simulation import PDE_SYSTEMS, position_pool
+from blade.core.simulation import FILMS, PDE_SYSTEMS, position_pool
 from tests.core.acquisition.campaigns import settings_for
 
 IDLE = DesignState()
@@ -64,3 +64,19 @@ def test_the_neighbours_of_an_infeasible_position_are_those_in_space_and_time():
     assert len(points) == 41
     assert points[-1].point["t"] == banned.point["t"]
     assert abs(points[-1].point["x"] - banned.point["x"]) == pytest.approx(0.05)
+
+
+def test_positions_in_a_plane_are_offered_with_their_variables_and_none_in_an_obstacle():
+    t, x, y = np.meshgrid([0.0, 0.5], X[::3], X[:60:2], indexing="ij")
+    u = np.where(np.hypot(x - 3, y - 1.5) < 0.5, np.nan, np.sin(x - t) * np.cos(y))
+    fields = [Field(t=[0.0, 0.5], x=X[::3], y=X[:60:2], values={"u": u})]
+    plane = FILMS["advection-diffusion"].system
+    listed = {"t": [0.0, 0.5, 0.5], "x": [1.01, 5.0, 3.0], "y": [2.0, 0.77, 1.5]}
+    for design, count in (({"snapshots": True}, 20), ({"pool": listed}, 2)):
+        points = rank(settings_for(system=plane, **design), fields, None, IDLE, 20).points
+        assert len(points) == count
+        for point in (ranked.point for ranked in points):
+            phase, across = point["x"] - point["t"], point["y"]
+            exact = {"u_x": np.cos(phase) * np.cos(across), "u_xy": -np.cos(phase) * np.sin(across)}
+            assert {name: point[name] for name in exact} == pytest.approx(exact, abs=0.02)
+            assert np.hypot(point["x"] - 3, across - 1.5) > 0.5

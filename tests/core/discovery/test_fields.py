@@ -32,16 +32,17 @@ def test_noise_as_large_as_the_signal_picks_no_noisy_term_and_is_flagged():
 def test_the_papers_finite_differences():
     model = fit_field(
         BURGERS.measurement(0, 0),
+        library={"degree": 2},
         inference={"derivatives": "finite_difference", "selection": "threshold", "threshold": 0.05},
     )
     assert_equations(model, TRUTH, 0.05)
 
 
-def test_a_fourth_derivative_is_asked_for_and_then_found():
+def test_a_fourth_derivative_is_found_or_else_asked_for():
     record = recording("kuramoto-sivashinsky")
     part = field(record.t[150:210], record.x[:128], u=record.noisy(0, 0.02)["u"][150:210, :128])
-    assert_equations(fit_field(part, library={"spatial_order": 4}), record.system.coefficients, 0.03)
-    poor = next(warning for warning in fit_field(part).warnings if warning.code == "poor_fit")
+    assert_equations(fit_field(part), record.system.coefficients, 0.03)
+    poor = next(own for own in fit_field(part, library={"grow": False}).warnings if own.code == "poor_fit")
     assert "spatial_order to 4" in poor.message
 
 
@@ -95,3 +96,27 @@ def test_pointwise_derivatives_come_back_in_the_posted_order():
         truth = BURGERS.clean[name][[50, 10], ::-1]
         assert np.sqrt(np.nanmean((found[name] - truth) ** 2)) < within * truth.std()
         assert np.isfinite(found[name]).mean() > 0.9
+
+
+@pytest.mark.parametrize("noise", [0, 0.01, 0.1])
+def test_a_single_sine_leaves_decay_and_diffusion_as_rivals(noise):
+    t, x = np.linspace(0, 1, 60), np.linspace(0, 1, 80)
+    u = np.exp(-0.2 * np.pi**2 * t[:, None]) * np.sin(np.pi * x)
+    u += noise * u.std() * np.random.default_rng(1).standard_normal(u.shape)
+    model = fit_field(field(t, x, u=u), library={"degree": 2})
+    [equation] = model.equations
+    assert {equation.terms[0].name, *equation.alternatives[0].terms} == {"u", "u_xx"}
+    assert equation.probability < 2 * equation.alternatives[0].probability
+    assert "ambiguous_terms" in codes(model)
+
+
+def test_kuramoto_sivashinsky_under_noise_as_large_as_its_signal():
+    record = recording("kuramoto-sivashinsky")
+    model = fit_field(record.measurement(0, 1.0), library={"spatial_order": 4})
+    assert_equations(model, record.system.coefficients, 0.05)
+
+
+def test_noise_in_proportion_to_the_value_is_no_misfit():
+    model = fit_field(field(T, X, u=U * (1 + 0.1 * np.random.default_rng(0).standard_normal(U.shape))))
+    assert_equations(model, TRUTH, 0.02)
+    assert model.warnings == []

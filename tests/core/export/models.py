@@ -6,8 +6,10 @@ from blade.core.results.formatting import equation_latex, equation_text
 
 
 def model_of(settings, *equations):
+    names = [*dict.fromkeys([*settings.variables, *settings.system.derivatives(4), *settings.system.space])]
+
     def equation(target, coefficients):
-        terms = [parse_term(name, [*settings.variables, "t"]) for name in coefficients]
+        terms = [parse_term(name, names) for name in coefficients]
         values = list(coefficients.values())
         written = (target, terms, values, [0.01] * len(terms))
         estimates = [

@@ -68,6 +68,14 @@ def test_python_module_of_a_pde_integrates_on_a_periodic_grid():
     assert v == pytest.approx(2)
 
 
+def test_python_module_of_a_plane_has_the_derivatives_and_positions_that_growth_added():
+    module = module_of(campaign(["u"], space=["x", "y"]), {"u_xy": 2.0, "u_yyy": 1.0, "y": 3.0})
+    x, y = np.meshgrid(np.arange(8) * np.pi / 4, 1 + np.arange(6) * np.pi / 6, indexing="ij")
+    u = np.sin(x) * np.sin(2 * y)
+    rate = module["rhs"](0.0, u.ravel(), (2 * np.pi, np.pi), u.shape, origin=(0, 1)).reshape(u.shape)
+    assert rate == pytest.approx((4 * np.cos(x) - 8 * np.sin(x)) * np.cos(2 * y) + 3 * y)
+
+
 def test_latex_is_aligned_and_needs_no_unicode_for_greek():
     settings = campaign(["θ", "Ω"])
     latex = model_latex(model_of(settings, {"Ω": 1.5}, {"sin(θ)": -2e-7}))
