@@ -87,12 +87,12 @@ def _interpolated(
     for field in fields:
         sides = [_neighbors(axis, own) for axis, own in zip(field.axes.values(), places, strict=True)]
         wanted = [np.union1d(below[0], above[0]) for below, above in sides]
-        stacked = np.stack([*field_variables(settings, field, names, wanted).values()])
+        grids = field_variables(settings, field, names, wanted).values()
         estimate = np.zeros_like(values)
         for corner in product(*sides):
             weights = np.prod([weight for _, weight in corner], axis=0)
             at = [kept.searchsorted(index) for kept, (index, _) in zip(wanted, corner, strict=True)]
-            estimate += np.where(weights == 0, 0.0, weights * stacked[:, *at])
+            estimate += np.where(weights == 0, 0.0, weights * np.array([grid[tuple(at)] for grid in grids]))
         covered = np.isfinite(estimate).all(axis=0)
         values[:, covered] = estimate[:, covered]
     return dict(zip(names, values, strict=True))

@@ -13,7 +13,7 @@ from blade.core.likelihood.fields.grid import along_each, grid_of
 from blade.core.likelihood.fields.likelihood import FieldLikelihood
 from blade.core.likelihood.fields.patch import FieldPatch
 from blade.core.measurements import Field
-from blade.core.results.documents import Replay, RunReplay
+from blade.core.results.documents import Replay
 from blade.core.results.maps import FieldMap
 from blade.core.selection.replay import FAILED
 
@@ -39,14 +39,9 @@ def replay_fields(context: Context, support: Mask, coefficients: Floats) -> Fiel
         by_field.setdefault(each.measurement, []).append((each.patch, departure))
     if not by_field:
         return None
-    runs = []
-    for index, parts in sorted(by_field.items()):
-        (error, noise, _), horizon = _distances(parts), min(departure.horizon for _, departure in parts)
-        names = {"measurement": context.ids[index], "label": None}
-        runs.append(RunReplay(error=error, noise=noise, held_out=None, horizon=horizon, **names))
     error, noise, excess = _distances([part for parts in by_field.values() for part in parts])
     maps = [own for item in sorted(by_field.items())[:_MAPPED_FIELDS] for own in _maps(context, *item)]
-    return FieldReplay(Replay(error=error, noise=noise, held_out=None, runs=runs), excess, maps)
+    return FieldReplay(Replay(error=error, noise=noise, held_out=None), excess, maps)
 
 
 def _distances(parts: list[tuple[FieldPatch, Departure]]) -> tuple[float, float, float]:
@@ -89,7 +84,7 @@ def _maps(context: Context, index: int, parts: list[tuple[FieldPatch, Departure]
             inside, values = _simulated(patch, departure, state, places)
             simulated[np.ix_(*inside)] = values
         simulated[np.isnan(observed)] = np.nan
-        observed, simulated = (
+        measured, modelled = (
             np.where(np.isfinite(own), own, np.array(None)).reshape(len(places[row]), -1)
             for own in (observed, simulated)
         )
@@ -101,8 +96,9 @@ def _maps(context: Context, index: int, parts: list[tuple[FieldPatch, Departure]
             rows=places[row].tolist(),
             columns=places[column].tolist(),
             at={names[axis]: float(places[axis][0]) for axis in cuts},
-            observed=observed.tolist(),
-            simulated=simulated.tolist(),
+            horizon=largest.horizon,
+            observed=measured.tolist(),
+            simulated=modelled.tolist(),
         )
 
 

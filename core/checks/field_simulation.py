@@ -58,7 +58,9 @@ class _Simulation:
         self.patch, self.model, self.parameters = patch, model, parameters
         self.clock, *splines = patch.splines
         self.shape = tuple(next_fast_len(max(len(own.nodes), 8), real=True) for own in splines)
-        self.axes = [np.linspace(*own.nodes[[0, -1]], n) for own, n in zip(splines, self.shape, strict=True)]
+        self.axes = [
+            np.linspace(own.nodes[0], own.nodes[-1], n) for own, n in zip(splines, self.shape, strict=True)
+        ]
         self.space = tuple(range(-len(splines), 0))
         read = set().union(*map(names_in, model.expressions)).intersection(patch.meanings)
         self.moving = [*model.states, *sorted(read - {*model.states, *patch.system.inputs})]
@@ -128,7 +130,7 @@ class _Simulation:
     def _linear_part(self) -> tuple[Any, float]:
         """Its matrix for each wave, and the fastest rate of what it leaves to the explicit steps."""
         states, order = len(self.model.states), self.patch.system.order
-        moments = np.linspace(*self.clock.nodes[[0, -1]], 9)[1::2]
+        moments = self.clock.nodes[0] + self.clock.length * np.arange(1, 8, 2) / 8
         columns = self._columns(np.moveaxis(self._at(moments)[:, :, 0], 0, 1), moments)
         slopes = np.nan_to_num(self.model.slopes(self.moving, columns, self.parameters)[..., self.rim == 1])
         linear, speeds = np.zeros((*self.filter.shape, states, states), complex), np.zeros(states)

@@ -94,7 +94,7 @@ def _blocks(measurement: Measurement, space: list[str]) -> Iterator[Mapping[str,
     elif isinstance(measurement, Field):
         grids = {name: measurement.grid(name) for name in measurement.values}
         places = np.meshgrid(*list(measurement.axes.values())[1:], indexing="ij")
-        positions = {axis: own.ravel().tolist() for axis, own in zip(space, places, strict=True)}
+        positions = {axis: _with_nulls(own.ravel()) for axis, own in zip(space, places, strict=True)}
         for index, time in enumerate(measurement.t):
             snapshot = {name: _with_nulls(grid[index].ravel()) for name, grid in grids.items()}
             yield {**snapshot, "t": time, **positions}

@@ -45,9 +45,10 @@ def reported_model(settings: CampaignSettings, document: ModelDocument) -> Repor
             )
             values[name], remarks[name] = term.coefficient, _interval(term.interval)
     starts = {one.name.removesuffix("(0)"): one.value for one in document.initial_values}
-    return ReportedModel(
-        replace(model, parameters=tuple(values), summands=tuple(summands)), values, remarks, starts
-    )
+    # Runs that continue were fitted without the model's own initial values.
+    initial = tuple((state, own) for state, own in model.initial if state not in starts)
+    reported = replace(model, parameters=tuple(values), summands=tuple(summands), initial=initial)
+    return ReportedModel(reported, values, remarks, starts)
 
 
 def _interval(ends: tuple[float, float]) -> str:

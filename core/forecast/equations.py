@@ -24,6 +24,8 @@ class Equations:
     """Rows of (state, order on each axis), for the derivatives in space that the terms use."""
     dispersive: bool
     """Whether the highest derivative makes short waves oscillate, as in KdV, rather than decay."""
+    is_wave: bool
+    """Whether it is of second order in time and at most that in space, and so not stiff."""
 
 
 def prepare_equations(settings: CampaignSettings, posterior: Posterior, draws: int) -> list[Equations]:
@@ -67,4 +69,5 @@ def _equations(settings: CampaignSettings, model: Model, parameters: Floats) -> 
         parameters=np.ascontiguousarray(parameters),
         derivatives=np.array([*derivatives.values()], dtype=np.intp).reshape(-1, 1 + len(system.space)),
         dispersive=dispersive,
+        is_wave=system.order == 2 and 0 < highest <= 2,
     )

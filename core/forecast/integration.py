@@ -1,6 +1,7 @@
 """Integrating one draw. LSODA turns to an implicit method where the equations are stiff.
 
-In a plane or a volume its Jacobian would be too wide to factor, so there the steps are Dormand and Prince's.
+Waves don't need that, and in a plane or a volume its Jacobian would be too wide to factor. There the steps
+are Dormand and Prince's.
 """
 
 import time
@@ -45,7 +46,7 @@ class Integrator:
         timeline = Timeline(self.origin, self.duration, self.clock, self.inputs, self.held)
         rates = Rates(self.equations, self.grid, timeline, start, parameters, deadline)
         stored, failure, count = start[None], None, len(self.clock)
-        solve = self._solve if len(self.grid.axes) < 2 else self._solve_explicitly
+        solve = self._solve_explicitly if len(self.grid.axes) > 1 or self.equations.is_wave else self._solve
         # A run that is broken off returns nothing, so repeat it up to the last time before the trouble.
         while count > 1 and time.monotonic() < deadline:
             try:

@@ -37,7 +37,8 @@ def written_paths(
     random, parts, failures = np.random.default_rng(settings.seed), [], Counter[Failure | None]()
     for weighted, rows in shares:
         starts = {
-            name: value + request.initial_uncertainty.get(name, 0.0) * random.standard_normal(len(rows))
+            name: np.asarray(value, dtype=float)
+            + request.initial_uncertainty.get(name, 0.0) * random.standard_normal(len(rows))
             for name, value in request.initial.items()
             if name in weighted.model.states
         }

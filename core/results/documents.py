@@ -121,7 +121,7 @@ class RunReplay(ReplayScore):
 
 class Replay(ReplayScore):
     runs: list[RunReplay] = []
-    """Empty for points, whose measured rates are compared with the model's."""
+    """Empty for fields, and for points, whose measured rates are compared with the model's."""
 
 
 class ThresholdStep(Document):

@@ -15,6 +15,8 @@ class FieldMap(Document):
     columns: list[float]
     at: dict[str, float] = {}
     """Where the cut lies on the other axes."""
+    horizon: float | None = None
+    """The simulation starts afresh from the data after about this time."""
     observed: list[list[float | None]]
     """Null where nothing was measured."""
     simulated: list[list[float | None]]

@@ -108,8 +108,7 @@ class Anchor:
             _by_falling_signal(whitened[:, :-1]) if not self._columns and self.terms else np.eye(len(terms))
         )
         signals = [self._signal(own, extends) for own in np.tensordot(mixing, whitened[:, :-1], 1)]
-        signals = np.linalg.solve(mixing, signals)
-        self._columns |= zip(terms, signals @ factor.T, strict=True)
+        self._columns |= zip(terms, np.linalg.solve(mixing, signals) @ factor.T, strict=True)
         self._noises |= zip(terms, whitened[:, -2:], strict=True)
 
     def _signal(self, column: Floats, extends: bool) -> Floats:

@@ -1,6 +1,7 @@
 """A field in a plane, from a dropped file to its maps and a forecast."""
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.steps import address, card, click, traces
@@ -13,7 +14,11 @@ HEAT = sum(
 NOISY = HEAT + np.random.default_rng(0).normal(0, 0.02, HEAT.shape)
 
 
-def test_a_plane_is_read_shown_and_cut(open_page, live_url, service, tmp_path):
+def maps_in(region):
+    return region.locator(".js-plotly-plot").evaluate_all("(plots) => plots.map((plot) => plot.data[0].z)")
+
+
+def test_a_plane_is_read_replayed_forecast_and_cut(open_page, live_url, service, tmp_path):
     np.savez(tmp_path / "heat.npz", t=T, x=X, y=Y, u=NOISY)
     page = open_page(live_url)
     page.locator("input[type=file]").set_input_files(tmp_path / "heat.npz")
@@ -28,6 +33,20 @@ def test_a_plane_is_read_shown_and_cut(open_page, live_url, service, tmp_path):
         arg=NOISY[-1, 0, 0],
     )
     assert traces(page, "Recorded data")[0]["z"] == NOISY[-1].T.tolist()
+
+    replay = card(page, "Replay of the field")
+    expect(replay.locator(".js-plotly-plot")).to_have_count(3)
+    measured, simulated, difference = map(np.array, maps_in(replay))
+    assert measured == pytest.approx(NOISY[-1].T, abs=0.01)
+    assert simulated == pytest.approx(HEAT[-1].T, abs=0.1) and difference == pytest.approx(
+        measured - simulated
+    )
+
+    forecast = card(page, "Forecast")
+    expect(forecast.get_by_label("Duration")).to_have_value("2")
+    click(forecast, "Forecast")
+    expect(forecast.locator(".js-plotly-plot")).to_have_count(2)
+    assert np.array(maps_in(forecast)[0]) == pytest.approx(HEAT[-1].T, abs=0.1)
 
     recorded.get_by_label("To time").fill("1")
     click(recorded, "Fit only this window")

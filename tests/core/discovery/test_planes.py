@@ -63,7 +63,7 @@ def test_the_true_law_leaves_rows_of_unit_variance():
 
 
 def test_a_wave_is_found_without_its_order_and_can_be_scored():
-    film = replace(FILMS["string"], shape=(60, 64))
+    film = replace(FILMS["string"], duration=1.5, shape=(30, 48))
     result = public_fit(film.measurement(0, 0.02).grid("u"), **film.axes)
     assert_equations(result.model, film.system.coefficients, 0.01)
     assert result.score() > 0.95

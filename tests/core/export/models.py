@@ -6,7 +6,9 @@ from blade.core.results.formatting import equation_latex, equation_text
 
 
 def model_of(settings, *equations):
-    names = [*dict.fromkeys([*settings.variables, *settings.system.derivatives(4), *settings.system.space])]
+    names = [
+        *dict.fromkeys([*settings.variables, *settings.system.derivatives(4), *settings.system.space, "t"])
+    ]
 
     def equation(target, coefficients):
         terms = [parse_term(name, names) for name in coefficients]
