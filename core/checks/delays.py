@@ -40,7 +40,7 @@ def input_delays(context: Context) -> Iterator[Explanation]:
             own = alternate(
                 plain.fit.with_path(plain.fit.trajectories[0].start_on(late)), plain.linearised.active
             )
-            gain = context.fit.plain_deviance - own.deviance - 2 * math.log(most)
+            gain = context.selection.least_deviance - own.deviance - 2 * math.log(most)
             if explains(context, [own], gain):
                 message = (
                     f"{name} seems to act about {best * step:.3g} later than it is recorded: with that delay "

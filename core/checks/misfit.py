@@ -15,9 +15,10 @@ from blade.core.checks.structure import larger_libraries, second_order
 from blade.core.likelihood.noise.autoregression import is_white
 from blade.core.results.documents import ModelWarning
 from blade.core.selection.correlated_errors import CorrelatedError
+from blade.core.selection.replay import POOR_REPLAY
 
 # As shares of a rate or of a signal's spread: a misfit too small to cast doubt, and a failed replay.
-_SLIGHT, _POOR = 0.005, 0.1
+_SLIGHT, _POOR = 0.005, POOR_REPLAY
 # Rows' worth of discrepancy, below which its whiteness can't be judged.
 _ROWS_OF_FORCING = 50
 _FAINT = 0.15
@@ -52,6 +53,8 @@ def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWar
             "keep one, add it to library.require."
         )
         yield ModelWarning(code="small_terms_dropped", message=message, terms=terms, severity="note")
+    elif context.selection.is_approximate and not causes:
+        yield from _further_terms(context)
     if not causes or (not is_explained and _is_forced(context) and context.fit.dispersions.max() == 1):
         yield from _unexplained(context, slight)
         yield from (_correlated(error, slight) for error in context.correlated_errors)
@@ -64,6 +67,19 @@ def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWar
             f"{report.replay.noise:.1%}. Don't rely on them for forecasts of more than a short time.",
             measurements=[run.measurement for run in worst if run.error**2 - run.noise**2 > _POOR**2],
         )
+
+
+def _further_terms(context: Context) -> Iterator[ModelWarning]:
+    fit, wide = context.fit, context.selection.best.linearised
+    found = fit.evidence.select(wide.problems, fit.support)
+    further = (found & ~fit.support)[~(fit.support & ~found).any(axis=1)]
+    if terms := [fit.library.names[term] for term in np.flatnonzero(further.any(axis=0))]:
+        message = (
+            f"No law fits this record exactly, so these are the simplest equations that replay it closely. "
+            f"The data also show traces of {listed(terms)}, which add little to the replay. To keep one, "
+            "add it to library.require."
+        )
+        yield ModelWarning(code="small_terms_dropped", message=message, terms=terms, severity="note")
 
 
 def _is_slight(context: Context, report: ReplayReport) -> bool:

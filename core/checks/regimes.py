@@ -48,7 +48,11 @@ def regime_changes(context: Context) -> Iterator[Explanation]:
         if len(searched := [alternate(own, active) for own in sides(place, released)]) < 2:
             return
         both = [own.fit for own in searched]
-        gain = context.fit.plain_deviance - sum(own.deviance for own in searched) - 2 * math.log(len(times))
+        gain = (
+            context.selection.least_deviance
+            - sum(own.deviance for own in searched)
+            - 2 * math.log(len(times))
+        )
         if (
             plain.deviance - sum(own.deviance for own in searched)
             < 2 * CONVINCING * context.fit.dispersions.max()

@@ -137,7 +137,7 @@ class _Equation:
             linear[:, np.isin(self.support.nonzero()[0], problem.target)] / problem.size[self.columns]
         )
         variance = (
-            problem.variance(problem.least_squares(self.columns)[2], len(self.columns)) * problem.dispersion
+            problem.variance(problem.least_squares(self.columns)[2], len(self.columns))
         )
         noise = (
             random.standard_normal((len(linear), len(solution.root))) @ solution.root.T * math.sqrt(variance)
@@ -181,7 +181,7 @@ class _Equation:
 
     def given(self, coordinates: Floats) -> _Conditional:
         """p(z) is N(z; 0, I) det(R)^-1 squares^(-(n - k)/2), where R is the factor of the k columns."""
-        rows, count, dispersion = self.rows, len(self.terms), self.problem.dispersion
+        rows, count = self.rows, len(self.terms)
         factors, sizes = [], []
         for chunk in np.array_split(
             coordinates, math.ceil(len(coordinates) * len(rows.places["t"]) / _CHUNK_VALUES)
@@ -198,12 +198,12 @@ class _Equation:
                     values = rows.values(term.form.expression, named)
                     design[:, index], size[:, index] = rows.columns(values), rows.size(values)
             design[:, :-1] *= size[:, :, None]
-            factors.append(np.asarray(np.linalg.qr(design.mT, mode="r")) / math.sqrt(dispersion))
+            factors.append(np.asarray(np.linalg.qr(design.mT, mode="r")))
             sizes.append(size)
         factor, size, freedom = (
             np.concatenate(factors),
             np.vstack(sizes),
-            max(rows.count / dispersion - count, 1),
+            max(rows.count - count, 1),
         )
         noise = math.sqrt(max(np.min(factor[:, -1, -1] ** 2) / freedom, rows.floor**2))
         prior = np.broadcast_to(

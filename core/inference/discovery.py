@@ -41,7 +41,11 @@ def discover(
         return fit_models(settings, by_id, {ids[index]: index for index in order}, report)
     data = [measurements[i] for i in order], [ids[i] for i in order]
     found = fit_library(settings, *data, report, earlier)
-    if choose_order and any(warning.fix == SECOND_ORDER for warning in found.model.warnings):
-        system = settings.system.model_copy(update={"order": 2})
-        return replace(fit_library(settings.model_copy(update={"system": system}), *data, report), order=2)
-    return found
+    if not (choose_order and any(warning.fix == SECOND_ORDER for warning in found.model.warnings)):
+        return found
+    system = settings.system.model_copy(update={"order": 2})
+    second = fit_library(settings.model_copy(update={"system": system}), *data, report)
+    # A second order can absorb any slow misfit. It is taken if it leaves none, or the first order fails.
+    fails = not found.comparisons[0].replays or any(one.code == "poor_replay" for one in found.model.warnings)
+    fits = not any(one.code == "poor_fit" and one.severity == "doubt" for one in second.model.warnings)
+    return replace(second, order=2) if second.posterior and (fails or fits) else found

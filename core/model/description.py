@@ -5,7 +5,7 @@ from collections.abc import Collection
 from blade.core.model.expressions.tree import Call, Constant, Expression, Negation, Operation, Variable
 
 # In degrees of a monomial: a function, a quotient or a fitted power; a fitted constant; a sum.
-_FUNCTION, _CONSTANT, _SUM = 3, 2, 1
+_FUNCTION, CONSTANT_LENGTH, _SUM = 3, 2, 1
 
 
 def description_length(expression: Expression, constants: Collection[str] = ()) -> float:
@@ -36,4 +36,4 @@ def description_length(expression: Expression, constants: Collection[str] = ()) 
                 return own + functions(left, power) + functions(right, power)
 
     length = functions(expression, 1)
-    return length + sum(_CONSTANT if name in constants else power for name, power in powers.items())
+    return length + sum(CONSTANT_LENGTH if name in constants else power for name, power in powers.items())

@@ -1,5 +1,6 @@
 """The constants inside a fit's terms, which are integrated out of its linear problems."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,22 +28,24 @@ class ConstantsSolution:
 
 
 def integrated_out(
-    rows: Floats, slopes: Floats, unknowns: Sequence[Unknown], positions: Indices
+    rows: Floats, slopes: Floats, unknowns: Sequence[Unknown], positions: Indices, dispersion: float
 ) -> tuple[Floats, ConstantsSolution]:
     """`rows` is [J, r], and `slopes` the Jacobian of the constants at those `positions` among `unknowns`.
 
-    With S the Jacobian along z, whose prior is N(0, I), the rows become (I + S S^T)^(-1/2) [J, r + S z].
+    With S the Jacobian along z, whose prior is N(0, I), and the dispersion d, the rows become
+    (I + S S^T / d)^(-1/2) [J, r + S z].
     """
     own = [unknowns[position] for position in positions]
-    slopes = slopes * [each.prior.slope(each.value) for each in own]
+    weight = math.sqrt(dispersion)
+    slopes = slopes * [each.prior.slope(each.value) / weight for each in own]
     coordinates = np.array([each.prior.coordinate(each.value) for each in own])
     padded = np.vstack([slopes, np.zeros((max(len(own) - len(slopes), 0), len(own)))])
     left, strengths, right = np.linalg.svd(np.nan_to_num(padded), full_matrices=False)
     left, kept = left[: len(rows)], 1 / np.hypot(1, strengths)
     along, offset = left.T @ rows, right @ coordinates
     rows = rows - left @ ((1 - kept)[:, None] * along)
-    rows[:, -1] += left @ (strengths * kept * offset)
-    step = (strengths * kept**2)[:, None] * along
+    rows[:, -1] += left @ (weight * strengths * kept * offset)
+    step = (strengths * kept**2 / weight)[:, None] * along
     step[:, -1] -= kept**2 * offset
     return rows, ConstantsSolution(positions, right.T @ step, right.T * kept, -2 * float(np.log(kept).sum()))
 

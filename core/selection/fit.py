@@ -166,12 +166,8 @@ class LinearisedFit:
     def problems(self) -> list[Problem]:
         fit, rows = self.fit, [block for part in self.parts for block in part.rows]
         problems = []
-        for index, problem in enumerate(stack(rows, self.active, fit.sizes, fit.coefficients, self.unknowns)):
-            # However much misfit they share, the rows leave the noise scale a few degrees of freedom.
-            most = max(problem.freedom / (len(problem.columns_of(fit.support)) + 10), 1.0)
-            problem = replace(
-                problem, dispersion=min(float(fit.dispersions[index]), most), background=fit.background
-            )
+        for problem in stack(rows, self.active, fit.sizes, fit.coefficients, self.unknowns, fit.dispersions.tolist()):
+            problem = replace(problem, background=fit.background)
             if fit.variation is not None:
                 spreads = (fit.variation.spreads * fit.support)[problem.target, problem.term] / problem.size
                 deviations = fit.variation.deviations[:, problem.target, problem.term] / problem.size
@@ -208,7 +204,7 @@ class LinearisedFit:
         total = sum(part.log_determinant for part in self.parts)
         total += sum(problem.log_determinant for problem in self.problems)
         total += self.fit.variation.penalty if self.fit.variation else 0.0
-        total = total / self.problems[0].dispersion + sum(p.background_volume for p in self.problems)
+        total = total / self.problems[0].dispersion + sum(p.volume for p in self.problems)
         return total + self.fit.evidence.score(self.problems, support)
 
     @cached_property
@@ -238,7 +234,7 @@ class LinearisedFit:
             if (solution := problem.constants) is not None:
                 inner, slopes = count + solution.positions, self._slopes[solution.positions, None]
                 root[inner, own] = -slopes * (solution.step[:, :-1] @ inverse)
-                root[np.ix_(inner, inner)] = slopes * solution.root
+                root[np.ix_(inner, inner)] = slopes * solution.root / np.sqrt(problem.dispersion)
         frees = self._with_constants(self._by_likelihood(free), self.constants_step(free))
         steps = zip(self.parts, changes, frees, strict=True)
         outcomes = [part.next_noise(Step(chosen, own, root, searching)) for part, chosen, own in steps]

@@ -1,6 +1,7 @@
 """The prior: on which terms an equation has, and on the size of their coefficients."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ class SupportPrior:
         for target in range(shape[0]):
             self.required[target, list(library.required[target])] = True
             self.allowed[target, list(library.allowed[target])] = True
+        self._library = library
         self.optional = self.allowed & ~self.required
         self.has_constants, self._overlaps = library.has_constants, np.array(overlaps(library.terms))
         # Exact ties, as between identical channels, go to the earlier term.
@@ -58,6 +60,8 @@ class SupportPrior:
         """Of `sets` (sets, terms), whose columns are these terms of the library."""
         free = sets & self.optional[target, terms]
         total = free @ self.term_penalties[terms] + self.size_penalties[target, free.sum(axis=1)]
+        for row in np.flatnonzero(np.sum(free & self.has_constants[terms], axis=1) > 1):
+            total[row] -= reuse_saving(self._library, [self._library.terms[term] for term in terms[free[row]]])
         if len(self._overlaps):
             whole = np.zeros((len(sets), len(self.term_penalties)), dtype=bool)
             whole[:, terms] = sets
@@ -78,6 +82,16 @@ def term_penalty(library: Library, term: Term) -> float:
     if term.powers is not None:
         return penalty + 2 * math.log(math.comb(count + sum(term.powers), count) / quadratics)
     return penalty + 2 * math.log(1 + _SHAPES * count ** len(names_in(term.expression)) / quadratics)
+
+
+def reuse_saving(library: Library, terms: Sequence[Term]) -> float:
+    """A function is described once. A further term with the same constants is half as likely as a square."""
+    saving, seen = 0.0, set[tuple[str, ...]]()
+    for term in sorted((term for term in terms if term.form), key=lambda term: term.degree or 0):
+        if tuple(term.constants) in seen:
+            saving += max(term_penalty(library, term) - _TERM_PENALTY - _DEGREE_PENALTY - 2 * math.log(2), 0)
+        seen.add(tuple(term.constants))
+    return saving
 
 
 class Mixture(NamedTuple):

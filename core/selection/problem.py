@@ -67,8 +67,10 @@ class Problem:
         return _upper(np.linalg.inv(self._background_root.T) @ factor) if self.background else factor
 
     @property
-    def background_volume(self) -> float:
-        return 2 * float(np.log(np.abs(self._background_root.diagonal())).sum()) if self.background else 0.0
+    def volume(self) -> float:
+        """The log determinant that integrating out the constants and the background leaves."""
+        total = 0.0 if self.constants is None else self.constants.log_determinant
+        return total + (2 * float(np.log(np.abs(self._background_root.diagonal())).sum()) if self.background else 0.0)
 
     @cached_property
     def _background_root(self) -> Floats:
@@ -86,9 +88,8 @@ class Problem:
 
     @property
     def log_determinant(self) -> float:
-        """What the constants and the differences between runs add to that of the rows' covariance."""
-        total = 0.0 if self.constants is None else self.constants.log_determinant
-        return total if self.spreads is None else total + eliminated(self.run_grams, self.spreads)[1]
+        """What the differences between runs add to that of the rows' covariance."""
+        return 0.0 if self.spreads is None else eliminated(self.run_grams, self.spreads)[1]
 
     @cached_property
     def shared_gram(self) -> Floats:
@@ -135,7 +136,7 @@ class Problem:
         slopes, variance = self.constants.step[:, columns], self.variance(squares, len(columns))
         return (
             self.constants.positions,
-            variance * self.dispersion * root @ root.T + slopes @ covariance @ slopes.T,
+            variance * root @ root.T + slopes @ covariance @ slopes.T,
         )
 
     def variance(self, squares: float, fitted: int) -> float:
@@ -209,7 +210,7 @@ def stack(
     active: Mask,
     sizes: Floats,
     coefficients: Floats,
-    unknowns: Sequence[Unknown] = (),
+    unknowns: Sequence[Unknown] = (), dispersions: Sequence[float] = (),
 ) -> list[Problem]:
     """The blocks' parameters are the coefficients marked in `active`, in that order, and then `unknowns`."""
     everything = tuple(range(len(active)))
@@ -226,18 +227,20 @@ def stack(
             part, columns = slice(start, start + len(block.matrix)), np.searchsorted(own, block.parameters)
             rows[part, slice(None) if len(columns) == len(own) else np.append(columns, -1)] = block.matrix
             run[part], start = -1 if block.run is None else block.run, part.stop
-        solution = None
+        freedom, solution = sum(block.count for block in members), None
+        # However much misfit they share, the rows leave the noise scale a few degrees of freedom.
+        most = max(freedom / (np.count_nonzero(coefficients[target, term]) + 10), 1.0)
+        dispersion = min(dispersions[len(problems)], most) if len(dispersions) else 1.0
         if constants.size:
             slopes, rows = rows[:, len(size) : -1], np.delete(rows, slice(len(size), -1), axis=1)
-            rows, solution = integrated_out(rows * np.append(size, 1), slopes, unknowns, constants)
+            rows, solution = integrated_out(rows * np.append(size, 1), slopes, unknowns, constants, dispersion)
         else:
             rows *= np.append(size, 1)
-        freedom = sum(block.count for block in members)
         floor = (
             math.sqrt(sum(block.count * block.floor**2 for block in members) / freedom) if freedom else 1.0
         )
         centre = coefficients[target, term] / size
-        problems.append(Problem(target, term, size, centre, rows, run, freedom, floor, constants=solution))
+        problems.append(Problem(target, term, size, centre, rows, run, freedom, floor, dispersion, constants=solution))
     return problems
 
 

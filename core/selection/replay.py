@@ -18,6 +18,8 @@ _NUDGE = 1e-4
 _HELD_OUT = 0.25
 # A replay is worse if it strays this many times as far, and this share of the signal's spread further.
 _WORSE_FACTOR, _WORSE_SLACK = 1.3, 0.01
+POOR_REPLAY = 0.1
+"""In spreads: a simulation that strays further has failed to reproduce the record."""
 FAILED = 3.0
 """The error, in spreads, that a simulation counts as where it broke down or strayed further."""
 

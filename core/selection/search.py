@@ -40,7 +40,10 @@ class Selection:
     modes: list[Mode]
     """The first holds the most probable model, and is linearised over all the candidate terms."""
     plain: Mode
-    """The best with independent errors and runs that agree, which other explanations start from."""
+    """The best with independent errors and runs that agree, which other explanations start from.
+    Its library may be another one."""
+    is_approximate: bool = False
+    """Whether the terms were chosen by the replay, since no law fits exactly."""
 
     @property
     def best(self) -> Mode:
@@ -49,6 +52,12 @@ class Selection:
     @property
     def fit(self) -> SupportFit:
         return self.best.fit
+
+    @property
+    def least_deviance(self) -> float:
+        """What another explanation of the data has to beat."""
+        own = self.fit.plain_deviance
+        return min(own, self.plain.deviance) if self.is_approximate else own
 
     @property
     def weights(self) -> list[float]:
@@ -163,9 +172,7 @@ def _widened(mode: Mode, dispersions: Floats) -> Mode:
 def _consider(modes: list[Mode], own: LinearisedFit, active: Mask) -> None:
     """Add a fit's mode to those that are close to the best, unless one of them already counts it."""
     if own.deviance < modes[0].deviance + CLOSE_MARGIN / 2 and not any(covers(mode, own) for mode in modes):
-        if not (
-            _could_be_sensors(own.fit) and _could_be_sensors((new := refit_alternatives(own, active)).fit)
-        ):
+        if not (could_be_sensors(own.fit) and could_be_sensors((new := refit_alternatives(own, active)).fit)):
             return
         ordered = sorted([*modes, new], key=lambda mode: mode.deviance)
         modes.clear()
@@ -206,10 +213,10 @@ def _with_correlated_errors(mode: Mode, active: Mask) -> LinearisedFit | None:
     kept = fit.evidence.prior.required | fit.constant_terms
     start = replace(fit, support=kept, coefficients=np.zeros(active.shape))
     start = start.with_path(likelihood.correlated_start(state))
-    return alternate(start, active, is_hopeless=lambda each: not _could_be_sensors(each))
+    return alternate(start, active, is_hopeless=lambda each: not could_be_sensors(each))
 
 
-def _could_be_sensors(fit: SupportFit) -> bool:
+def could_be_sensors(fit: SupportFit) -> bool:
     return all(error.could_be_a_sensors for error in correlated_errors(fit))
 
 

@@ -101,6 +101,16 @@ class TrajectoryLikelihood:
         noise = replace(start.noise, sensors=sensors)
         return replace(start, noise=noise, correlated=True, annealing=_ANNEALING_STEPS)
 
+    def replaying(self, like: PathState, variances: Floats, memory: float) -> PathState:
+        """With white errors of these variances, and a path that keeps to its equations for the time `memory`.
+
+        Fitting that is fitting a simulation which is drawn back to the samples only that slowly.
+        """
+        noise = self._start(self.smoother, variances, like.mesh, memory).noise
+        sensors = [replace(new, least=new.variance, wild=old.wild) for new, old in zip(noise.sensors, like.noise.sensors, strict=True)]
+        parts = [Discrepancy(part.floor, part.floor, part.floor) for part in noise.discrepancies]
+        return PathState(NoiseModel(tuple(sensors), tuple(parts)), like.mesh, like.path, is_frozen=True)
+
     def linearise(self, model: Model, parameters: Floats, state: PathState) -> TrajectoryLinearisation:
         return TrajectoryLinearisation(self.record, model, parameters, state)
 
@@ -196,7 +206,7 @@ class TrajectoryLikelihood:
                 value, time = float(samples.values[channel, row]), float(samples.t[row])
                 yield Outlier(samples.measurement, self.names[channel], value, time)
 
-    def _start(self, smoother: Smoother, variances: Floats, mesh: Mesh) -> PathState:
+    def _start(self, smoother: Smoother, variances: Floats, mesh: Mesh, memory: float = np.inf) -> PathState:
         path, rates = (smoother.at(mesh.segment, mesh.t, order) for order in (0, 1))
         channels, targets = self.record.observations.channels, len(self.system.states)
         sensors = [channel.steady(variance) for channel, variance in zip(channels, variances, strict=True)]
@@ -205,7 +215,7 @@ class TrajectoryLikelihood:
         knots = sum(len(s.t) / max(stride, 1) for s, stride in zip(self.samples, self.strides, strict=True))
         # The rate of discrepancy that adds as much variance as the samples remove, over a path's memory.
         longest = max(float(np.ptp(segment.t)) for segment in mesh.segments)
-        memory = min(_MEMORY_SEGMENTS * longest, _MEMORY_NODES * duration / len(mesh.t))
+        memory = min(memory, _MEMORY_SEGMENTS * longest, _MEMORY_NODES * duration / len(mesh.t))
         weights = [float(np.sum(c.weights / s.variance)) for c, s in zip(channels, sensors, strict=True)]
         floors = [duration / weight / memory**2 if weight else np.inf for weight in weights]
         parts = []

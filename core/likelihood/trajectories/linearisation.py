@@ -32,6 +32,8 @@ class PathState(State):
     """Whether sensor errors may be correlated."""
     annealing: int = 0
     """For this many more steps the sensor errors stay as they are, while the discrepancy is lowered."""
+    is_frozen: bool = False
+    """Whether the noise model stays as it is."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ class TrajectoryLinearisation:
         old, matrix = self.state.noise, self.rows[0].matrix
         if not self.is_sound:
             return self.state, 0.0
+        if self.state.is_frozen:
+            return self.next_state(step.chosen), 0.0
         if self.state.annealing:
             share = 1 / _COOLING if self.state.annealing > 1 else 0.0
             cooled = [replace(d, variance=max(d.variance * share, d.floor)) for d in old.discrepancies]

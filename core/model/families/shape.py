@@ -9,7 +9,7 @@ import numpy as np
 
 from blade.core.base.arrays import Floats
 from blade.core.model.constants import ConstantPrior, letter_of
-from blade.core.model.description import description_length
+from blade.core.model.description import CONSTANT_LENGTH, description_length
 from blade.core.model.expressions import Expression, parse_expression, to_text
 from blade.core.model.expressions.tree import Constant, Operation, Variable, substitute
 from blade.core.model.terms import Form, Term
@@ -68,10 +68,12 @@ class Shape:
     """A user's term is tried as it is, and a family's also in products with a variable."""
     takes_itself: bool = False
     """Whether its product with its own variable is a new shape that laws have, as x log(x) is."""
+    is_of_an_angle: bool = False
 
     @cached_property
     def length(self) -> float:
-        return description_length(self.expression, self.priors)
+        """The unit of an angle is no part of a law's description."""
+        return description_length(self.expression, self.priors) - CONSTANT_LENGTH * self.is_of_an_angle
 
     def term(self, factor: str = "", divides: bool = False) -> Term:
         """Alone, or multiplied or divided by a variable. Its constants have their first start."""

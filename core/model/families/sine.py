@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, product
 
 from blade.core.model.constants import ConstantPrior
@@ -17,7 +18,9 @@ def shapes(variables: Sequence[Range]) -> Iterator[Shape]:
     angles = [x for x in variables if not x.is_time]
     for x, function in product(angles, _FUNCTIONS):
         starts = [[k] for k in (*_units(x), *x.frequencies, 2 / x.reach, 5 / x.reach)]
-        yield shared_shape(f"{function}(k*x)", [x], {f"k#{x.name}": _prior(x)}, starts)
+        one = shared_shape(f"{function}(k*x)", [x], {f"k#{x.name}": _prior(x)}, starts)
+        # An amount is seldom an angle, and its sine would stand in for a parabola.
+        yield replace(one, is_of_an_angle=x.changes_sign)
     for x, y in combinations(angles, 2):
         wider = max(x, y, key=lambda angle: angle.reach)
         common = [*_units(wider), *x.frequencies[:1], *y.frequencies[:1], 2 / wider.reach]

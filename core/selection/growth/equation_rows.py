@@ -9,6 +9,7 @@ from blade.core.likelihood.term_values import finite_value
 from blade.core.model.expressions import Expression, differentiate
 from blade.core.model.terms import Form, Term
 from blade.core.selection.fit import LinearisedFit
+from blade.core.selection.problem import problem_of
 
 
 class EquationRows:
@@ -30,6 +31,8 @@ class EquationRows:
             (targets != target) & fit.support[targets, terms],
             [each.target != target for each in wide.unknowns],
         )
+        dispersion = problem_of(wide.problems, target).dispersion
+        self._weight = 1 / np.sqrt(dispersion)
         others = whole[np.flatnonzero(free)]
         others = others[others.any(axis=1)]
         self._others = np.linalg.qr(others.T)[0].T
@@ -42,7 +45,7 @@ class EquationRows:
         }
         """By key: the column of a term with no constants, and the coefficient that would match the rate."""
         freedom = sum(rows.count for rows in blocks)
-        self.count = max(freedom - len(others), 1.0)
+        self.count = max(freedom / dispersion - len(others), 1.0)
         self.floor = (
             float(np.sqrt(sum(rows.count * rows.floor**2 for rows in blocks) / (freedom or 1))) or 1e-8
         )
@@ -91,6 +94,6 @@ class EquationRows:
         return np.asarray(self.rate / np.sqrt(np.where(squares > 0, squares, 1.0)))
 
     def _profiled(self, columns: Floats) -> Floats:
-        if not len(self._others):
-            return np.ascontiguousarray(columns)
-        return np.asarray(columns - (columns @ self._others.T) @ self._others)
+        if len(self._others):
+            columns = columns - (columns @ self._others.T) @ self._others
+        return np.multiply(columns, self._weight, order="C")

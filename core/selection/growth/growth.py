@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from blade.core.likelihood.likelihood import Likelihood
 from blade.core.likelihood.summary import DataSummary
 from blade.core.measurements import Measurement
@@ -9,96 +11,120 @@ from blade.core.model.library import build_library
 from blade.core.results.documents import ModelDocument
 from blade.core.selection.correlated_errors import correlated_errors
 from blade.core.selection.fit import SupportFit
+from blade.core.selection.growth.approximation import replaying, restated, with_learnt_noise
 from blade.core.selection.growth.degrees import first_degree, next_stage
-from blade.core.selection.growth.families import Budget, Trial, refitted, trials
+from blade.core.selection.growth.families import Budget, refitted
 from blade.core.selection.growth.libraries import chosen_terms
-from blade.core.selection.growth.merging import merged
 from blade.core.selection.growth.resuming import earlier_degree, earlier_equations
-from blade.core.selection.growth.stages import Stage
+from blade.core.selection.growth.rounds import Rounds
+from blade.core.selection.growth.stages import CONVINCING, Stage
 from blade.core.selection.growth.usual_values import with_usual_values
-from blade.core.selection.rivals import CLOSE_MARGIN, Mode, refit_alternatives
-from blade.core.selection.search import Selection, explore, settle
+from blade.core.selection.replay import POOR_REPLAY
+from blade.core.selection.rivals import CLOSE_MARGIN, refit_alternatives
+from blade.core.selection.search import Selection, Settled, explore
 from blade.core.settings import CampaignSettings
 
-_MOST_ROUNDS, _MOST_RIVALS, _RIVAL_EFFORT = 6, 4, 0.05
-# Where no law is exact, a longer one must replay the record this many times as closely.
-_BETTER_REPLAY = 1.5
+# Where no law is exact, a higher degree must bring the fit this many times as close.
+_CLOSER = 1.5
+_EFFORT = 0.15
 
 
-def grow(
-    settings: CampaignSettings,
-    measurements: Sequence[Measurement],
-    likelihoods: Sequence[Likelihood],
-    earlier: ModelDocument | None,
-    report: Callable[[str], None],
-    plainly: bool,
-) -> Selection:
+class Growth:
     """A library that doesn't grow only has the constants of its listed terms searched."""
-    if settings.library.grow:
+
+    def __init__(
+        self, measurements: Sequence[Measurement], report: Callable[[str], None], plainly: bool
+    ) -> None:
+        self.measurements, self.report, self.plainly, self.budget = measurements, report, plainly, Budget()
+
+    def run(
+        self, settings: CampaignSettings, likelihoods: Sequence[Likelihood], earlier: ModelDocument | None
+    ) -> Selection:
+        rounds = Rounds(self._by_degree(settings, likelihoods, earlier))
+        # A sensor's errors or runs that differ can pass for more terms, so they get their turn first.
+        first = rounds.last if rounds.last.is_exact else rounds.stages[0]
+        selection = explore(first.settled, self.plainly)
+        if earlier and (equations := earlier_equations(rounds.last, earlier)):
+            rounds.advance([refitted(rounds.last, equations)])
+        rounds.run(not _is_explained(selection.fit), self.budget, self.report)
+        chosen = rounds.last
+        if not chosen.is_exact and settings.library.grow:
+            if (approximate := self._approximate(rounds, selection)) is not None:
+                return with_usual_values(approximate)
+            chosen = self._simplest_adequate(rounds.stages)
+        if chosen is not first:
+            other = explore(chosen.settled, self.plainly)
+            is_simpler = chosen.price < first.price and not _is_explained(selection.fit)
+            if is_simpler or other.fit.plain_deviance < selection.fit.plain_deviance:
+                first, selection = chosen, other
+        return with_usual_values(selection if self.plainly else rounds.with_rivals(first.settings, selection))
+
+    def _by_degree(
+        self, settings: CampaignSettings, likelihoods: Sequence[Likelihood], earlier: ModelDocument | None
+    ) -> list[Stage]:
+        if not settings.library.grow:
+            return [Stage.afresh(settings, likelihoods)]
         summary = DataSummary(build_library(settings), [likelihood.overview for likelihood in likelihoods])
-        degree = max(
-            first_degree(settings, summary),
-            earlier_degree(settings, earlier) if earlier and not settings.system.space else 0,
+        resumed = earlier_degree(settings, earlier) if earlier and not settings.system.space else 0
+        settings = settings.with_library(degree=max(first_degree(settings, summary), resumed))
+        stages = [Stage.afresh(settings, likelihoods)]
+        while larger := next_stage(stages[-1], self.measurements):
+            stages.append(larger)
+            self.report(f"Growing the library: degree {larger.settings.library.degree}")
+        return stages
+
+    def _approximate(self, exact: Rounds, selection: Selection) -> Selection | None:
+        """The simplest law that replays the record closely. None if none does, or `selection` is better."""
+        first, least_error = exact.stages[0], min(stage.error for stage in exact.stages)
+        if (start := replaying(first, least_error)) is None:
+            return None
+        rounds = Rounds([start])
+        # A term in time can imitate any single run, so only the evidence may bring one in.
+        rounds.run(any(stage.uses_time for stage in exact.stages), self.budget, self.report)
+        if _strays(rounds.last.fit) > POOR_REPLAY:
+            return None
+        if linear := self._linear(first, rounds.last, least_error):
+            rounds = Rounds([linear], rounds.refits)
+        stage = rounds.last
+        mode = refit_alternatives(stage.own, stage.settled.active, effort=_EFFORT)
+        replayed, learnt = Selection([mode], mode), with_learnt_noise(mode.fit, first.fit, self.plainly)
+        gain = learnt.plain_deviance - selection.fit.plain_deviance
+        # A noise model is never quite right either, so a longer law must win by a wide margin.
+        is_needless = _price(learnt) < _price(selection.fit) and gain < CLOSE_MARGIN
+        if _is_explained(selection.fit) and gain > -1 and not is_needless:
+            return selection
+        if _is_explained(learnt) and not (is_needless and gain > 1):
+            # The misfit was the sensors', so the evidence can choose after all.
+            own = learnt.settled()
+            found = explore(Settled([own], own.fit.evidence.prior.allowed, []), self.plainly)
+            if _is_explained(found.fit):
+                return Selection(found.modes, selection.plain)
+        return restated(
+            replayed if self.plainly else rounds.with_rivals(stage.settings, replayed),
+            learnt,
+            selection.plain,
         )
-        settings = settings.with_library(degree=degree)
-    stages = [Stage.afresh(settings, likelihoods)]
-    while settings.library.grow and (larger := next_stage(stages[-1], measurements)):
-        stages.append(larger)
-        report(f"Growing the library: degree {larger.settings.library.degree}")
-    # A sensor's errors or runs that differ can pass for more terms, so they get their turn first.
-    start = stages[-1] if stages[-1].is_exact else stages[0]
-    selection = explore(start.settled, plainly)
-    is_explained = _is_explained(selection.fit)
-    rivals = _by_families(stages, earlier, not is_explained, report)
-    chosen = stages[-1] if stages[-1].is_exact else _simplest_adequate(stages, measurements)
-    if chosen is not start:
-        other = explore(chosen.settled, plainly)
-        is_simpler = chosen.price < start.price and not is_explained
-        if is_simpler or other.fit.plain_deviance < selection.fit.plain_deviance:
-            start, selection = chosen, other
-    modes = [] if plainly else _rival_modes(selection, rivals)
-    return with_usual_values(merged(start.settings, selection, modes) if modes else selection)
 
+    def _linear(self, first: Stage, grown: Stage, least_error: float) -> Stage | None:
+        """The linear law, unless the grown one is shorter or convincingly better."""
+        if all(sum(term.powers or (2,)) < 2 for _, term in chosen_terms(grown.fit)):
+            return None
+        linear = replaying(
+            Stage.afresh(first.settings.with_library(degree=1), first.fit.likelihoods), least_error
+        )
+        assert linear is not None
+        is_shorter = grown.fit.support.sum() + len(grown.own.unknowns) < linear.fit.support.sum()
+        return linear if linear.own.deviance < grown.own.deviance + CONVINCING * (not is_shorter) else None
 
-def _by_families(
-    stages: list[Stage], earlier: ModelDocument | None, timed: bool, report: Callable[[str], None]
-) -> list[Trial]:
-    """Adds stages for as long as they improve. Returns every refit, since each may be a rival."""
-    budget, seen = Budget(), [Trial(stage.settings, stage.own) for stage in stages]
-    if earlier and (equations := earlier_equations(stages[-1], stages[-1].summary, earlier)):
-        seen.append(resumed := refitted(stages[-1], equations))
-        _advance(stages, resumed)
-    for turn in range(_MOST_ROUNDS):
-        stage = stages[-1]
-        if stage.asks_for_more.any() and stage.settings.library.grow:
-            report(f"Growing the library: other forms of term, round {turn + 1}")
-        seen += (found := trials(stage, timed, budget))
-        if not found or not _advance(stages, found[0]):
-            break
-    return seen
-
-
-def _advance(stages: list[Stage], trial: Trial) -> bool:
-    """Search the trial's library, and add that stage if it improves on the last."""
-    if trial.own.deviance > stages[-1].own.deviance - 1:
-        return False
-    fit = trial.own.solved
-    grown = Stage(trial.settings, settle([fit], fit.evidence.prior.allowed))
-    if improves := grown.improves_on(stages[-1]):
-        stages.append(grown)
-    return improves
-
-
-def _simplest_adequate(stages: Sequence[Stage], measurements: Sequence[Measurement]) -> Stage:
-    """No real record is exact, so there the evidence alone would never stop growing."""
-    first, options = stages[0], list(stages)
-    limit = _BETTER_REPLAY * min(stage.error for stage in stages)
-    for degree in range(first.settings.library.degree - 1, 0, -1) if first.settings.library.grow else ():
-        if options[0].error > limit:
-            break
-        lower = first.settings.with_library(degree=degree)
-        options.insert(0, Stage.afresh(lower, first.likelihoods_for(lower, measurements)))
-    return min((stage for stage in options if stage.error <= limit), key=lambda stage: stage.price)
+    def _simplest_adequate(self, stages: Sequence[Stage]) -> Stage:
+        first, options = stages[0], list(stages)
+        limit = _CLOSER * min(stage.error for stage in stages)
+        for degree in range(first.settings.library.degree - 1, 0, -1):
+            if options[0].error > limit:
+                break
+            lower = first.settings.with_library(degree=degree)
+            options.insert(0, Stage.afresh(lower, first.likelihoods_for(lower, self.measurements)))
+        return min((stage for stage in options if stage.error <= limit), key=lambda stage: stage.price)
 
 
 def _is_explained(fit: SupportFit) -> bool:
@@ -110,20 +136,16 @@ def _is_explained(fit: SupportFit) -> bool:
     )
 
 
-def _rival_modes(selection: Selection, refits: Sequence[Trial]) -> list[tuple[CampaignSettings, Mode]]:
-    """One for each set of forms that comes close. Sets of monomials are each mode's own business."""
-    if selection.fit.dispersions.max() > 1 or selection.fit.background:
-        return []
-    seen = {_forms(mode.fit) for mode in selection.modes}
-    found: list[tuple[CampaignSettings, Mode]] = []
-    for trial in sorted(refits, key=lambda each: each.own.deviance):
-        margin, forms = trial.own.deviance - selection.best.deviance, _forms(trial.own.fit)
-        if -1 < margin < CLOSE_MARGIN / 2 and forms not in seen and len(found) < _MOST_RIVALS:
-            seen.add(forms)
-            active = trial.own.fit.evidence.prior.allowed
-            found.append((trial.settings, refit_alternatives(trial.own, active, effort=_RIVAL_EFFORT)))
-    return found
+def _price(fit: SupportFit) -> float:
+    return fit.evidence.prior.penalty(fit.support)
 
 
-def _forms(fit: SupportFit) -> frozenset[tuple[int, str]]:
-    return frozenset((target, term.key) for target, term in chosen_terms(fit) if term.powers is None)
+def _strays(fit: SupportFit) -> float:
+    """In spreads: how far a fit's path is from the smoothed samples, in the channel where that is most."""
+    assert fit.trajectories is not None
+    likelihood, state = fit.trajectories
+    gaps = state.path - likelihood.smoother.at(state.mesh.segment, state.mesh.t)
+    channels = zip(gaps, likelihood.record.observations.channels, strict=True)
+    return max(
+        float(np.sqrt(np.mean(gap**2))) / channel.spread for gap, channel in channels if len(channel.values)
+    )

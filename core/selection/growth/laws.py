@@ -10,7 +10,7 @@ import numpy as np
 from blade.core.base.arrays import Floats
 from blade.core.model.terms import Term
 from blade.core.selection.growth.equation_rows import EquationRows
-from blade.core.selection.prior import term_penalty
+from blade.core.selection.prior import reuse_saving, term_penalty
 from blade.core.selection.problem import triangular
 
 _MOST_STEPS, _SETTLED = 12, 0.3
@@ -75,7 +75,7 @@ class LawFitter:
     def penalty(self, terms: Sequence[Term]) -> float:
         optional = [term for term in terms if term.key not in self.required]
         size = self.size_penalties[min(len(optional), len(self.size_penalties) - 1)]
-        return float(sum(term_penalty(self.rows.library, term) for term in optional) + size)
+        return float(sum(term_penalty(self.rows.library, term) for term in optional) + size) - reuse_saving(self.rows.library, optional)
 
     def deviance(self, squares: Floats | float) -> Floats:
         variance = np.maximum(squares / self.rows.count, self.rows.floor**2)

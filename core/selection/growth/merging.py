@@ -21,15 +21,14 @@ def merged(
     settings, modes = settings.with_library(degree=degree), [*selection.modes, *(mode for _, mode in rivals)]
     library = build_library(settings)
     # The best mode comes last, so that the library keeps its constants.
-    for own in [mode.fit.library for mode in [selection.plain, *modes[::-1]]]:
+    for own in [mode.fit.library for mode in modes[::-1]]:
         pairs = [(target, own.terms[index]) for target, row in enumerate(own.allowed) for index in row]
         library = extended(library, [(target, term) for target, term in pairs if term.powers is None])
     kept = [_moved(mode, library) for mode in selection.modes]
-    plain = kept[0] if selection.plain is selection.best else _moved(selection.plain, library)
     for rival in (_moved(mode, library) for _, mode in rivals):
         if not any(covers(mode, rival.linearised) for mode in kept):
             kept.append(rival)
-    return Selection(sorted(kept, key=lambda mode: mode.deviance), plain)
+    return Selection(sorted(kept, key=lambda mode: mode.deviance), selection.plain)
 
 
 def _moved(mode: Mode, library: Library) -> Mode:

@@ -1,7 +1,6 @@
 """A campaign's last model, as a place for growth to start from."""
 
 from blade.core.base.errors import InputError
-from blade.core.likelihood.summary import DataSummary
 from blade.core.model.constants import letter_of
 from blade.core.model.expressions.normal_form import pattern
 from blade.core.model.terms import Term, parse_term
@@ -18,7 +17,7 @@ def earlier_degree(settings: CampaignSettings, earlier: ModelDocument) -> int:
     return min(max((sum(term.powers or ()) for term in terms if term), default=0), HIGHEST_DEGREE)
 
 
-def earlier_equations(stage: Stage, summary: DataSummary, earlier: ModelDocument) -> dict[int, Equation]:
+def earlier_equations(stage: Stage, earlier: ModelDocument) -> dict[int, Equation]:
     """Those with a term that growth found, if all their terms are still candidates."""
     library = stage.fit.library
     found: dict[int, Equation] = {}
@@ -29,7 +28,8 @@ def earlier_equations(stage: Stage, summary: DataSummary, earlier: ModelDocument
         target = library.targets.index(equation.target)
         listed = {term.key: term for index in library.allowed[target] for term in [library.terms[index]]}
         terms = [
-            one.shape.term(one.factor, one.divides) for one in candidates(stage, summary, target, True, True)
+            one.shape.term(one.factor, one.divides)
+            for one in candidates(stage, stage.summary, target, True, True)
         ]
         shapes = {pattern(term.expression): term for term in terms}
         own = []

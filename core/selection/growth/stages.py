@@ -13,10 +13,11 @@ from blade.core.likelihood.likelihood import Likelihood
 from blade.core.likelihood.noise.autoregression import is_white
 from blade.core.likelihood.summary import DataSummary
 from blade.core.measurements import Measurement
+from blade.core.model.expressions import names_in
 from blade.core.model.library import build_library
 from blade.core.selection.dispersion import estimate_dispersions
 from blade.core.selection.fit import LinearisedFit, SupportFit
-from blade.core.selection.growth.libraries import carried
+from blade.core.selection.growth.libraries import carried, chosen_terms
 from blade.core.selection.replay import replay_error
 from blade.core.selection.search import Settled, settle, starting_fits
 from blade.core.settings import CampaignSettings
@@ -28,7 +29,7 @@ _MOST_CANDIDATES, _MOST_WORK = 400, 1_000_000
 # An equation's probability, and its prior penalty: about that of five terms.
 _SURE, _HIGH_PRICE = 0.9, 45.0
 # A step toward an exact law divides the replay's error, or some equation's discrepancy, by this.
-_PROGRESS = 1.25
+_PROGRESS = 1.5
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class Stage:
         The signs of that are other terms that do nearly as well, or a high price.
         """
         fit, terms = self.fit, np.arange(self.fit.support.shape[1])
+        if self.is_tempered:
+            return np.ones(len(fit.support), dtype=bool)
         asking = (fit.estimates().discrepancy > 0) | (self.dispersions > 1)
         for target, scores in enumerate(fit.evidence.all_scores(self.wide.problems, fit.support)):
             price = fit.evidence.prior.penalties(target, fit.support[[target]], terms)[0]
@@ -82,6 +85,15 @@ class Stage:
         for index, innovations in enumerate(self.own.innovations):
             asking[index % len(asking)] |= not is_white(innovations)
         return asking
+
+    @property
+    def uses_time(self) -> bool:
+        return any("t" in names_in(term.expression) for _, term in chosen_terms(self.fit))
+
+    @property
+    def is_tempered(self) -> bool:
+        """Whether its rows already count for less, as its misfit demands."""
+        return bool(self.fit.dispersions.max() > 1)
 
     @property
     def is_exact(self) -> bool:
@@ -102,10 +114,11 @@ class Stage:
     def improves_on(self, other: "Stage") -> bool:
         """Where a misfit remains, any further term is significant, so it must also take much of that away."""
         gain = other.own.deviance - self.own.deviance
-        if gain < 1 or self.price < other.price or self.is_exact:
+        if gain < 1 or self.price < other.price or self.is_tempered or self.is_exact:
             return gain > 1
-        if gain < CONVINCING * self.dispersions.max():
-            return False
+        return bool(gain > CONVINCING * self.dispersions.max()) and self.is_much_closer_than(other)
+
+    def is_much_closer_than(self, other: "Stage") -> bool:
         before, after = (stage.fit.estimates().discrepancy for stage in (other, self))
         return bool((before > _PROGRESS * after).any()) or other.error > _PROGRESS * self.error
 

@@ -1,0 +1,67 @@
+"""Rounds of growth by families, and the rivals that they leave."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from blade.core.selection.fit import SupportFit
+from blade.core.selection.growth.families import Budget, Trial, trials
+from blade.core.selection.growth.libraries import chosen_terms
+from blade.core.selection.growth.merging import merged
+from blade.core.selection.growth.stages import Stage
+from blade.core.selection.rivals import CLOSE_MARGIN, Mode, refit_alternatives
+from blade.core.selection.search import Selection, settle
+from blade.core.settings import CampaignSettings
+
+_MOST_ROUNDS, _MOST_RIVALS, _RIVAL_EFFORT = 6, 5, 0.05
+
+
+@dataclass
+class Rounds:
+    stages: list[Stage]
+    """Each improves on the one before."""
+    refits: list[Trial] = field(default_factory=list)
+
+    @property
+    def last(self) -> Stage:
+        return self.stages[-1]
+
+    def run(self, timed: bool, budget: Budget, report: Callable[[str], None]) -> None:
+        """For as long as they improve the fit. `timed` admits terms in `t`."""
+        for turn in range(_MOST_ROUNDS):
+            if self.last.asks_for_more.any():
+                report(f"Growing the library: other forms of term, round {turn + 1}")
+            before = self.last
+            if not self.advance(trials(before, timed, budget)):
+                break
+            if not (before.is_tempered or self.last.is_exact or self.last.is_much_closer_than(before)):
+                break
+
+    def advance(self, found: Sequence[Trial]) -> bool:
+        """Search the first trial's library, and add that stage if it improves on the last."""
+        self.refits += found
+        if not found or found[0].own.deviance > self.last.own.deviance - 1:
+            return False
+        fit = found[0].own.solved
+        grown = Stage(found[0].settings, settle([fit], fit.evidence.prior.allowed))
+        if improves := grown.improves_on(self.last):
+            self.stages.append(grown)
+        return improves
+
+    def with_rivals(self, settings: CampaignSettings, selection: Selection) -> Selection:
+        """A mode for each set of forms that comes close. Sets of monomials are each mode's own business."""
+        if selection.fit.background or (selection.fit.dispersions != self.last.fit.dispersions).any():
+            return selection
+        seen = {_forms(mode.fit) for mode in selection.modes}
+        found: list[tuple[CampaignSettings, Mode]] = []
+        refits = [*self.refits, *(Trial(stage.settings, stage.own) for stage in self.stages)]
+        for trial in sorted(refits, key=lambda each: each.own.deviance):
+            margin, forms = trial.own.deviance - selection.best.deviance, _forms(trial.own.fit)
+            if -1 < margin < CLOSE_MARGIN / 2 and forms not in seen and len(found) < _MOST_RIVALS:
+                seen.add(forms)
+                active = trial.own.fit.evidence.prior.allowed
+                found.append((trial.settings, refit_alternatives(trial.own, active, effort=_RIVAL_EFFORT)))
+        return merged(settings, selection, found) if found else selection
+
+
+def _forms(fit: SupportFit) -> frozenset[tuple[int, str]]:
+    return frozenset((target, term.key) for target, term in chosen_terms(fit) if term.powers is None)
