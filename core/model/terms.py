@@ -118,7 +118,7 @@ def _powers(expression: Expression, variables: Sequence[str]) -> list[int] | Non
     match expression:
         case Constant(1.0):
             return [0] * len(variables)
-        case Variable(name):
+        case Variable(name) if name in variables:
             return [int(name == variable) for variable in variables]
         case Operation("^", base, Constant(exponent)) if exponent.is_integer():
             inner = _powers(base, variables)

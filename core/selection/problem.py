@@ -70,7 +70,9 @@ class Problem:
     def volume(self) -> float:
         """The log determinant that integrating out the constants and the background leaves."""
         total = 0.0 if self.constants is None else self.constants.log_determinant
-        return total + (2 * float(np.log(np.abs(self._background_root.diagonal())).sum()) if self.background else 0.0)
+        return total + (
+            2 * float(np.log(np.abs(self._background_root.diagonal())).sum()) if self.background else 0.0
+        )
 
     @cached_property
     def _background_root(self) -> Floats:
@@ -210,12 +212,14 @@ def stack(
     active: Mask,
     sizes: Floats,
     coefficients: Floats,
-    unknowns: Sequence[Unknown] = (), dispersions: Sequence[float] = (),
+    unknowns: Sequence[Unknown] = (),
+    dispersions: Sequence[float] = (),
 ) -> list[Problem]:
     """The blocks' parameters are the coefficients marked in `active`, in that order, and then `unknowns`."""
     everything = tuple(range(len(active)))
     coupled = any(len(block.targets) > 1 for block in blocks)
-    problems, (targets, terms) = [], np.nonzero(active)
+    problems: list[Problem] = []
+    targets, terms = np.nonzero(active)
     for group in [everything] if coupled else [(target,) for target in everything]:
         members = [block for block in blocks if block.targets[0] in group]
         own = np.flatnonzero((targets >= group[0]) & (targets <= group[-1]))
@@ -233,14 +237,18 @@ def stack(
         dispersion = min(dispersions[len(problems)], most) if len(dispersions) else 1.0
         if constants.size:
             slopes, rows = rows[:, len(size) : -1], np.delete(rows, slice(len(size), -1), axis=1)
-            rows, solution = integrated_out(rows * np.append(size, 1), slopes, unknowns, constants, dispersion)
+            rows, solution = integrated_out(
+                rows * np.append(size, 1), slopes, unknowns, constants, dispersion
+            )
         else:
             rows *= np.append(size, 1)
         floor = (
             math.sqrt(sum(block.count * block.floor**2 for block in members) / freedom) if freedom else 1.0
         )
         centre = coefficients[target, term] / size
-        problems.append(Problem(target, term, size, centre, rows, run, freedom, floor, dispersion, constants=solution))
+        problems.append(
+            Problem(target, term, size, centre, rows, run, freedom, floor, dispersion, constants=solution)
+        )
     return problems
 
 

@@ -96,4 +96,4 @@ class EquationRows:
     def _profiled(self, columns: Floats) -> Floats:
         if len(self._others):
             columns = columns - (columns @ self._others.T) @ self._others
-        return np.multiply(columns, self._weight, order="C")
+        return np.asarray(np.multiply(columns, self._weight, order="C"))

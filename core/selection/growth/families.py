@@ -36,7 +36,7 @@ _SAME = 0.02
 class Budget:
     """The work that growth has left. It counts operations, not time, so that results repeat."""
 
-    work: float = 6e8
+    work: float = 3e8
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Growth:
     def __init__(
         self, measurements: Sequence[Measurement], report: Callable[[str], None], plainly: bool
     ) -> None:
-        self.measurements, self.report, self.plainly, self.budget = measurements, report, plainly, Budget()
+        self.measurements, self.report, self.plainly = measurements, report, plainly
 
     def run(
         self, settings: CampaignSettings, likelihoods: Sequence[Likelihood], earlier: ModelDocument | None
@@ -46,7 +46,7 @@ class Growth:
         selection = explore(first.settled, self.plainly)
         if earlier and (equations := earlier_equations(rounds.last, earlier)):
             rounds.advance([refitted(rounds.last, equations)])
-        rounds.run(not _is_explained(selection.fit), self.budget, self.report)
+        rounds.run(not _is_explained(selection.fit), Budget(), self.report)
         chosen = rounds.last
         if not chosen.is_exact and settings.library.grow:
             if (approximate := self._approximate(rounds, selection)) is not None:
@@ -80,7 +80,7 @@ class Growth:
             return None
         rounds = Rounds([start])
         # A term in time can imitate any single run, so only the evidence may bring one in.
-        rounds.run(any(stage.uses_time for stage in exact.stages), self.budget, self.report)
+        rounds.run(any(stage.uses_time for stage in exact.stages), Budget(), self.report)
         if _strays(rounds.last.fit) > POOR_REPLAY:
             return None
         if linear := self._linear(first, rounds.last, least_error):
