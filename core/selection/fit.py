@@ -13,7 +13,7 @@ from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
 from blade.core.likelihood.trajectories.linearisation import PathState
 from blade.core.model.library import Library, Unknown
 from blade.core.selection.constants import stepped
-from blade.core.selection.evidence import Evidence
+from blade.core.selection.evidence import Evidence, SupportScores
 from blade.core.selection.problem import Problem, stack, triangular
 
 SETTLED_WEIGHTS = 0.25
@@ -166,7 +166,9 @@ class LinearisedFit:
     def problems(self) -> list[Problem]:
         fit, rows = self.fit, [block for part in self.parts for block in part.rows]
         problems = []
-        for problem in stack(rows, self.active, fit.sizes, fit.coefficients, self.unknowns, fit.dispersions.tolist()):
+        for problem in stack(
+            rows, self.active, fit.sizes, fit.coefficients, self.unknowns, fit.dispersions.tolist()
+        ):
             problem = replace(problem, background=fit.background)
             if fit.variation is not None:
                 spreads = (fit.variation.spreads * fit.support)[problem.target, problem.term] / problem.size
@@ -210,6 +212,21 @@ class LinearisedFit:
     @cached_property
     def solved(self) -> SupportFit:
         return self.moved(self.fit.support)
+
+    def widened(self, active: Mask) -> "LinearisedFit":
+        """At the solution of these rows, with a column for each `active` term."""
+        if active.tobytes() not in self._widened:
+            self._widened[active.tobytes()] = self.solved.linearised(active)
+        return self._widened[active.tobytes()]
+
+    @cached_property
+    def _widened(self) -> "dict[bytes, LinearisedFit]":
+        return {}
+
+    @cached_property
+    def scores(self) -> list[SupportScores]:
+        """Of each equation's sets of terms, on these rows."""
+        return self.fit.evidence.all_scores(self.problems, self.fit.support)
 
     def moved(self, support: Mask) -> SupportFit:
         """One step, to the least squares of `support` on these rows."""

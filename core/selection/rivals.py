@@ -56,8 +56,8 @@ def refit_alternatives(
     refits, deviances = {own.fit.support.tobytes(): own}, {own.fit.support.tobytes(): own.deviance}
     for changes_left in range(_MOST_CHANGES, -1, -1):
         support, standard = own.fit.support, deviances[own.fit.support.tobytes()]
-        wide, margins = own.solved.linearised(active), []
-        for target, scores in enumerate(own.fit.evidence.all_scores(wide.problems, support)):
+        wide, margins = own.widened(active), []
+        for target, scores in enumerate(wide.scores):
             found = dict(
                 zip(map(np.ndarray.tobytes, scores.sets), scores.margins(support[target]), strict=True)
             )

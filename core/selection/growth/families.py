@@ -97,6 +97,9 @@ def candidates(
     names = [*system.states, *([] if system.space else system.velocities), *system.inputs]
     names += ["t"] * (timed and bool(np.isfinite(summary.time).all()))
     found = family_products(ranges_of(summary, names, target if thoroughly else None), slots, present)
+    if slots is not None and all(term.powers for term in present):
+        # A longer law can't beat a polynomial that fits.
+        found = [one for one in found if len(one.shape.priors) < min(len(present), 2) + (len(present) > 3)]
     if excluded := {
         pattern(term.expression) for term in settings.listed_terms("exclude", library.targets[target])
     }:

@@ -9,8 +9,9 @@ from blade.core.selection.growth.laws import Law, LawFitter
 from blade.core.selection.growth.screening import Screening
 
 _MOST_ROUNDS, _LEADERS, _TRIED_FOR_A_BASE = 4, 3, 3
-# A term is not fitted if, to first order, it leaves this many times the squares of the best law so far.
-_FAR_WORSE = 4.0
+# A term is not fitted if, to first order, it leaves this many times the squares of the best law so far,
+# in a quick search and in a thorough one.
+_FAR_WORSE = {False: 2.0, True: 4.0}
 _HOPELESS = 40.0
 _MOST_TERMS_TO_PAIR = 5
 
@@ -39,7 +40,10 @@ def search_laws(
                 expanded.add(key)
                 base = fitter.fitted(terms, leader.constants, -math.inf)
                 for term, squares in screening.best(base, _TRIED_FOR_A_BASE, fitter.rows):
-                    if key | {term.key} in tried or squares > _FAR_WORSE * best.variance * fitter.rows.count:
+                    if (
+                        key | {term.key} in tried
+                        or squares > _FAR_WORSE[thoroughly] * best.variance * fitter.rows.count
+                    ):
                         continue
                     tried.add(key | {term.key})
                     # A base that is yet to be pruned pays for terms that it will lose.
@@ -57,7 +61,9 @@ def search_laws(
 def _bases(fitter: LawFitter, law: Law, plain: Sequence[Term], is_first: bool) -> Iterator[list[Term]]:
     # A required term with constants may leave, to come back from another start.
     optional = [term for term in law.terms if term.form or term.key not in fitter.required]
-    for count in range(3 if is_first and len(optional) <= _MOST_TERMS_TO_PAIR else 2):
+    # Where a polynomial is sure, only a term that replaces several could be worth its price.
+    least = 2 if not plain and all(term.powers for term in optional) else 0
+    for count in range(least, 3 if is_first and len(optional) <= _MOST_TERMS_TO_PAIR else 2):
         for dropped in combinations(optional, count):
             yield [term for term in law.terms if term not in dropped]
     kept = [term for term in law.terms if term not in optional]

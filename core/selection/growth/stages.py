@@ -57,9 +57,9 @@ class Stage:
     def price(self) -> float:
         return self.fit.evidence.prior.penalty(self.fit.support)
 
-    @cached_property
+    @property
     def wide(self) -> LinearisedFit:
-        return self.own.solved.linearised(self.settled.active)
+        return self.own.widened(self.settled.active)
 
     @cached_property
     def summary(self) -> DataSummary:
@@ -79,7 +79,7 @@ class Stage:
         if self.is_tempered:
             return np.ones(len(fit.support), dtype=bool)
         asking = (fit.estimates().discrepancy > 0) | (self.dispersions > 1)
-        for target, scores in enumerate(fit.evidence.all_scores(self.wide.problems, fit.support)):
+        for target, scores in enumerate(self.wide.scores):
             price = fit.evidence.prior.penalties(target, fit.support[[target]], terms)[0]
             asking[target] |= scores.probabilities[0] < _SURE or price > _HIGH_PRICE
         for index, innovations in enumerate(self.own.innovations):
