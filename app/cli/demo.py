@@ -11,7 +11,8 @@ def demo(
         typer.Argument(
             help="lotka-volterra, lorenz, burgers or convection-diffusion, from the paper; or van-der-pol, "
             "duffing, rossler, brusselator, epidemic, driven-pendulum or kuramoto-sivashinsky; "
-            "or enzyme, which tells two mechanisms of inhibition apart."
+            "or enzyme, which chooses sample times to tell two mechanisms apart; "
+            "or heater, which is driven in steps."
         ),
     ] = "lotka-volterra",
     seed: Annotated[int, typer.Option(min=0, max=2**53 - 1, help="Seeds the noise and the campaign.")] = 0,

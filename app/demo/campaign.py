@@ -7,20 +7,20 @@ from typing import Any, NoReturn
 
 from blade.app.cli.errors import CommandError
 from blade.app.demo.display import Display
-from blade.app.demo.rivals import RivalsDisplay
 from blade.app.demo.service import scratch_service
-from blade.client import Campaign, Client, ServiceError
+from blade.app.demo.written import EnzymeDisplay, HeaterDisplay
+from blade.client import Campaign, Client, Model, ServiceError
 from blade.core.simulation import SimulatedInstrument, demo_instrument
 from blade.core.simulation.enzyme import ENZYME, enzyme_instrument
+from blade.core.simulation.heater import HEATER, heater_instrument
 
 _INSTRUMENT = "simulator"
 _INTERRUPTED = 130
 
 
 def run_demo(system: str, *, seed: int, keep_serving: bool, pace: float, port: int) -> None:
-    name = system.lower().replace("_", "-")
-    instrument = enzyme_instrument(seed) if name == ENZYME else demo_instrument(name, seed)
-    display = RivalsDisplay(instrument) if name == ENZYME else Display(instrument)
+    instrument, kind = _choose(system.lower().replace("_", "-"), seed)
+    display = kind(instrument)
     display.introduce()
     try:
         with (
@@ -46,6 +46,14 @@ def run_demo(system: str, *, seed: int, keep_serving: bool, pace: float, port: i
         raise SystemExit(0 if keep_serving else _INTERRUPTED) from None
 
 
+def _choose(name: str, seed: int) -> tuple[SimulatedInstrument, type[Display]]:
+    if name == ENZYME:
+        return enzyme_instrument(seed), EnzymeDisplay
+    if name == HEATER:
+        return heater_instrument(seed), HeaterDisplay
+    return demo_instrument(name, seed), Display
+
+
 def _measure_until_finished(
     campaign: Campaign, instrument: SimulatedInstrument, display: Display, pace: float
 ) -> None:
@@ -53,8 +61,11 @@ def _measure_until_finished(
         time.sleep(pace)
         return instrument.measure(point)
 
+    def show_round(model: Model) -> None:
+        display.show_round(model, campaign.describe()["estimated_remaining"])
+
     display.begin_rounds()
-    model = campaign.run(measure, instrument=_INSTRUMENT, on_model=display.show_round)
+    model = campaign.run(measure, instrument=_INSTRUMENT, on_batch=display.show_batch, on_model=show_round)
     if model["status"] == "failed":
         raise CommandError(f"the fit failed: {model['message']}")
     display.compare(model)

@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.status import Status
 from rich.table import Table
 
-from blade.client import Model
+from blade.client import Batch, Model
 from blade.core.base.compilation import needs_compilation
 from blade.core.results.documents import Equation, ModelDocument
 from blade.core.simulation import SimulatedInstrument
@@ -41,7 +41,10 @@ class Display:
     def begin_rounds(self) -> None:
         self.say("\nRound  Measured  Total Error Bar  Terms", "bold")
 
-    def show_round(self, model: Model) -> None:
+    def show_batch(self, batch: Batch) -> None:
+        """Points are too many to list."""
+
+    def show_round(self, model: Model, remaining: int | None) -> None:
         self._round += 1
         error_bar = (model["metrics"] or {}).get("total_error_bar")
         terms = "; ".join(
@@ -51,6 +54,8 @@ class Display:
         precision = "-" if error_bar is None else f"{error_bar:.1e}"
         found = terms if model["status"] == "ready" else model["status"].replace("_", " ")
         self.say(f"{self._round:>5}  {model['measurement_count']:>8}  {precision:>15}  {found}")
+        if remaining:
+            self.say(f"{'':>5}  About {remaining} more to reach the mark.", "dim")
 
     def compare(self, answer: Model) -> None:
         model = ModelDocument.model_validate(answer)
