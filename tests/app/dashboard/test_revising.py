@@ -76,7 +76,8 @@ def test_from_dropped_files_through_a_fix_to_bounds_and_a_batch(open_page, servi
     click(page, "Suggest points")
     expect(card(page, "Measure by hand").locator("textarea")).to_have_count(2)
     assert service.get(address(page)).json()["design"]["bounds"]["theta"][1] == 3
-    expect(card(page, "Measure by hand")).to_contain_text("uncertainty")
+    reason = service.get(f"{address(page)}/suggestions").json()["items"][0]["reason"]
+    expect(card(page, "Measure by hand")).to_contain_text(reason)
 
 
 def test_data_in_json_is_not_taken_for_an_export(open_page, live_url):

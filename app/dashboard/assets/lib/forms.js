@@ -75,7 +75,9 @@ export function feedback() {
 export function blame({ faults = [] }, scope) {
   const inputs = [...scope.querySelectorAll("[name]")].filter((input) => !input.closest("[hidden]"));
   for (const { field: path, reason } of faults) {
-    const input = inputs.find(({ name }) => `${path}.`.startsWith(`${name}.`));
+    const [input] = inputs
+      .filter(({ name }) => `${path}.`.startsWith(`${name}.`))
+      .sort((a, b) => b.name.length - a.name.length);
     if (input) return { input, message: `${labelOf(input)}: ${nameControls(reason)}` };
   }
   return {};

@@ -35,7 +35,11 @@ const CONTROLS = {
   "design.burst": ["A short run from there"],
   "design.burst.duration": ["Duration of a run"],
   "design.burst.samples": ["Samples in a run"],
-  "design.constraints": ["Constraints", "Such as x + y <= 40"],
+  "design.burst.times": ["Sample times"],
+  "design.burst.min_gap": ["Least time between samples"],
+  "design.burst.steps": ["Levels in a run"],
+  "design.burst.start": ["Each run starts"],
+  "design.constraints": ["Constraints", "Such as x + y <= 40, or a + b == 1 for a mixture"],
   "design.cost": ["Cost of a point", "An expression, or a column of the candidates"],
   "design.repeats": ["Repeat measured points", "Whether a point may be suggested again"],
   "acquisition.strategy": ["Strategy", "How the next points are chosen"],
@@ -48,7 +52,7 @@ const CONTROLS = {
   "inference.temperatures": ["Temperatures", "For reSGLD: rising, starting at 1"],
   "stopping.budget": ["Budget", "Measurements; empty for no limit"],
   "stopping.cost_budget": ["Cost budget", "Empty for no limit"],
-  "stopping.probability": ["Probability to stop at", "Of the leading model, such as 0.99"],
+  "stopping.probability": ["Probability to stop at", "Of the leading model or set of terms, such as 0.99"],
   "stopping.total_error_bar": ["Target Total Error Bar", "Such as 1e-3; stops when reached"],
 };
 

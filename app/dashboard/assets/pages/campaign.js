@@ -15,6 +15,7 @@ import { mapsCard } from "../plots/maps.js";
 import { posteriorCard } from "../plots/posterior.js";
 import { precisionCard, thresholdCard } from "../plots/precision.js";
 import { replayCard } from "../plots/replay.js";
+import { scheduleCard } from "../plots/schedule.js";
 import { diagnosticsCard } from "../views/diagnostics.js";
 import { equationsCard } from "../views/equations.js";
 import { pageNavigation } from "../views/navigation.js";
@@ -43,6 +44,7 @@ export async function campaignPage(id, { may, signal, reload }) {
     recordingsCard(context),
     designCard(),
     precisionCard(),
+    scheduleCard(),
     batch,
     forecastCard(context),
     measurementsCard(context),

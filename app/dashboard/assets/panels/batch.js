@@ -1,14 +1,15 @@
 // Measuring by hand. The batch and all that is typed stay in the browser's storage until they are saved.
 
-import { campaignPath, randomId, request } from "../lib/api.js";
+import { campaignPath, download, randomId, request } from "../lib/api.js";
 import { card, h, hint, refill, table } from "../lib/dom.js";
 import { sentence, count, number } from "../lib/format.js";
 import { actions, button, feedback, form, submitButton } from "../lib/forms.js";
+import { whyChosen } from "../lib/plans.js";
 import { nameControls } from "../lib/settings.js";
 import { TypingError } from "../lib/typed.js";
-import { whyChosen } from "../plots/design.js";
 import { whyStopped } from "../views/status.js";
 import { batchLayout, batchRow } from "./batch-row.js";
+import { batchRun } from "./batch-run.js";
 
 const WAIT_SECONDS = 30;
 const NO_POINTS = {
@@ -21,6 +22,19 @@ function instrumentName() {
   if (!localStorage.getItem("blade.instrument"))
     localStorage.setItem("blade.instrument", `by-hand-${randomId(3)}`);
   return localStorage.getItem("blade.instrument");
+}
+
+function guide(burst) {
+  if (!burst) return "Type what you read. If you missed a setting, correct it too. Enter moves to the next reading.";
+  const start =
+    burst.start === "continue"
+      ? "Take the runs in order. Each starts where the last one ended, with its time at 0 again."
+      : "Each run's time counts from its start.";
+  const record =
+    burst.times === "chosen"
+      ? "Type or paste the readings."
+      : `Record about ${burst.samples} samples over a time of ${number(burst.duration)}, and paste them in.`;
+  return `${start} ${record} If you missed a time or a setting, correct it too.`;
 }
 
 export function batchCard({ id, may, signal, refresh }) {
@@ -38,6 +52,12 @@ export function batchCard({ id, may, signal, refresh }) {
   const mark = ({ suggestion }, status) =>
     request("PATCH", `${path}/suggestions/${encodeURIComponent(suggestion.id)}`, { json: { status } });
   const isTyped = ({ typed }) => Object.values(typed).some((text) => text.trim());
+
+  /** A run's samples may be hours apart, and saving another run must not cut it short. */
+  function isOver(entry, row) {
+    const unread = row.unread?.();
+    return !unread || confirm(`Run ${entry.number} has no reading at ${count(unread, "time")}. Save it as it is?`);
+  }
 
   function hold(remaining) {
     entries = remaining;
@@ -65,9 +85,14 @@ export function batchCard({ id, may, signal, refresh }) {
   }
 
   async function save() {
-    const measurements = rows.map((row) => row.measurement()).filter(Boolean);
-    if (!measurements.length)
-      throw new TypingError("Type at least one result first.", body.querySelector(".reading"));
+    const begun = entries
+      .map((entry, index) => ({ entry, row: rows[index], measured: rows[index].measurement() }))
+      .filter(({ measured }) => measured);
+    if (!begun.length) throw new TypingError("Type at least one result first.", body.querySelector(".reading"));
+    const measurements = begun
+      .filter(({ entry, row }) => isOver(entry, row))
+      .map(({ entry, measured }) => ({ ...measured, suggestion_id: entry.suggestion.id }));
+    if (!measurements.length) return;
     // The service stores an identical answer to a suggestion once, so saving again after an error is safe.
     await request("POST", `${path}/measurements`, { json: { measurements } });
     hold(
@@ -97,38 +122,54 @@ export function batchCard({ id, may, signal, refresh }) {
         actions(act("Take a batch", take, { class: "primary", "data-key": "take" })),
       );
     }
-    const layout = batchLayout(campaign, entries[0].suggestion.point);
-    rows = entries.map((entry) => batchRow(entry, layout, campaign.design.bounds, remember));
     const report = (entry, text, status, title) =>
       act(text, () => giveUp([entry], status), {
         class: "quiet",
         title,
         "aria-label": `${text}: point ${entry.number}`,
       });
-    const cells = entries.map((entry, index) => [
-      entry.number,
-      ...rows[index].cells,
-      h("small", { class: "muted" }, whyChosen(entry.suggestion)),
-      [
-        report(entry, "Failed", "failed", "This try failed; it may be offered again"),
-        report(entry, "Infeasible", "infeasible", "Never offer it again"),
-      ],
-    ]);
-    const { burst } = campaign.design;
-    const guide = burst
-      ? `From each start, record about ${burst.samples} samples over a time of ${number(burst.duration)}, and paste them in.`
-      : "Type what you read. If you missed a setting, correct it too. Enter moves to the next reading.";
+    const reports = (entry) => [
+      report(entry, "Failed", "failed", "This try failed; it may be offered again"),
+      report(entry, "Infeasible", "infeasible", "Never offer it again"),
+    ];
+    const sheetPath = `${path}/batch.csv?${new URLSearchParams({ instrument: instrumentName() })}`;
     refill(
       body,
-      table(["Point", ...layout.columns, "Why", { title: "Report", numeric: true, hidden: true }], cells, {
-        stacked: true,
-      }),
-      hint(guide, " Rows left empty stay yours."),
+      (campaign.design.burst ? drawRuns : drawPoints)(reports),
+      hint(guide(campaign.design.burst), " What you leave empty stays yours."),
       actions(
         submitButton("Save results"),
         act("Hand the rest back", () => giveUp(entries, "released")),
+        act("Download as CSV", () => download(sheetPath, "batch.csv")),
       ),
     );
+  }
+
+  function drawPoints(reports) {
+    const layout = batchLayout(campaign.system, entries[0].suggestion.point);
+    rows = entries.map((entry) => batchRow(entry, layout, campaign.design.bounds, remember));
+    const cells = entries.map((entry, index) => [
+      entry.number,
+      ...rows[index].cells,
+      h("small", { class: "muted reason" }, whyChosen(entry.suggestion)),
+      reports(entry),
+    ]);
+    const columns = ["Point", ...layout.columns, "Why", { title: "Report", numeric: true, hidden: true }];
+    return table(columns, cells, { stacked: true });
+  }
+
+  function drawRuns(reports) {
+    rows = entries.map((entry) => batchRun(entry, campaign, remember));
+    const runs = entries.map((entry, index) =>
+      h(
+        "div",
+        { class: "run" },
+        h("header", {}, h("h3", {}, `Run ${entry.number}`), h("div", {}, reports(entry))),
+        h("p", { class: "muted" }, whyChosen(entry.suggestion)),
+        rows[index].content,
+      ),
+    );
+    return h("div", { class: "runs" }, runs);
   }
 
   // A lease that is lost anyway does no harm: a late result is still taken.

@@ -1,10 +1,11 @@
 // Where a campaign may measure: within bounds, from a list of candidates, or from a PDE's snapshots.
 
-import { code, fill, h, hint, table } from "../lib/dom.js";
-import { count, own } from "../lib/format.js";
-import { dropZone, feedback, field, fields, numberInput, select } from "../lib/forms.js";
+import { h } from "../lib/dom.js";
+import { count } from "../lib/format.js";
+import { dropZone, feedback, field, fields, select } from "../lib/forms.js";
 import { isPde, settable } from "../lib/system.js";
 import { readRequired, TypingError } from "../lib/typed.js";
+import { boundsTable } from "./bounds-table.js";
 import { readPool } from "./upload.js";
 
 const SOURCES = {
@@ -16,6 +17,7 @@ const SOURCES = {
 const READINGS = { point: "The derivatives there", burst: "A short run from there" };
 // Stands for the campaign's own candidates, which may be too many to send back.
 const SAME_POOL = "unchanged";
+const STEPS = "design.burst.steps";
 
 /** `settings` makes the plain inputs, `system()` gives the variables, and `extra` shows with any design. */
 export function designFields(settings, system, { design, pool_size: poolSize }, extra = []) {
@@ -23,9 +25,11 @@ export function designFields(settings, system, { design, pool_size: poolSize }, 
   const source = select({}, Object.entries(SOURCES), chosen);
   const reading = select({}, Object.entries(READINGS), design?.burst ? "burst" : "point");
   const readingField = field("The instrument records", reading);
-  const burst = h("div", { class: "contents" }, settings.at("design.burst"));
-  const [bounds, pool] = [boundsTable(design?.bounds), poolChooser(poolSize)];
-  const plan = fields(extra, settings.at("design", ["design.bounds", "design.pool", "design.snapshots"]));
+  const burst = h("div", { class: "contents" }, settings.at("design.burst", [STEPS]));
+  const burstInput = (name) => burst.querySelector(`[name="design.burst.${name}"]`);
+  const [bounds, pool] = [boundsTable(design), poolChooser(poolSize)];
+  const apart = ["design.bounds", "design.pool", "design.snapshots", STEPS];
+  const plan = fields(extra, settings.at("design", apart));
   const element = h(
     "div",
     {},
@@ -44,65 +48,19 @@ export function designFields(settings, system, { design, pool_size: poolSize }, 
     burst.hidden = readingField.hidden || reading.value !== "burst";
     pool.element.hidden = source.value !== "pool";
     bounds.element.hidden = source.value !== "bounds";
-    bounds.follow([...new Set(settable(system()))]);
+    burstInput("min_gap").closest(".field").hidden = JSON.parse(burstInput("times").value) !== "chosen";
+    bounds.follow([...new Set(settable(system()))], burst.hidden ? [] : system().inputs);
   }
 
   /** Completes what the plain inputs hold of the design. */
   function read(plain = {}) {
     if (source.value === "none") return undefined;
-    if (!burst.hidden)
-      for (const name of ["duration", "samples"]) readRequired(burst.querySelector(`[name$=${name}]`));
+    if (!burst.hidden) for (const name of ["duration", "samples"]) readRequired(burstInput(name));
     const candidates = { bounds: bounds.read, pool: pool.read, snapshots: () => true }[source.value]();
-    return { ...plain, [source.value]: candidates };
+    const steps = bounds.element.hidden ? {} : bounds.steps();
+    return { ...plain, burst: plain.burst && { ...plain.burst, steps }, [source.value]: candidates };
   }
   return { element, follow, read };
-}
-
-function boundsTable(current) {
-  const element = h("div", { class: "bounds" });
-  const typed = new Map();
-  let names = null;
-
-  function inputs(name) {
-    const known = own(current, name);
-    const ends = Array.isArray(known) ? known : [known?.low, known?.high];
-    const listed = !Array.isArray(known) && known?.values?.join(", ");
-    return ["Lowest", "Highest"].map((which, index) =>
-      numberInput({
-        name: `design.bounds.${name}`,
-        "aria-label": `${which} ${name}`,
-        value: ends[index],
-        placeholder: listed,
-      }),
-    );
-  }
-
-  /** A bound with more to it than two ends, such as a step, keeps the rest. */
-  function read(name) {
-    const known = own(current, name);
-    const detailed = known && !Array.isArray(known);
-    if (typed.get(name).every(({ value }) => !value.trim()))
-      return detailed && known.values ? known : undefined;
-    const [low, high] = typed.get(name).map(readRequired);
-    return detailed && !known.values ? { ...known, low, high } : [low, high];
-  }
-
-  return {
-    element,
-    follow(variables) {
-      if (String(names) === String(variables)) return;
-      names = variables;
-      for (const name of names) if (!typed.has(name)) typed.set(name, inputs(name));
-      const rows = names.map((name) => [code(name), ...typed.get(name)]);
-      fill(
-        element,
-        names.length
-          ? table(["Variable", "Lowest", "Highest"], rows)
-          : hint("Name the states above, then give their bounds here."),
-      );
-    },
-    read: () => Object.fromEntries(names.map((name) => [name, read(name)]).filter(([, bound]) => bound)),
-  };
 }
 
 function poolChooser(size) {

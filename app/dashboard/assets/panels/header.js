@@ -5,7 +5,7 @@ import { fill, h } from "../lib/dom.js";
 import { capitalized, count } from "../lib/format.js";
 import { actions, button, feedback, openDialog } from "../lib/forms.js";
 import { describeSystem, isPde } from "../lib/system.js";
-import { jobProgress, nameOf, progress, statusBadge, whyStopped } from "../views/status.js";
+import { jobProgress, nameOf, outlook, progress, statusBadge, whyStopped } from "../views/status.js";
 import { planMeasurements } from "./plan.js";
 import { editSettings } from "./settings.js";
 
@@ -68,7 +68,7 @@ export function campaignHeader({ id, may, signal, refresh }, measureByHand) {
     document.title = `${nameOf(campaign)} · BLADE`;
     const out = campaign.pending_count > 0 && `${count(campaign.pending_count, "point")} pending`;
     const stopped = campaign.stop_reason && capitalized(whyStopped(campaign.stop_reason));
-    summary.textContent = [describeSystem(campaign.system), progress(campaign), out, stopped]
+    summary.textContent = [describeSystem(campaign.system), progress(campaign), out, stopped, outlook(campaign)]
       .filter(Boolean)
       .join(" · ");
     const resumable = campaign.status !== "finished" || campaign.stop_reason === "requested";

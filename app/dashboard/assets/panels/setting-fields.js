@@ -11,7 +11,18 @@ import { targets } from "../lib/system.js";
 import { parseAssignments, parseJson, parseList, parseNumber, read, respell } from "../lib/typed.js";
 
 const EXPRESSIONS = /^(library\.(terms|require|exclude)|design\.(constraints|cost))\b/;
-const CHOICES = { resgld: "reSGLD", sgld: "SGLD", mala: "MALA", true: "Yes", false: "No" };
+const CHOICES = {
+  resgld: "reSGLD",
+  sgld: "SGLD",
+  mala: "MALA",
+  paper: "As in the paper",
+  even: "Evenly spaced",
+  chosen: "Chosen for each run",
+  set: "From a state that I set",
+  continue: "Where the last ended",
+  true: "Yes",
+  false: "No",
+};
 const BY_TARGET = /^library\.(require|exclude)/;
 
 export const loadSchema = () => get("dashboard/assets/settings-schema.json");

@@ -1,22 +1,14 @@
 // Measured, pending and suggested points over the acquisition score.
 
 import { card, chooser, fill, hint } from "../lib/dom.js";
-import { capitalized, number, own, sentence, withUnit } from "../lib/format.js";
+import { capitalized, own, sentence, withUnit } from "../lib/format.js";
+import { dialOf, whyChosen } from "../lib/plans.js";
 import { nameControls } from "../lib/settings.js";
 import { isPde, settable } from "../lib/system.js";
 import { landscapeTrace } from "./landscape.js";
 import { axis, colour, plain, plot } from "./plot.js";
 
 const SCORE = "acquisition score";
-
-export function whyChosen({ parts }) {
-  if (parts.initial) return "spread-out start";
-  return (
-    Object.entries(parts)
-      .map(([name, value]) => `${name}\u00a0${number(value, 2)}`)
-      .join(", ") || "at random"
-  );
-}
 
 export function designCard() {
   const figure = plot("Measured, pending and suggested points over the acquisition score");
@@ -46,16 +38,18 @@ export function designCard() {
         suggestions.map(({ score }) => score),
       ),
       marker,
-      text: suggestions.map((one) => plain([one.instrument, whyChosen(one)].filter(Boolean).join(": "))),
+      text: suggestions.map((one) => wrapped([one.instrument, whyChosen(one)].filter(Boolean).join(": "))),
       hoverinfo: "x+y+text",
     });
     const measured = measurements
       .filter((one) => !one.retracted && one.kind !== "field")
       .map((one) => ({ ...answered.get(one.suggestion_id), ...startOf(one) }));
+    const isLog = (name) => dialOf(own(campaign.design.bounds, name)).scale === "log";
+    const scaled = (name) => ({ showgrid: false, type: isLog(name) ? "log" : "linear" });
     const outline = { color: colour("surface"), width: 1 };
     figure.draw(() => ({
       traces: [
-        ...landscape(ranking.landscape, x, y),
+        ...landscape(ranking.landscape, x, y, isLog),
         {
           name: "Measured",
           ...place(
@@ -76,8 +70,8 @@ export function designCard() {
         height: 320,
         showlegend: true,
         uirevision: `${x} ${y}`,
-        xaxis: axis(withUnit(x, campaign.system), { showgrid: false }),
-        yaxis: axis(y === SCORE ? capitalized(SCORE) : withUnit(y, campaign.system), { showgrid: false }),
+        xaxis: axis(withUnit(x, campaign.system), scaled(x)),
+        yaxis: axis(y === SCORE ? capitalized(SCORE) : withUnit(y, campaign.system), scaled(y)),
       },
     }));
   }
@@ -89,7 +83,11 @@ export function designCard() {
       ranking?.points[0]?.point ??
       pending[0]?.point ??
       measurements.find((one) => one.kind === "point")?.values;
-    const names = coordinates(campaign.system, Object.keys(ranking?.landscape?.columns ?? {}), example ?? {});
+    // A stepped input has no one place on a map.
+    const scored = Object.keys(ranking?.landscape?.columns ?? {});
+    const names = coordinates(campaign.system, scored, example ?? {}).filter(
+      (name) => !own(campaign.design?.burst?.steps, name),
+    );
     element.hidden = !campaign.design || !ranking || !names.length;
     if (element.hidden) return;
     const options = names.map((name) => [name, name]);
@@ -105,6 +103,9 @@ export function designCard() {
   }
   return { element, update };
 }
+
+/** A hover label is as wide as its longest line. */
+const wrapped = (text) => (text.match(/\S.{0,45}(?=\s|$)|\S{1,46}/gu) ?? []).map(plain).join("<br>");
 
 /** The columns that can be plotted, with the most telling two first. */
 function coordinates(system, scored, example) {
@@ -128,10 +129,10 @@ function startOf({ t, values }) {
   );
 }
 
-function landscape(candidates, x, y) {
+function landscape(candidates, x, y, isLog) {
   if (!candidates?.scores.length) return [];
   const { columns, scores } = candidates;
-  if (y !== SCORE) return [landscapeTrace(columns[x], columns[y], scores)];
+  if (y !== SCORE) return [landscapeTrace(columns[x], columns[y], scores, [x, y].map(isLog))];
   return [
     {
       name: "Candidates",

@@ -5,11 +5,11 @@ import { colour, colourBar, scale } from "./plot.js";
 const CELLS = 64;
 const FEWEST_FOR_A_SURFACE = 100;
 
-/** A trace of `scores` at `x` and `y`. Few candidates are drawn one by one. */
-export function landscapeTrace(x, y, scores) {
+/** A trace of `scores` at `x` and `y`. Few candidates are drawn one by one. `logs` is by axis. */
+export function landscapeTrace(x, y, scores, logs) {
   const colours = { colorscale: scale("low", "middle"), colorbar: colourBar("Score") };
   const common = { name: "Score", showlegend: false, hoverinfo: "skip" };
-  const [across, up] = [cells(x), cells(y)];
+  const [across, up] = [cells(x, logs[0]), cells(y, logs[1])];
   if (scores.length < FEWEST_FOR_A_SURFACE || !across.size || !up.size) {
     const marker = { ...colours, color: scores, size: 15, line: { color: colour("line"), width: 0.5 } };
     return { ...common, x, y, mode: "markers", marker };
@@ -18,11 +18,12 @@ export function landscapeTrace(x, y, scores) {
   return { ...common, ...colours, type: "heatmap", x: across.centres, y: up.centres, z };
 }
 
-function cells(values) {
-  const low = Math.min(...values);
-  const size = (Math.max(...values) - low) / (CELLS - 1);
-  const centres = Array.from({ length: CELLS }, (_, cell) => low + cell * size);
-  return { size, centres, position: (value) => (value - low) / size };
+function cells(values, isLog) {
+  const [along, back] = isLog ? [Math.log, Math.exp] : [Number, Number];
+  const low = along(Math.min(...values));
+  const size = (along(Math.max(...values)) - low) / (CELLS - 1);
+  const centres = Array.from({ length: CELLS }, (_, cell) => back(low + cell * size));
+  return { size, centres, position: (value) => (along(value) - low) / size };
 }
 
 /** A weighted mean of the nearby scores in each cell. Cells far from every candidate stay empty. */

@@ -101,7 +101,10 @@ export function recordingPlot({ onwindow = () => {}, onsample = () => {}, fetchC
 
 function series(run, name) {
   const values = run.values[name];
-  const rows = rising(run.t);
+  const held = run.held?.includes(name);
+  // A row that only marks an input's step is no missed sample.
+  const isStep = (row) => run.held?.some((input) => run.values[input][row] !== run.values[input][row - 1]);
+  const rows = rising(run.t).filter((row) => values[row] !== null || !isStep(row));
   // A line bridges a channel that is read less often, but not a stretch that is missing.
   const bridged = rows.filter((row) => values[row] !== null).length < rows.length / 2;
   return {
@@ -110,7 +113,7 @@ function series(run, name) {
     mode: rows.length > 100 && !bridged ? "lines" : "lines+markers",
     connectgaps: bridged,
     showlegend: false,
-    line: { color: colour("accent"), width: 1.2 },
+    line: { color: colour("accent"), width: 1.2, shape: held ? "hv" : "linear" },
     marker: { size: rows.length > 100 ? 3 : 5 },
     hoverinfo: "x+y",
   };

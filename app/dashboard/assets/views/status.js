@@ -8,7 +8,7 @@ const STOP_REASONS = {
   cost_budget: "the cost budget is spent",
   total_error_bar: "the target precision is reached",
   tolerance: "the Total Error Bar has settled",
-  probability: "one model is probable enough",
+  probability: "one model or set of terms is probable enough",
   pool_exhausted: "no candidate is left",
   requested: "it was stopped on request",
 };
@@ -29,6 +29,10 @@ export function progress({ measurement_count: measured, stopping, spent }) {
     ? `${counted}, cost ${number(spent.cost)} of ${number(stopping.cost_budget)}`
     : counted;
 }
+
+/** Rounded to two digits, as it is only an estimate. */
+export const outlook = ({ estimated_remaining: more }) =>
+  more > 0 && `About ${whole(Number(more.toPrecision(2)))} more to reach the target`;
 
 /** What a queued or running job is doing. */
 export function jobProgress(job) {
