@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from blade.core.base.errors import InputError
 from blade.core.files.validation import validated
 from blade.core.measurements.admission import admit
-from blade.core.settings import CampaignSettings, DesignSettings
+from blade.core.settings import CampaignSettings, DesignSettings, Levels, Range
 from blade.store import leases, versions
 from blade.store.bodies import outline_in
 from blade.store.campaigns import describe, get_campaign
@@ -112,6 +112,9 @@ def _merged(document: Any, patch: Any) -> Any:
     """RFC 7396: objects merge, null removes, and anything else replaces."""
     if not isinstance(patch, dict):
         return patch
+    if patch and isinstance(document, Levels if patch.get("values") is None else Range):
+        # A bound in the other form has nothing to keep.
+        document = None
     merged = dict(document) if isinstance(document, dict | BaseModel) else {}
     for name, value in patch.items():
         # A mistyped setting is kept even if it is null, so that validation names it.

@@ -14,6 +14,7 @@ from blade.core.measurements import Field, Measurement, Point, Trajectory
 from blade.store.database import Database
 from blade.store.documents.measurement import StoredMeasurement
 from blade.store.errors import Conflict, NotFound
+from blade.store.intake import admit_all
 from blade.store.measurements import find_within, retract_within
 from blade.store.posting import post_within
 from blade.store.state import CampaignState, changing
@@ -62,6 +63,10 @@ def _correct(
     latest = _latest_version(connection, state, named)
     if corrected.suggestion_id is None:
         corrected = corrected.model_copy(update={"suggestion_id": named.suggestion_id})
+    if latest is not named:
+        # A repeat equals the stored version only once the suggestion has completed it.
+        with contextlib.suppress(InputError):
+            corrected = admit_all(connection, state, {0: corrected})[0].measurement
     if latest is not named and not _is_in_fit(latest, corrected):
         raise Conflict(f"measurement_id: it has a newer version; correct measurement {latest.id} instead")
     return _replace(connection, state, latest, corrected)

@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, select, update
 
 from blade.core.base.errors import quoted
+from blade.core.settings import CampaignSettings
 from blade.store import leases
 from blade.store.database import Database
 from blade.store.documents.suggestion import Report, Suggestion, SuggestionStatus
@@ -40,6 +41,15 @@ def list_suggestions(
     with reading(database, campaign_id) as (connection, _):
         rows, cursor = paging.fetch(connection, query, columns.position)
     return Page[Suggestion](items=[as_suggestion(row._mapping) for row in rows], next=cursor)
+
+
+def held_suggestions(
+    database: Database, campaign_id: str, instrument: str | None
+) -> tuple[CampaignSettings, list[Suggestion]]:
+    """Those that are out now, with the settings that they follow."""
+    with reading(database, campaign_id) as (connection, state):
+        out = [as_suggestion(lease._mapping) for lease in leases.pending(connection, state)]
+    return state.outline, [s for s in out if s.status == "pending" and instrument in (None, s.instrument)]
 
 
 def get_suggestion(database: Database, campaign_id: str, suggestion_id: str) -> Suggestion:

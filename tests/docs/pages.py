@@ -16,7 +16,7 @@ def blocks(page, language):
 
 def table_under(page, heading):
     """For each name in code type in a row's first cell, the row's other cells."""
-    section = text_of(page).partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    section = text_of(page).partition(f"## {heading}\n")[2].partition("\n## ")[0]
     body = section.partition("---|\n")[2].partition("\n\n")[0]
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in body.splitlines()]
     return {name: cells for first, *cells in rows for name in first.split("`")[1::2]}

@@ -53,6 +53,12 @@ def test_the_burst_instrument(run):
     assert_prints(output, {"temperature_t": {"1": 16, "temperature": -0.8}}, within=0.02)
 
 
+def test_the_instrument_that_is_driven_in_steps(run):
+    output = run(sys.executable, "-c", blocks("instruments.md", "python")[2])
+    found = {name: float(mean) for name, mean in map(str.split, output.splitlines())}
+    assert found == pytest.approx({"gain": 0.4, "loss": 0.1}, rel=0.03)
+
+
 def test_the_loop_with_curl(run):
     if missing := [tool for tool in ("bash", "curl", "jq") if not shutil.which(tool)]:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{missing[0]} is not installed")

@@ -14,6 +14,7 @@ SECTIONS = {
     "system": settings.SystemSettings,
     "library": settings.LibrarySettings,
     "design": settings.DesignSettings,
+    "design.burst": settings.Burst,
     "acquisition": settings.AcquisitionSettings,
     "sensors": settings.SensorSettings,
     "inference": settings.InferenceSettings,

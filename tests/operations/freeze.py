@@ -15,7 +15,7 @@ from alembic.script import ScriptDirectory
 from blade.migrations.schema import alembic_config
 from blade.store.blocks import POINTS_IN_A_BLOCK
 from tests.core.written.problems import DECAY, QUICK, SQUARE
-from tests.support import samples
+from tests.support import lag, samples
 from tests.support.commands import blade
 from tests.support.processes import serve
 from tests.support.reading import saved
@@ -40,6 +40,16 @@ def written_campaign(client):
     return url
 
 
+def planned_campaign(client):
+    """With chosen times, steps and continued runs, of which one is measured and one is out."""
+    settings = {**lag.driven(start="continue"), "stopping": {"total_error_bar": 1e-8}, "seed": 5}
+    url = "/v1/campaigns/" + samples.send(client, "POST", "/v1/campaigns", settings)["id"]
+    [first] = samples.batch(client, url, 1)
+    samples.send(client, "POST", f"{url}/measurements", lag.run_for(first))
+    samples.batch(client, url, 1)
+    return url
+
+
 def plane_campaign(client):
     url = "/v1/campaigns/" + samples.send(client, "POST", "/v1/campaigns", _PLANE)["id"]
     axes = {"t": np.arange(3.0), "x": np.arange(7.0), "y": np.arange(8.0)}
@@ -61,6 +71,8 @@ def fill(client):
     paths += [f"{fitted}/forecasts/{ids['forecast_id']}", f"{pool}/pool"]
     written = written_campaign(client)
     paths += [written + view for view in (*_VIEWS, "/models/1/draws?limit=5")]
+    planned = planned_campaign(client)
+    paths += [planned + view for view in _VIEWS]
     plane = plane_campaign(client)
     paths += [f"{plane}/measurements", f"{plane}/export"]
     rows = "".join(f"{x},{-x}\n" for x in range(POINTS_IN_A_BLOCK))

@@ -46,7 +46,7 @@ def fitted_campaign(client: httpx.Client) -> dict[str, Any]:
     instrument = point_instrument(ODE_SYSTEMS["lotka-volterra"], 0.02, 1, name="predator and prey")
     campaign = send(client, "POST", "/v1/campaigns", instrument.campaign)["id"]
     url = f"/v1/campaigns/{campaign}"
-    *answered, failed, held = _batch(client, url, 20)
+    *answered, failed, held = batch(client, url, 20)
     results = [instrument.measure(one["point"]) | {"suggestion_id": one["id"]} for one in answered]
     ids = send(client, "POST", f"{url}/measurements", {"measurements": results}, key="first batch")["ids"]
     _settled(client, f"{url}/model")
@@ -69,7 +69,7 @@ def pool_campaign(client: httpx.Client) -> str:
     campaign: str = send(client, "POST", "/v1/campaigns", POOL_CAMPAIGN)["id"]
     url = f"/v1/campaigns/{campaign}"
     send(client, "POST", f"{url}/pool", {"pool": {"c": [2.0], "dose": [1.0], "well": ["B1"]}})
-    banned, _ = _batch(client, url, 2)
+    banned, _ = batch(client, url, 2)
     send(client, "PATCH", f"{url}/suggestions/{banned['id']}", {"status": "infeasible"})
     send(client, "POST", f"{url}/measurements", {"measurements": [RUN]})
     send(client, "PATCH", url, {"status": "paused"})
@@ -84,7 +84,7 @@ def pde_campaign(client: httpx.Client) -> str:
     return campaign
 
 
-def _batch(client: httpx.Client, url: str, size: int) -> Any:
+def batch(client: httpx.Client, url: str, size: int) -> Any:
     return _settled(client, f"{url}/next-batch", {"size": size})["suggestions"]
 
 

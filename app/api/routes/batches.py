@@ -4,10 +4,12 @@ from typing import Annotated
 from fastapi import Request, Response
 from pydantic import ConfigDict, Field
 
+from blade.app.api.routes.downloads import attachment, serves
 from blade.app.api.routes.parameters import CAMPAIGN, RETRY_AFTER, Paged, Wait
 from blade.app.api.routing import INSTRUMENT, api_router
 from blade.app.api.service import service_of
 from blade.core.base.schema import WHOLE, Schema, Text
+from blade.core.export.batch_sheet import batch_csv
 from blade.store import batches, rankings, suggestions
 from blade.store.documents.suggestion import Batch, CurrentRanking, Report, Suggestion, SuggestionStatus
 from blade.store.paging import Page
@@ -48,6 +50,13 @@ async def next_batch(
     if batch.status in ("waiting", "paused"):
         response.headers["Retry-After"] = "1" if batch.status == "waiting" else "5"
     return batch
+
+
+@router.get("/batch.csv", **serves("csv"))
+def download_batch(request: Request, campaign_id: str, instrument: str | None = None) -> Response:
+    """The points that are out, as a sheet to fill in and send to `files`. Nothing is reserved."""
+    settings, out = suggestions.held_suggestions(service_of(request).database, campaign_id, instrument)
+    return attachment(batch_csv(settings, out), "batch", "csv")
 
 
 @router.get("/suggestions")

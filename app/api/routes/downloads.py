@@ -31,12 +31,12 @@ Version = Annotated[
 ]
 
 
-def _serves(ending: str) -> dict[str, Any]:
+def serves(ending: str) -> dict[str, Any]:
     content = {_MEDIA_TYPES[ending]: {"schema": {"type": "string"}}}
     return {"response_class": Response, "responses": {200: {"content": content}}}
 
 
-def _attachment(text: str, name: str, ending: str) -> Response:
+def attachment(text: str, name: str, ending: str) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="{name}.{ending}"'}
     return Response(text, headers=headers, media_type=_MEDIA_TYPES[ending])
 
@@ -58,50 +58,50 @@ def _measurements_behind(request: Request, campaign_id: str, model: Model) -> It
         yield measurements.get_measurement(database, campaign_id, measurement_id)
 
 
-@router.get("/measurements.csv", **_serves("csv"))
+@router.get("/measurements.csv", **serves("csv"))
 def download_measurements(request: Request, campaign_id: str) -> Response:
     """A row for each point, or each sample of a run or field. Retracted measurements are left out."""
     database, view = service_of(request).database, measurements.View(limits=service_of(request).limits)
     stored = {own.id: own for own in measurements.all_measurements(database, campaign_id, view)}
     settings = campaigns.get_outline(database, campaign_id)
-    return _attachment(export.measurements_csv(settings, stored), "measurements", "csv")
+    return attachment(export.measurements_csv(settings, stored), "measurements", "csv")
 
 
-@router.get("/model.csv", **_serves("csv"))
+@router.get("/model.csv", **serves("csv"))
 def download_coefficients(request: Request, campaign_id: str, version: Version = None) -> Response:
     """The coefficients, with their 95% intervals."""
     model = _ready_model(request, campaign_id, version)
-    return _attachment(export.coefficients_csv(model), f"model_{model.version}", "csv")
+    return attachment(export.coefficients_csv(model), f"model_{model.version}", "csv")
 
 
-@router.get("/model.tex", **_serves("tex"))
+@router.get("/model.tex", **serves("tex"))
 def download_latex(request: Request, campaign_id: str, version: Version = None) -> Response:
     """The equations as a LaTeX `align*` environment."""
     model = _ready_model(request, campaign_id, version)
-    return _attachment(export.model_latex(model), f"model_{model.version}", "tex")
+    return attachment(export.model_latex(model), f"model_{model.version}", "tex")
 
 
-@router.get("/model.py", **_serves("py"))
+@router.get("/model.py", **serves("py"))
 def download_python(request: Request, campaign_id: str, version: Version = None) -> Response:
     """The equations as a Python module that needs only NumPy."""
     model = _ready_model(request, campaign_id, version)
     settings = models.get_model_settings(service_of(request).database, campaign_id, model.version)
-    return _attachment(export.model_python(settings, model), f"model_{model.version}", "py")
+    return attachment(export.model_python(settings, model), f"model_{model.version}", "py")
 
 
-@router.get("/model.sbml", **_serves("sbml"))
+@router.get("/model.sbml", **serves("sbml"))
 def download_sbml(request: Request, campaign_id: str, version: Version = None) -> Response:
     """An ODE as SBML Level 3 Version 2. It starts as the first measurement does."""
     model = _ready_model(request, campaign_id, version)
     settings = models.get_model_settings(service_of(request).database, campaign_id, model.version)
     start = export.first_values(settings, _measurements_behind(request, campaign_id, model))
     try:
-        return _attachment(export.model_sbml(settings, model, start), f"model_{model.version}", "sbml")
+        return attachment(export.model_sbml(settings, model, start), f"model_{model.version}", "sbml")
     except InputError as error:
         raise Conflict(str(error)) from None
 
 
-@router.get("/report.html", **_serves("html"))
+@router.get("/report.html", **serves("html"))
 def download_report(request: Request, campaign_id: str, version: Version = None) -> Response:
     """The equations, data, posterior and diagnostics as one page that opens offline."""
     from blade.app.dashboard.report import REPORT_DRAWS, render_results
@@ -124,10 +124,10 @@ def download_report(request: Request, campaign_id: str, version: Version = None)
         title=campaigns.get_outline(database, campaign_id).name or "Untitled campaign",
         parameter_draws=named,
     )
-    return _attachment(page, f"report_{model.version}", "html")
+    return attachment(page, f"report_{model.version}", "html")
 
 
-@router.get("/forecast.csv", **_serves("csv"))
+@router.get("/forecast.csv", **serves("csv"))
 def download_forecast(
     request: Request,
     campaign_id: str,
@@ -144,4 +144,4 @@ def download_forecast(
     if forecast.result is None:
         raise Conflict(f"forecast: its status is {forecast.status}; {forecast.message or 'wait for it'}")
     settings = models.get_model_settings(database, campaign_id, forecast.model_version)
-    return _attachment(export.forecast_csv(settings, forecast.result), "forecast", "csv")
+    return attachment(export.forecast_csv(settings, forecast.result), "forecast", "csv")

@@ -9,6 +9,7 @@ from blade.core.base.errors import InputError, quoted
 from blade.core.files.meaning.roles import Roles
 from blade.core.files.meaning.runs import (
     Run,
+    answer_column,
     cell_numbers,
     filled_down,
     labelled_runs,
@@ -56,7 +57,8 @@ def find_runs(table: Table, roles: Roles, time: Floats, options: ReadOptions, lo
     labels = run_columns(table, instants, measured, options)
     log.use("run")
     for column in labels:
-        if not (options.run or column.labels_runs or is_run_name(column.label) or column in variables.taken):
+        is_stated = column.labels_runs or is_run_name(column.label) or column is answer_column(table)
+        if not (options.run or is_stated or column in variables.taken):
             _note_guessed_label(table, column, roles, log)
     variables.others |= dict.fromkeys(labels, ("run", None))
     runs = labelled_runs(table, labels)

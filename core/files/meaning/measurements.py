@@ -16,6 +16,8 @@ from blade.core.files.meaning.points import build_points, complete_rows
 from blade.core.files.meaning.roles import Roles, assign_roles
 from blade.core.files.meaning.runs import (
     Run,
+    answer_column,
+    filled_down,
     labelled_runs,
     stated_run_columns,
 )
@@ -53,12 +55,20 @@ def read_measurements(
         variables.unused[variables.derivatives.pop(name)] = "a field's velocity is found from its snapshots"
     variables.derivatives = {name: c for name, c in variables.derivatives.items() if name in velocities}
     values, spreads = variables.values(declared, log), variables.spreads(declared, log)
+    answers = answer_column(table) if declared.settings is not None and not roles.space else None
     runs = _with_values(table, runs, values, roles, log)
+    if answers is not None:
+        runs = _measured(table, runs, [values[state] for state in variables.states], log)
     records: list[Trajectory | Field]
     if not roles.space:
         records = [build_trajectory(table, run, time, values, spreads, variables.inputs, log) for run in runs]
     else:
         records = [build_field(table, run.rows, time, roles, values, spreads) for run in runs]
+    if answers is not None:
+        ids = filled_down(answers.values)
+        records = [
+            _answering(own, answers.text_of(ids[run.rows[0]])) for run, own in zip(runs, records, strict=True)
+        ]
     reports = [
         RunReport(label=run.title, rows=len(record.t), start=record.t[0], end=record.t[-1])
         for run, record in zip(runs, records, strict=True)
@@ -100,6 +110,22 @@ def _with_values(
     if not runs:
         raise InputError("file", "no row has both a time and a value")
     return runs
+
+
+def _measured(table: Table, runs: list[Run], states: list[Floats], log: ReadingLog) -> list[Run]:
+    """A batch's sheet has the inputs of every suggestion, also of those that nobody has run yet."""
+    has_reading = ~np.isnan(states).all(axis=0)
+    for run in runs:
+        if not has_reading[run.rows].any():
+            table.report_skipped(run.rows, "its run has no reading", log)
+    return [run for run in runs if has_reading[run.rows].any()]
+
+
+def _answering(run: Trajectory | Field, suggestion_id: str) -> Trajectory | Field:
+    """An id is no name to show for a run."""
+    assert isinstance(run, Trajectory)
+    label = ", ".join(part for part in (run.label or "").split(", ") if part != suggestion_id)
+    return run.model_copy(update={"suggestion_id": suggestion_id or None, "label": label or None})
 
 
 def _as_points(

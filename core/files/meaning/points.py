@@ -5,6 +5,7 @@ import numpy as np
 from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
 from blade.core.files.lazy_points import LazyPoints
+from blade.core.files.meaning.runs import answer_column
 from blade.core.files.meaning.trajectories import listed
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.table import Table
@@ -28,7 +29,7 @@ def complete_rows(table: Table, values: dict[str, Floats], targets: list[str], l
 def build_points(
     table: Table, rows: Indices, values: dict[str, Floats], spreads: dict[str, Floats], in_campaign: bool
 ) -> LazyPoints:
-    answers = next((c for c in table.columns if in_campaign and c.label.casefold() == "suggestion_id"), None)
+    answers = answer_column(table) if in_campaign else None
 
     def build(chosen: slice) -> list[Measurement]:
         records = zip(*(listed(column[rows[chosen]]) for column in values.values()), strict=True)

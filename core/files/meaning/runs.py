@@ -29,9 +29,15 @@ class Run:
         return self.label or str(self.number)
 
 
+def answer_column(table: Table) -> Column | None:
+    """The column that says which suggestion each row answers."""
+    return next((column for column in table.columns if column.label.casefold() == "suggestion_id"), None)
+
+
 def stated_run_columns(table: Table, taken: Collection[Column], options: ReadOptions) -> list[Column]:
     """The columns that the options, the format or their own names mark as labels of runs."""
-    marked = [column for column in table.columns if column.labels_runs]
+    answers = answer_column(table)
+    marked = [column for column in table.columns if column.labels_runs or column is answers]
     if options.run:
         return list(dict.fromkeys([*marked, *(table.find(name, "run") for name in options.run)]))
     named = [
