@@ -145,7 +145,7 @@ class Campaign:
             result = measure(suggestion.plan)
         except (PointFailed, PointInfeasible) as report:
             status = "infeasible" if isinstance(report, PointInfeasible) else "failed"
-            logger.warning("%s is %s: %r", suggestion.point, status, report)
+            logger.warning("%s is %s: %r", suggestion.plan, status, report)
             leases.drop(suggestion.id)
             self._report(suggestion.id, status, _FOR_EVER)
             return

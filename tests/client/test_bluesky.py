@@ -6,6 +6,7 @@ import pytest
 
 from blade.client import ServiceError
 from blade.client.bluesky import CampaignFinished, CampaignOptimizer
+from tests.support.lag import driven, readings
 
 os.environ.setdefault("OPHYD_CONTROL_LAYER", "dummy")
 
@@ -45,6 +46,14 @@ def test_outcomes_are_matched_by_id_through_an_outage_until_the_budget_ends(
     assert {one["suggestion_id"]: -one["values"]["x_t"] / 2 for one in stored} == suggested
     with pytest.raises(CampaignFinished, match="budget"):
         optimizer.suggest(1)
+
+
+def test_a_planned_run_needs_only_its_readings_back(connect, listed):
+    with CampaignOptimizer(connect().create_campaign(driven())) as optimizer:
+        [plan] = optimizer.suggest(1)
+        optimizer.ingest([{"_id": plan["_id"], "x": readings(plan["t"], plan["u"])}])
+    [run] = listed(optimizer.campaign, "measurements")
+    assert set(plan["t"]) <= set(run["t"]) and run["values"]["u"][0] == plan["u"]["values"][0]
 
 
 def test_a_failed_step_is_reported_and_a_short_plan_hands_the_rest_back(execute, connect, listed):

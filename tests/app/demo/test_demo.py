@@ -5,12 +5,13 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import httpx
 import pytest
 
 from blade.app.cli import main
+from blade.app.demo import campaign as demo_campaign
 from blade.core.simulation import DEMO_SYSTEMS
 
 
@@ -71,6 +72,19 @@ def test_it_keeps_serving_and_measures_more_until_interrupted(tmp_path):
     assert not is_listening(port) and list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize(
+    ("system", "plan", "verdict"),
+    [
+        ("enzyme", "Run 1: S0 = .* mM; sample at t = ", r"competitive inhibition has probability (0\.999|1)"),
+        ("heater", "Run 1: u = .* % from t = 0, ", "[23] of the 3 intervals hold the true value"),
+    ],
+)
+def test_a_written_model_shows_each_run(system, plan, verdict, live_url, monkeypatch, capsys):
+    monkeypatch.setattr(demo_campaign, "scratch_service", lambda *_: nullcontext(live_url))
+    demo_campaign.run_demo(system, seed=0, keep_serving=False, pace=0, port=0)
+    assert re.search(f"{plan}.*more to go.*{verdict}", capsys.readouterr().out, re.DOTALL)
+
+
 def test_the_service_does_not_outlive_a_killed_demo(tmp_path):
     with demo(tmp_path, "--keep-serving") as process:
         port = read_until(process, r"127\.0\.0\.1:(\d+)")[1]
@@ -96,4 +110,4 @@ def test_the_help_lists_every_system(capsys):
     with pytest.raises(SystemExit):
         main(["demo", "--help"])
     text = re.sub(r"\s", "", capsys.readouterr().out)
-    assert [name for name in DEMO_SYSTEMS if name not in text] == []
+    assert [name for name in (*DEMO_SYSTEMS, "enzyme", "heater") if name not in text] == []

@@ -50,9 +50,15 @@ export function moment(timestamp) {
 
 /** A variable or one of its derivatives, with its unit where the campaign gives one. */
 export function withUnit(name, system) {
-  const unit = own(system.units, name) ?? derivativeUnit(name, system);
+  const unit = unitOf(name, system);
   return unit ? `${name} (${unit})` : name;
 }
+
+/** A variable's value, with its unit after it. */
+export const quantity = (name, value, system, digits = 4) =>
+  [number(value, digits), typeof value === "number" && unitOf(name, system)].filter(Boolean).join(" ");
+
+const unitOf = (name, system) => own(system.units, name) ?? derivativeUnit(name, system);
 
 function derivativeUnit(name, system) {
   const split = name.lastIndexOf("_");

@@ -124,7 +124,7 @@ export function parseColumns(text, names) {
   return Object.fromEntries(order.map((name, column) => [name, rows.map((row) => row[column])]));
 }
 
-function splitLine(line) {
+export function splitLine(line) {
   const separator = [/\t/, /;/, /,\s+/].find((candidate) => candidate.test(line));
   return separator ? line.split(separator) : line.trim().split(/\s/.test(line.trim()) ? /\s+/ : ",");
 }

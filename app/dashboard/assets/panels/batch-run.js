@@ -40,7 +40,11 @@ export function batchRun(entry, { system, design }, onchange) {
       ...stepped.map((name) => levels.get(name)),
       ...(readings ?? measured.map(() => null)),
     ]);
-    const onpaste = (event) => pasteCells(event, samples.map(({ readings }) => readings));
+    const onpaste = (event) =>
+      pasteCells(
+        event,
+        samples.map(({ readings }) => readings),
+      );
     return h("div", { class: "timetable", onpaste }, table(columns, rows));
   }
 

@@ -2,7 +2,7 @@
 
 import { campaignPath, download, randomId, request } from "../lib/api.js";
 import { card, h, hint, refill, table } from "../lib/dom.js";
-import { sentence, count, number } from "../lib/format.js";
+import { sentence, count, quantity } from "../lib/format.js";
 import { actions, button, feedback, form, submitButton } from "../lib/forms.js";
 import { whyChosen } from "../lib/plans.js";
 import { nameControls } from "../lib/settings.js";
@@ -24,8 +24,9 @@ function instrumentName() {
   return localStorage.getItem("blade.instrument");
 }
 
-function guide(burst) {
-  if (!burst) return "Type what you read. If you missed a setting, correct it too. Enter moves to the next reading.";
+function guide({ system, design: { burst } }) {
+  if (!burst)
+    return "Type what you read. If you missed a setting, correct it too. Enter moves to the next reading.";
   const start =
     burst.start === "continue"
       ? "Take the runs in order. Each starts where the last one ended, with its time at 0 again."
@@ -33,7 +34,7 @@ function guide(burst) {
   const record =
     burst.times === "chosen"
       ? "Type or paste the readings."
-      : `Record about ${burst.samples} samples over a time of ${number(burst.duration)}, and paste them in.`;
+      : `Record about ${burst.samples} samples over a time of ${quantity("t", burst.duration, system)}, and paste them in.`;
   return `${start} ${record} If you missed a time or a setting, correct it too.`;
 }
 
@@ -56,7 +57,9 @@ export function batchCard({ id, may, signal, refresh }) {
   /** A run's samples may be hours apart, and saving another run must not cut it short. */
   function isOver(entry, row) {
     const unread = row.unread?.();
-    return !unread || confirm(`Run ${entry.number} has no reading at ${count(unread, "time")}. Save it as it is?`);
+    return (
+      !unread || confirm(`Run ${entry.number} has no reading at ${count(unread, "time")}. Save it as it is?`)
+    );
   }
 
   function hold(remaining) {
@@ -88,7 +91,8 @@ export function batchCard({ id, may, signal, refresh }) {
     const begun = entries
       .map((entry, index) => ({ entry, row: rows[index], measured: rows[index].measurement() }))
       .filter(({ measured }) => measured);
-    if (!begun.length) throw new TypingError("Type at least one result first.", body.querySelector(".reading"));
+    if (!begun.length)
+      throw new TypingError("Type at least one result first.", body.querySelector(".reading"));
     const measurements = begun
       .filter(({ entry, row }) => isOver(entry, row))
       .map(({ entry, measured }) => ({ ...measured, suggestion_id: entry.suggestion.id }));
@@ -136,7 +140,7 @@ export function batchCard({ id, may, signal, refresh }) {
     refill(
       body,
       (campaign.design.burst ? drawRuns : drawPoints)(reports),
-      hint(guide(campaign.design.burst), " What you leave empty stays yours."),
+      hint(guide(campaign), " What you leave empty stays yours."),
       actions(
         submitButton("Save results"),
         act("Hand the rest back", () => giveUp(entries, "released")),

@@ -4,7 +4,7 @@ import { code, fill, h, hint, table } from "../lib/dom.js";
 import { own } from "../lib/format.js";
 import { numberInput, textInput } from "../lib/forms.js";
 import { dialOf } from "../lib/plans.js";
-import { parseList, parseNumber, read, readRequired, TypingError } from "../lib/typed.js";
+import { parseNumber, read, readRequired, splitLine, TypingError } from "../lib/typed.js";
 
 const COLUMNS = ["Variable", "Lowest", "Highest", "In steps of", "Log scale", "Or only these values"];
 const LEVELS = "Levels in a run";
@@ -61,7 +61,9 @@ function dialRow(name, bound, levelCount) {
   const high = numberInput(at("high", "Highest", { value: dial.high }));
   const step = numberInput(at("step", "Step of", { value: dial.step }));
   const log = h("input", at("scale", "Log scale:", { type: "checkbox", checked: dial.scale === "log" }));
-  const listed = textInput(at("values", "Only values of", { value: dial.values?.join(", "), class: "listed" }));
+  const listed = textInput(
+    at("values", "Only values of", { value: dial.values?.join(", "), class: "listed" }),
+  );
   const levels = numberInput({
     name: `design.burst.steps.${name}`,
     "aria-label": `Levels of ${name} in a run`,
@@ -90,10 +92,12 @@ function dialRow(name, bound, levelCount) {
   };
 }
 
-/** Between semicolons, or commas with a space, a comma is a decimal one. */
 function parseValues(text) {
-  const separator = [/;/, /,\s/].find((candidate) => candidate.test(text));
-  if (!separator && /^[^,.]*\d,\d[^,.]*$/.test(text))
-    throw new TypingError(`“${text.trim()}” could be one value or two; put a space after a comma that separates`);
-  return (separator ? text.split(separator) : parseList(text)).map(parseNumber).filter((one) => one !== null);
+  if (/^[+-]?\d+,\d+$/.test(text.trim()))
+    throw new TypingError(
+      `“${text.trim()}” could be one value or two; put a space after a comma that separates`,
+    );
+  return splitLine(text)
+    .map(parseNumber)
+    .filter((one) => one !== null);
 }

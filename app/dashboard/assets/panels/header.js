@@ -68,7 +68,13 @@ export function campaignHeader({ id, may, signal, refresh }, measureByHand) {
     document.title = `${nameOf(campaign)} · BLADE`;
     const out = campaign.pending_count > 0 && `${count(campaign.pending_count, "point")} pending`;
     const stopped = campaign.stop_reason && capitalized(whyStopped(campaign.stop_reason));
-    summary.textContent = [describeSystem(campaign.system), progress(campaign), out, stopped, outlook(campaign)]
+    summary.textContent = [
+      describeSystem(campaign.system),
+      progress(campaign),
+      out,
+      stopped,
+      outlook(campaign),
+    ]
       .filter(Boolean)
       .join(" · ");
     const resumable = campaign.status !== "finished" || campaign.stop_reason === "requested";

@@ -1,7 +1,7 @@
 // The suggestions that are out or next in line: what each is for, and how a planned run goes.
 
 import { card, chooser, fill, h, table } from "../lib/dom.js";
-import { number, withUnit } from "../lib/format.js";
+import { quantity, withUnit } from "../lib/format.js";
 import { whyChosen } from "../lib/plans.js";
 import { axis, colour, plot, smallMultiples } from "./plot.js";
 
@@ -17,7 +17,7 @@ export function scheduleCard() {
   function redraw() {
     const { t, inputs } = planned[Number(choice.value)];
     const { duration } = campaign.design.burst;
-    const time = axis(withUnit("t", campaign.system), { range: [-0.02 * duration, 1.02 * duration] });
+    const time = () => axis(withUnit("t", campaign.system), { range: [-0.02 * duration, 1.02 * duration] });
     const samples = (heights) => ({
       name: "Sample",
       x: t,
@@ -38,11 +38,11 @@ export function scheduleCard() {
         },
         ...(t ? [samples(t.map((at) => profile.values[profile.t.findLastIndex((from) => from <= at)]))] : []),
       ],
-      x: time,
+      x: time(),
       y: axis(withUnit(name, campaign.system)),
     }));
-    const rowHeight = panels.length ? 170 : 80;
-    if (!panels.length) panels.push({ traces: [samples(t.map(() => 0))], x: time, y: { visible: false } });
+    const rowHeight = panels.length ? 170 : 100;
+    if (!panels.length) panels.push({ traces: [samples(t.map(() => 0))], x: time(), y: { visible: false } });
     figure.draw(() => smallMultiples(panels, { columns: 1, rowHeight, legend: true }));
   }
 
@@ -68,7 +68,7 @@ export function scheduleCard() {
 
 function setPoint({ point, inputs }, system) {
   const parts = [
-    ...Object.entries(point).map(([name, value]) => `${withUnit(name, system)} = ${number(value, 5)}`),
+    ...Object.entries(point).map(([name, value]) => `${name} = ${quantity(name, value, system, 5)}`),
     ...Object.keys(inputs ?? {}).map((name) => `${name} in steps`),
   ];
   return parts.join(", ") || "Only the times";

@@ -32,7 +32,7 @@ export function progress({ measurement_count: measured, stopping, spent }) {
 
 /** Rounded to two digits, as it is only an estimate. */
 export const outlook = ({ estimated_remaining: more }) =>
-  more > 0 && `About ${whole(Number(more.toPrecision(2)))} more to reach the target`;
+  more > 0 && `The target needs about ${count(Number(more.toPrecision(2)), "more measurement")}`;
 
 /** What a queued or running job is doing. */
 export function jobProgress(job) {
