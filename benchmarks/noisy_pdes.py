@@ -7,6 +7,7 @@ import pysindy
 
 from benchmarks import harness, peer
 from blade.core.inference.discovery import discover
+from blade.core.settings import CampaignSettings
 from blade.core.simulation import PDE_SYSTEMS, Recording
 
 FILES = {"burgers": "burgers.npz", "kuramoto-sivashinsky": "kuramoto_sivashinsky.npz"}
@@ -18,7 +19,9 @@ def trial(case: tuple[Path, str, float, int]) -> tuple[bool, float, bool]:
     folder, name, noise, seed = case
     system, stored = PDE_SYSTEMS[name], np.load(folder / FILES[name])
     record = Recording(system, stored["t"], stored["x"], {"u": stored["u"]}, noise)
-    model = discover(system.settings(seed=seed), [record.measurement(seed)]).model
+    model = discover(
+        CampaignSettings(system={"states": ["u"], "space": ["x"]}, seed=seed), [record.measurement(seed)]
+    ).model
     optimizer = pysindy.STLSQ(threshold=min(map(abs, system.coefficients["u_t"].values())) / 2, alpha=0.0)
     theirs = peer.fitted_pysindy(
         system, record.t, [record.noisy(seed)], x=record.x, weak=True, optimizer=optimizer, seed=seed
@@ -46,9 +49,9 @@ def main() -> None:
     body = (
         f"Seeds of {options.seeds} with exactly the right terms, on the fields of PDE-FIND as pysindy ships "
         "them. Noise is a share of the field's standard deviation; each system's last row is the first "
-        "level below 9 in 10. The target is 9 in 10 at 20%, within 5%. BLADE has its defaults, with "
-        "spatial order 4 for Kuramoto-Sivashinsky. pysindy has its weak form and a threshold of half the "
-        "smallest true coefficient.\n\n"
+        "level below 9 in 10. The target is 9 in 10 at 20%, within 5%, and for Kuramoto-Sivashinsky at 100%. "
+        "BLADE has its defaults. pysindy has its weak form, the highest derivative, and a threshold of half "
+        "the smallest true coefficient.\n\n"
     ) + harness.table(["Field", "Noise", "BLADE", "Worst coefficient error (median, most)", "pysindy"], rows)
     harness.publish(
         "noisy-pdes",
@@ -56,6 +59,7 @@ def main() -> None:
         "python -m benchmarks.noisy_pdes --data DIR",
         body,
         options.write,
+        "benchmarks-fields.md",
     )
 
 

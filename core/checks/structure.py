@@ -71,12 +71,15 @@ def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
     if not (is_suspect or (bends and len(system.states) == 1)):
         return
     # Where the first order fits, only a simple law of second order could be the better one.
-    library = {} if is_suspect else {"library": {"grow": False}}
+    # With several states it must fit exactly, which is not worth a whole growth.
+    library = {} if is_suspect and len(system.states) == 1 else {"library": {"grow": False}}
     if (other := context.tried(SECOND_ORDER | library, plainly=True)) is None:
         return
     gain = fit.plain_deviance - other.fit.plain_deviance
     # The derivative of a first-order law is a second-order law that fits just as well, and adds nothing.
-    closer = is_suspect or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
+    # A grown term, though, can imitate a hidden state's curve.
+    is_grown = any(term.powers is None and term.degree != 1 for _, term in chosen_terms(fit))
+    closer = is_suspect or is_grown or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
     # With several states, a second order can absorb much of any misfit, so there it must absorb all.
     closer &= len(system.states) == 1 or other.is_exact
     if closer and other.fit.support.any() and gain > CONVINCING * other.fit.dispersions.max():

@@ -56,7 +56,7 @@ def test_edges_are_held_or_insulated(boundary, mode):
 
 
 def test_a_steady_input_the_position_and_the_time_drive_it():
-    system = plane({"u_t": {"f": 1.0, "y*abs(t)": 2.0}}, inputs=("f",))
+    system = plane({"u_t": {"f": 1.0, "y*t": 2.0}}, inputs=("f",))
     steady = np.outer(np.sin(RING), np.ones(len(Y)))
     result = forecast(
         system, initial={"u": 0}, inputs={"f": steady}, x=RING, y=Y + 5, t=T, boundary="insulated"

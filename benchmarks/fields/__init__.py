@@ -1,0 +1,1 @@
+"""Fields in a plane and a volume, and waves: recovery, intervals and speed, beside pysindy."""
