@@ -16,9 +16,8 @@ IMAGE = "images/paper-active-learning.png"
 # The strategy, whether it starts from the paper's 20 random points, and its colour.
 VARIANTS = {
     "random": ("random", True, "#7f7f7f"),
-    "uncertainty": ("uncertainty", True, "#0072b2"),
-    "hybrid": ("hybrid", True, "#d55e00"),
-    "hybrid, spread start": ("hybrid", False, "#009e73"),
+    "paper": ("paper", True, "#d55e00"),
+    "default": ("hybrid", False, "#009e73"),
 }
 
 Curves = dict[tuple[str, str], list[list[Round]]]
@@ -27,7 +26,8 @@ Curves = dict[tuple[str, str], list[list[Round]]]
 def run(case: tuple[str, str, int]) -> list[Round]:
     name, variant, seed = case
     experiment, (strategy, random_start, _) = EXPERIMENTS[name], VARIANTS[variant]
-    instrument = experiment.instrument(seed, {"strategy": strategy, **experiment.acquisition})
+    tuning = experiment.acquisition if strategy == "paper" else {}
+    instrument = experiment.instrument(seed, {"strategy": strategy, **tuning})
     at_random = CampaignSettings.model_validate(instrument.campaign | {"acquisition": {"strategy": "random"}})
     preset = rank(at_random, [], None, DesignState(), FIRST).points if random_start else ()
     return run_campaign(instrument, TowardMark(experiment.mark, FIRST, STEP, LIMIT, PLOTTED), preset)
@@ -62,22 +62,22 @@ def describe(curves: Curves, seeds: int) -> str:
         counts = {v: median(needed(rounds, experiment.mark) for rounds in curves[name, v]) for v in VARIANTS}
         if experiment.paper:
             most = experiment.paper["hybrid"]
-            verdict = f"`hybrid` within {most}: {'met' if counts['hybrid'] <= most else 'missed'}"
-            if counts["random"] <= counts["hybrid"]:
+            verdict = f"`paper` within {most}: {'met' if counts['paper'] <= most else 'missed'}"
+            if counts["random"] <= counts["paper"]:
                 verdict = "Shows nothing: `random` does as well"
         else:
-            saving = 1 - counts["hybrid"] / min(counts["random"], LIMIT)
-            verdict = f"60% fewer than `random`: {'met' if saving >= 0.6 else 'missed'} ({saving:.0%})"
+            saving = 1 - counts["default"] / min(counts["random"], LIMIT)
+            verdict = f"The default needs 60% fewer than `random`: {'met' if saving >= 0.6 else 'missed'} ({saving:.0%})"
         paper = ", ".join(f"{strategy} {count}" for strategy, count in experiment.paper.items()) or "-"
         ours = [shown(count, LIMIT) for count in counts.values()]
         rows.append([experiment.title, f"{experiment.mark:g}", paper, *ours, verdict])
     return f"""\
 Median points over {seeds} seeds until the terms are exactly right and the Total Error Bar is below the mark.
 As in the paper, a campaign starts from {FIRST} random points and adds {STEP} a round, so {FIRST} is the least
-possible. "Spread start" is the service's own initial design. All use the default inference. The paper's
-figures are single runs, judged by the error bar alone.
+possible. `paper` is the paper's criterion, and "default" is `hybrid` from the service's own initial design,
+with nothing set. All use the default inference. The paper's figures are single runs, judged by the error bar alone.
 
-{harness.table(["Experiment", "Mark", "Paper", *VARIANTS, "Target"], rows)}
+{harness.table(["Experiment", "Mark", "Published", *VARIANTS, "Target"], rows)}
 
 ![Total Error Bar and share of right terms against points measured]({IMAGE})
 

@@ -17,6 +17,7 @@ from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 from blade.core.simulation import SimulatedInstrument
 
+PAGE = "benchmarks-designs.md"
 _MEASUREMENT: TypeAdapter[Measurement] = TypeAdapter(Measurement)
 
 

@@ -1,7 +1,7 @@
 """Whether a campaign stops for precision on a wrong model, when its library lacks a true term."""
 
 from benchmarks import harness
-from benchmarks.campaign_loop import Round, run_campaign
+from benchmarks.campaign_loop import PAGE, Round, run_campaign
 from blade.core.acquisition.stopping import precision_stop
 from blade.core.settings import StoppingSettings
 from blade.core.simulation import ODE_SYSTEMS, point_instrument
@@ -49,7 +49,7 @@ def main() -> None:
     ) + harness.table(
         ["System", "Term missing: stopped", "Term there: stopped right", "Term there: stopped wrong"], rows
     )
-    harness.publish("stopping", "Stopping", "python -m benchmarks.stopping", body, options.write)
+    harness.publish("stopping", "Stopping", "python -m benchmarks.stopping", body, options.write, PAGE)
 
 
 if __name__ == "__main__":

@@ -6,12 +6,12 @@ from itertools import product
 from scipy.stats import qmc
 
 from benchmarks import harness
-from benchmarks.campaign_loop import TowardMark, median, needed, run_campaign, shown
+from benchmarks.campaign_loop import PAGE, TowardMark, median, needed, run_campaign, shown
 from blade.core.acquisition import RankedPoint
 from blade.core.simulation import ODE_SYSTEMS, SimulatedInstrument, burst_instrument, point_instrument
 
 MAIN_STRATEGIES = ("random", "hybrid", "information")
-STRATEGIES = ("random", "sobol", "space_filling", "uncertainty", "hybrid", "information")
+STRATEGIES = ("random", "sobol", "space_filling", "uncertainty", "paper", "hybrid", "information")
 PILOT_SEEDS = range(1000, 1005)
 
 
@@ -58,7 +58,9 @@ def measurements_needed(case: Case) -> float:
             qmc.Sobol(len(bounds), rng=case.seed).random(mode.limit), *zip(*bounds.values(), strict=True)
         )
         preset = [RankedPoint(str(row), dict(zip(bounds, row.tolist(), strict=True))) for row in design]
-    schedule = TowardMark(case.mark, mode.initial, mode.step, mode.limit)
+    # Random points don't depend on a fit, and half of the pilot's are far from enough.
+    first = mode.pilot // 2 if case.strategy == "random" else mode.initial
+    schedule = TowardMark(case.mark, first, mode.step, mode.limit)
     return needed(run_campaign(case.instrument(), schedule, preset), case.mark)
 
 
@@ -101,7 +103,9 @@ Rounds shorten to {mode.step}, or 5% of the total, as the mark nears."""
 def main() -> None:
     parser = harness.options(__doc__, seeds=20)
     parser.add_argument("--only", choices=list(MODES), help="run one of the two comparisons")
-    parser.add_argument("--all", action="store_true", help="also run sobol, space_filling and uncertainty")
+    parser.add_argument(
+        "--all", action="store_true", help="also run sobol, space_filling, uncertainty and paper"
+    )
     options = parser.parse_args()
     strategies = STRATEGIES if options.all else MAIN_STRATEGIES
     for name in [options.only] if options.only else MODES:
@@ -109,7 +113,9 @@ def main() -> None:
             f"{introduction(name, options.seeds)}\n\n{compare(name, strategies, options.seeds, options.jobs)}"
         )
         command = f"python -m benchmarks.strategies --only {name}"
-        harness.publish(f"strategies-{name}", f"Strategies, measuring {name}", command, body, options.write)
+        harness.publish(
+            f"strategies-{name}", f"Strategies, measuring {name}", command, body, options.write, PAGE
+        )
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ MECHANISMS = {
 }
 CONSTANTS = {"V": 1.0, "K": 4.0, "Ki": 2.0}
 _UNITS = {"V": "mM/min", "K": "mM", "Ki": "mM"}
-_DURATION, _SAMPLES, _NOISE = 10.0, 6, 0.3
+NOISE = 0.3
+_DURATION, _SAMPLES = 10.0, 6
 
 
 def true_mechanism(seed: int) -> str:
@@ -46,7 +47,5 @@ def enzyme_instrument(seed: int, **sections: Any) -> SimulatedInstrument:
         "stopping": {"probability": 0.999, "budget": 30},
         "seed": seed,
     }
-    description = f"an enzyme's substrate at {_SAMPLES} times, with Gaussian noise of {_NOISE:g} mM"
-    return written_instrument(
-        campaign | sections, true_mechanism(seed), CONSTANTS, {"S": _NOISE}, description
-    )
+    description = f"an enzyme's substrate at {_SAMPLES} times, with Gaussian noise of {NOISE:g} mM"
+    return written_instrument(campaign | sections, true_mechanism(seed), CONSTANTS, {"S": NOISE}, description)

@@ -1,0 +1,1 @@
+"""How much chosen experiments save, against random ones with the same inference."""
