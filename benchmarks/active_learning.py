@@ -67,15 +67,18 @@ def describe(curves: Curves, seeds: int) -> str:
                 verdict = "Shows nothing: `random` does as well"
         else:
             saving = 1 - counts["default"] / min(counts["random"], LIMIT)
-            verdict = f"The default needs 60% fewer than `random`: {'met' if saving >= 0.6 else 'missed'} ({saving:.0%})"
+            verdict = (
+                f"Default, 60% fewer than `random`: {'met' if saving >= 0.6 else 'missed'} ({saving:.0%})"
+            )
         paper = ", ".join(f"{strategy} {count}" for strategy, count in experiment.paper.items()) or "-"
         ours = [shown(count, LIMIT) for count in counts.values()]
         rows.append([experiment.title, f"{experiment.mark:g}", paper, *ours, verdict])
     return f"""\
 Median points over {seeds} seeds until the terms are exactly right and the Total Error Bar is below the mark.
 As in the paper, a campaign starts from {FIRST} random points and adds {STEP} a round, so {FIRST} is the least
-possible. `paper` is the paper's criterion, and "default" is `hybrid` from the service's own initial design,
-with nothing set. All use the default inference. The paper's figures are single runs, judged by the error bar alone.
+possible. `paper` is the paper's criterion, and "default" is `hybrid` from the service's own initial
+design, with nothing set. All use the default inference. The paper's figures
+are single runs, judged by the error bar alone.
 
 {harness.table(["Experiment", "Mark", "Published", *VARIANTS, "Target"], rows)}
 

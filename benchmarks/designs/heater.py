@@ -14,8 +14,8 @@ def run(seeds: int, jobs: int) -> tuple[str, str]:
     row = [f"{mark:.1e}", f"{runs_of(at_random):g}", f"{runs_of(chosen):g}", f"{saving:.0%}"]
     body = f"""
 The heater of `blade demo heater`: five levels of power in each run, a hidden element, and runs that continue.
-Median runs over {seeds} seeds until the Total Error Bar is below the mark: what `random` reaches with {_PILOT}
-runs on {len(PILOT_SEEDS)} other seeds. Every fit takes {INFERENCE["draws"]} draws.
+Median runs over {seeds} seeds until the Total Error Bar is below the mark: what `random` reaches with
+{_PILOT} runs on {len(PILOT_SEEDS)} other seeds. Every fit takes {INFERENCE["draws"]} draws.
 
 {harness.table(header, [[*row, foreseen_by(chosen), coverage(chosen, CONSTANTS)]])}
 

@@ -32,9 +32,9 @@ def run(seeds: int, jobs: int) -> tuple[str, str]:
         "Intervals that hold",
     ]
     body = f"""
-Median runs of {SAMPLES} samples, over {seeds} seeds, until the Total Error Bar is below the mark: what `random`
-reaches with {_PILOT} runs on {len(PILOT_SEEDS)} other seeds. Chosen runs use the defaults, and count the two
-that start a campaign. Every fit takes {INFERENCE["draws"]} draws. The models are in
+Median runs of {SAMPLES} samples, over {seeds} seeds, until the Total Error Bar is below the mark: what
+`random` reaches with {_PILOT} runs on {len(PILOT_SEEDS)} other seeds. Chosen runs use the defaults, and count
+the two that start a campaign. Every fit takes {INFERENCE["draws"]} draws. The models are in
 `benchmarks/designs/reactions.py`.
 
 {harness.table(header, rows)}

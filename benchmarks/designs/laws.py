@@ -63,11 +63,11 @@ def run(seeds: int, jobs: int) -> tuple[str, str]:
         counts = [sum(own) for own in zip(*found, strict=True)]
         rows.append([name, *counts, "met" if counts[-1] >= _TARGET * seeds else "missed"])
     body = f"""
-Seeds of {seeds} whose model is the true law after that many bursts: exactly its terms, with every number within
-{_WITHIN:.0%}. The laws are `S_t = -1.2 S/(1.5+S)` with starts from 0.1 to 10, and
-`x1_t = 1.67 - sin(x0) - 0.64 x1*abs(x1)`, `x0_t = x1` with starts from -3 to 3. No library is given. A burst has
-{_SAMPLES} samples, with noise of {_NOISE:.0%} of each state's spread over the bounds. The first is given, and the
-default strategy chooses the others. The target is {_TARGET:.0%} of the seeds at the end.
+Seeds of {seeds} whose model is the true law after that many bursts: exactly its terms, with every number
+within {_WITHIN:.0%}. The laws are `S_t = -1.2 S/(1.5+S)` with starts from 0.1 to 10, and `x0_t = x1`,
+`x1_t = 1.67 - sin(x0) - 0.64 x1*abs(x1)` with starts from -3 to 3. No library is given. A burst has
+{_SAMPLES} samples, with noise of {_NOISE:.0%} of each state's spread over the bounds. The first is given, and
+the default strategy chooses the others. The target is {_TARGET:.0%} of the seeds at the end.
 
 {harness.table(["Law", *map(str, _TOTALS), "Target"], rows)}
 """

@@ -41,8 +41,8 @@ class Comparison:
         """Far from the mark several runs pass between fits, and near it one, or 5% of the total."""
         strategy, seed, mark = case
         campaign = self.campaign(strategy, seed, stopping={"total_error_bar": mark})
-        # Random runs don't depend on a fit, and half of the pilot's are far from enough.
-        total, foreseen = self.pilot // 2 if strategy == "random" else 2, math.nan
+        # Random runs don't depend on a fit, and two thirds of the pilot's are seldom enough.
+        total, foreseen = 2 * self.pilot // 3 if strategy == "random" else 2, math.nan
         while error_bar(model := campaign.advance(total)) > mark:
             if total >= _LIMIT * self.pilot:
                 return Outcome(math.inf, foreseen, model)

@@ -62,7 +62,7 @@ ORAL_DOSE = Reaction(
     {"faster": 1.5, "ke": 0.09, "V": 0.46},
     {"conc": 0.2},
     {"dose": {"low": 0.5, "high": 8, "step": 0.5}},
-    duration=24,
+    duration=12,
     min_gap=0.25,
 )
 BINDING = Reaction(

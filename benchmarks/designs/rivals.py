@@ -5,7 +5,6 @@ import math
 from benchmarks import harness
 from benchmarks.campaign_loop import Campaign, median, shown
 from benchmarks.designs.precision import INFERENCE
-from blade.core.acquisition.stopping import precision_stop
 from blade.core.simulation.enzyme import CONSTANTS, MECHANISMS, NOISE, enzyme_instrument
 from blade.core.simulation.instruments import written_instrument
 
@@ -14,7 +13,7 @@ _PROBABILITY, _LIMIT, _CAMPAIGNS_PER_SEED, _MOST_WRONG = 0.99, 60, 5, 0.02
 
 
 def outcome(case: tuple[str, int]) -> tuple[float, bool]:
-    """The runs until the right mechanism stopped the campaign, and whether a wrong one did."""
+    """The runs until the right mechanism reached the probability, and whether a wrong one did."""
     strategy, seed = case
     settings, truth = enzyme_instrument(seed).campaign, list(_RIVALS)[seed % len(_RIVALS)]
     settings |= {
@@ -27,7 +26,8 @@ def outcome(case: tuple[str, int]) -> tuple[float, bool]:
     }
     campaign, total = Campaign(written_instrument(settings, truth, CONSTANTS, {"S": NOISE})), 2
     while total <= _LIMIT:
-        if precision_stop(campaign.settings.stopping, [model := campaign.advance(total)]):
+        model = campaign.advance(total)
+        if model.models and model.models[0].probability >= _PROBABILITY:
             is_right = model.models[0].name == truth
             return total if is_right else math.inf, not is_right
         total += max(total // 8, 1)
@@ -47,9 +47,9 @@ def run(seeds: int, jobs: int) -> tuple[str, str]:
     ]
     wrong = sum(is_wrong for _, is_wrong in chosen) / many
     body = f"""
-The assay of `blade demo enzyme`, with competitive, non-competitive and uncompetitive inhibition as rivals. Each
-is true in turn. A campaign stops at a probability of {_PROBABILITY}. It is fitted after every run up to the
-16th, with {INFERENCE["draws"]} draws. The runs are medians over the first {seeds} seeds.
+The assay of `blade demo enzyme`, with competitive, non-competitive and uncompetitive inhibition as rivals.
+Each is true in turn. A campaign ends when one has a probability of {_PROBABILITY}. It is fitted after every
+run up to the 16th, with {INFERENCE["draws"]} draws. The runs are medians over the first {seeds} seeds.
 
 {harness.table(["Runs", "Until the right one is reached", "A wrong one is reached"], rows)}
 

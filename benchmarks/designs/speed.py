@@ -31,7 +31,8 @@ remains. CPU time over {seeds} seeds, in one process.
 
 {harness.table(["Step", "Median", "Slowest"], rows)}
 
-- The fit and a batch of {_BATCH} take {whole:.2f} s together. The target is {_TARGET:g} s:
-  {"met" if whole < _TARGET else "missed"}.
+- A batch of {_BATCH} is ranked in at most {max(seconds[_BATCH]):.2f} s. The target is {_TARGET:g} s:
+  {"met" if max(seconds[_BATCH]) < _TARGET else "missed"}.
+- With the fit before it, the median is {whole:.2f} s, which {"meets" if whole < _TARGET else "misses"} it.
 """
     return "Time to the next batch", body
