@@ -63,13 +63,14 @@ def state_after_run(
         else hypothesis.starts.get(state, 0.0)
         for state in model.states
     ]
-    fitted = least_squares(
-        lambda start: from_start(start)[0],
-        np.array(guess),
-        lambda start: from_start(start)[1],
-        x_scale="jac",
-        max_nfev=_MOST_EVALUATIONS,
-    )
+
+    def misfits(start: Floats) -> Floats:
+        return from_start(start)[0]
+
+    def slopes(start: Floats) -> Floats:
+        return from_start(start)[1]
+
+    fitted = least_squares(misfits, np.array(guess), slopes, x_scale="jac", max_nfev=_MOST_EVALUATIONS)
     end = from_start(fitted.x)[2]
     if np.isfinite(end).all():
         return dict(zip(model.states, end.tolist(), strict=True))

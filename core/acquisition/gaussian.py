@@ -37,7 +37,13 @@ class Gaussian:
     mean: Floats | None = None
     """Shape (parameters, 1). With it the `misfit` is worked out, and without it the `fall`."""
 
-    def outlook(self, rows: Floats) -> Outlook:
+    def outlook(self, rows: Floats, with_log_det: bool = True) -> Outlook:
+        if rows.shape[-2] == 1 and self.mean is None:
+            # Points come by the ten thousand, and this takes half as many passes over them.
+            whitened = self.root.mT @ rows[..., 0, :]
+            variance, change = 1 + _dot(whitened, whitened), self.root @ whitened
+            log_det = np.log(variance) if with_log_det else NOTHING.log_det
+            return Outlook(log_det, NOTHING.misfit, _dot(change, change) / variance)
         log_det, misfit, fall = NOTHING
         # Each reading teaches only what those before it have not.
         learnt: list[Floats] = []

@@ -31,13 +31,12 @@ class GreedySearch:
     ) -> None:
         self._candidates, self.rows, self._schedule = candidates, rows, schedule
         out = Experiments.suggested(state.out, candidates.library.variables, schedule)
-        sound = is_defined(np.concatenate([candidates.terms(out.columns), [*out.columns.values()]])).all(
-            axis=0
-        )
+        values = np.concatenate([candidates.terms(out.columns), list(out.columns.values())])
+        sound = np.flatnonzero(is_defined(values).all(axis=0))
         own = Experiments(candidates.columns, candidates.levels).select(rows)
         self.experiments = own.followed_by(out.select(sound))
         self.size = self.experiments.size
-        self.out = [one for one, is_sound in zip(state.out, sound, strict=True) if is_sound]
+        self.out = [state.out[index] for index in sound]
         self.taken = list(range(len(rows), self.size))
         """The experiments of `out`, and then those of `points`."""
         self._keys = {one.key for one in state.suggestions}

@@ -59,4 +59,4 @@ def _extreme_rows(points: Candidates, usable: Indices, names: list[str]) -> Indi
     sides = np.unique(offsets > 0, axis=0, return_inverse=True)[1].ravel()
     farthest = np.zeros(sides.max() + 1)
     np.maximum.at(farthest, sides, reach)
-    return usable[reach >= farthest[sides] - 1e-3]
+    return np.asarray(usable[reach >= farthest[sides] - 1e-3])

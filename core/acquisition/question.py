@@ -105,6 +105,8 @@ class Question:
         self._other_doubt = 0.0
         if self.rivals and not self._is_asked:
             self._drop_negligible_rivals()
+        for track in self._own:
+            track.is_compared = any(track is group[0] for rival in self.rivals for group in rival.groups)
 
     def worth(self, look: Look = Track.outlook) -> Worth:
         """`look` gives a track's outlook for the experiments in question."""

@@ -58,9 +58,11 @@ def rank(
     if (design := settings.design) is None:
         return Ranking((), exhausted=True, message="The campaign has no design; give it a pool or bounds.")
     posterior = posterior if posterior and _is_current(posterior, settings) else None
-    schedule = design.burst and Schedule(design.burst, traces_path=not settings.models)
+    schedule = Schedule(design.burst, traces_path=not settings.models) if design.burst else None
     library, history = _library(settings, posterior), read_history(settings, measurements, state)
-    predictor = posterior and Predictor(settings, posterior, hypotheses_of(settings, posterior), schedule, {})
+    predictor = None
+    if posterior:
+        predictor = Predictor(settings, posterior, hypotheses_of(settings, posterior), schedule, {})
     size = _size(settings, library, predictor, count)
     random = np.random.default_rng([settings.seed, len(measurements), 3])
     if design.bounds is not None:

@@ -64,7 +64,7 @@ def hybrid(prospects: Prospects, alpha: float, density: Floats | None) -> Strate
             factor = 1.0 if density is None else density**2
             parts["distance"] = factor * prospects.coverage.shortfall(of_terms=not prospects.settings.models)
             largest = max(parts["distance"][is_open].max(), float(alpha > 0)) or 1.0
-            parts = {name: part / largest for name, part in parts.items()}
+            parts = parts if largest == 1 else {name: part / largest for name, part in parts.items()}
         value = alpha * parts.get("uncertainty", 0.0) + (1 - alpha) * parts.get("distance", 0.0)
         return np.asarray(value), parts if density is None else parts | {"density": density}
 

@@ -15,6 +15,8 @@ class Track:
         """The arrays are as in `Response`. `shares` holds the samples that each time stands for."""
         self.belief, self.so_far = belief, NOTHING
         self._slopes, self._nuisance, self._shares = slopes, nuisance, shares
+        self.is_compared = True
+        """Whether its `log_det` is needed."""
         self.taken: list[Floats] = []
         """The rows of the experiments that count as measured."""
 
@@ -46,7 +48,7 @@ class Track:
 
     def outlook(self) -> Outlook:
         """Of each experiment together with all that were taken."""
-        return self.belief.outlook(self.rows).after(self.so_far)
+        return self.belief.outlook(self.rows, self.is_compared).after(self.so_far)
 
     def take(self, chosen: Indices, counts: Floats) -> None:
         """`counts` (times, chosen) holds the samples at each time."""
@@ -82,9 +84,10 @@ class Track:
         weights = np.sqrt(counts)[:, None]
         nuisance, slopes = (own[..., chosen] * weights for own in (self._nuisance, self._slopes))
         shape = (slopes.shape[1] * slopes.shape[2], slopes.shape[3])
-        return compressed(
+        rows = compressed(
             without(nuisance.reshape(len(nuisance), *shape), slopes.reshape(len(slopes), *shape))
         )
+        return np.ascontiguousarray(rows)
 
 
 def _root(hypothesis: Hypothesis, response: Response) -> Floats:

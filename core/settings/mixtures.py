@@ -44,7 +44,7 @@ def check_mixtures(constraints: Sequence[str], dials: Mapping[str, Dial]) -> Non
     for text, weights, total in found:
         parts = [(weight, dial) for weight, dial in zip(weights, dials.values(), strict=True) if weight]
         ends = np.sort([weight * np.array(dial.ends) for weight, dial in parts])
-        least, most, slack = *ends.sum(axis=0), 1e-9 * np.abs(ends).sum()
+        (least, most), slack = ends.sum(axis=0), 1e-9 * np.abs(ends).sum()
         if not least - slack <= total <= most + slack:
             raise InputError(
                 _FIELD,
