@@ -70,7 +70,7 @@ def test_the_tutorial_fits_a_file(run, tmp_path):
     [command] = blocks("tutorial.md", "bash")
     assert_prints(run(*command.split()), {"x_tt": {"x": -4.0225, "x_t": -0.3}}, within=0.02)
     assert "x_tt = " in (tmp_path / "spring.html").read_text(encoding="utf-8")
-    assert '"warnings":[{' in re.sub(r"\s", "", run("blade", "fit", "spring.csv", "--json"))
+    assert "hidden_state" in run("blade", "fit", "spring.csv", "--order", "1", "--json")
 
 
 def test_the_tutorial_campaign_stops_early_with_the_cubic_term(run):

@@ -89,6 +89,11 @@ class EquationRows:
         columns = np.array([column for column, _ in found]).reshape(len(found), len(self.response_column))
         return columns, np.array([size for _, size in found])
 
+    def deviance(self, squares: Floats | float) -> Floats:
+        """At the best noise scale that is not below the floor."""
+        variance = np.maximum(squares / self.count, self.floor**2)
+        return np.asarray(self.count * np.log(variance) + squares / variance)
+
     def size(self, values: Floats) -> Floats:
         squares = np.einsum("...i,...i->...", values, values) / values.shape[-1]
         return np.asarray(self.rate / np.sqrt(np.where(squares > 0, squares, 1.0)))

@@ -46,7 +46,7 @@ class Growth:
         selection = explore(first.settled, self.plainly)
         if earlier and (equations := earlier_equations(rounds.last, earlier)):
             rounds.advance([refitted(rounds.last, equations)])
-        rounds.run(not _is_explained(selection.fit), Budget(), self.report)
+        rounds.run(_may_be_forced(selection.fit), Budget(), self.report)
         chosen = rounds.last
         if not chosen.is_exact and settings.library.grow:
             if (approximate := self._approximate(rounds, selection)) is not None:
@@ -134,6 +134,12 @@ def _is_explained(fit: SupportFit) -> bool:
         or fit.dispersions.max() > 1
         or any(error.is_like_the_motion for error in correlated_errors(fit))
     )
+
+
+def _may_be_forced(fit: SupportFit) -> bool:
+    """In a linear system a forcing and a sensor's hum look alike. Only a small one is taken for a hum."""
+    errors = correlated_errors(fit)
+    return not _is_explained(fit) or any(error.size > POOR_REPLAY and error.slower < 0.5 for error in errors)
 
 
 def _price(fit: SupportFit) -> float:

@@ -75,11 +75,9 @@ class LawFitter:
     def penalty(self, terms: Sequence[Term]) -> float:
         optional = [term for term in terms if term.key not in self.required]
         size = self.size_penalties[min(len(optional), len(self.size_penalties) - 1)]
-        return float(sum(term_penalty(self.rows.library, term) for term in optional) + size) - reuse_saving(self.rows.library, optional)
-
-    def deviance(self, squares: Floats | float) -> Floats:
-        variance = np.maximum(squares / self.rows.count, self.rows.floor**2)
-        return np.asarray(self.rows.count * np.log(variance) + squares / variance)
+        return float(sum(term_penalty(self.rows.library, term) for term in optional) + size) - reuse_saving(
+            self.rows.library, optional
+        )
 
     def fitted(
         self, terms: Sequence[Term], constants: Mapping[str, float], hopeless: float = math.inf
@@ -158,7 +156,7 @@ class LawFitter:
         joint = triangular(np.vstack([factor @ mixing, prior])) if forms else linear
         inverse = np.asarray(np.linalg.inv(joint[:-1, :-1]), dtype=float)
         solution, design = inverse @ joint[:-1, -1], mixing.T @ design if forms else design
-        misfit = float(self.deviance(linear[-1, -1] ** 2 + noise**2 * (z @ z)))
+        misfit = float(rows.deviance(linear[-1, -1] ** 2 + noise**2 * (z @ z)))
         volume = 2 * float(np.log(np.abs(joint.diagonal()[:-1]) / noise).sum())
         return Law(
             terms=tuple(terms),
@@ -171,6 +169,6 @@ class LawFitter:
             scaled=scaled,
             variance=noise**2,
             misfit=misfit,
-            promise=misfit - float(self.deviance(joint[-1, -1] ** 2)),
+            promise=misfit - float(rows.deviance(joint[-1, -1] ** 2)),
             score=misfit + volume + self.penalty(terms) + float(beyond_ridge(scaled).sum()),
         )

@@ -12,6 +12,7 @@ from blade.core.selection.rivals import CLOSE_MARGIN, Mode, refit_alternatives
 from blade.core.selection.search import Selection, settle
 from blade.core.settings import CampaignSettings
 
+_CHEAP = 0.85
 _MOST_ROUNDS, _MOST_RIVALS, _RIVAL_EFFORT = 6, 5, 0.05
 
 
@@ -33,7 +34,9 @@ class Rounds:
             before = self.last
             if not self.advance(trials(before, timed, budget)):
                 break
-            if not (before.is_tempered or self.last.is_exact or self.last.is_much_closer_than(before)):
+            # On a real record, small gains never end. They are followed only while that costs little.
+            is_slow = not (before.is_tempered or self.last.is_exact or self.last.is_much_closer_than(before))
+            if is_slow and budget.work < _CHEAP * Budget().work:
                 break
 
     def advance(self, found: Sequence[Trial]) -> bool:
@@ -43,7 +46,7 @@ class Rounds:
             return False
         fit = found[0].own.solved
         grown = Stage(found[0].settings, settle([fit], fit.evidence.prior.allowed))
-        if improves := grown.improves_on(self.last):
+        if improves := grown.improves_on(self.last, by_much=False):
             self.stages.append(grown)
         return improves
 

@@ -82,11 +82,11 @@ class Screening:
         mixes[:, 0] = 1.0
         outside = np.maximum(np.einsum("gi,gij,gj->g", mixes, grams, mixes), _INDEPENDENT)
         squares = float(law.residuals @ law.residuals)
-        left = np.maximum(squares - np.sum(mixes * pulls, axis=1) ** 2 / outside, rows.count * rows.floor**2)
-        left[outside < 100 * _INDEPENDENT] = np.inf
+        left = np.maximum(squares - np.sum(mixes * pulls, axis=1) ** 2 / outside, 0)
+        scores = np.where(outside < 100 * _INDEPENDENT, np.inf, rows.deviance(left) + self.prices[self.owner])
         found: dict[int, tuple[Term, float]] = {}
-        for group in np.argsort(rows.count * np.log(left) + self.prices[self.owner], kind="stable"):
-            if len(found) == count or left[group] == np.inf:
+        for group in np.argsort(scores, kind="stable"):
+            if len(found) == count or not np.isfinite(scores[group]):
                 break
             owner = int(self.owner[group])
             if owner not in found and (term := self.terms[owner]).key not in law.key:

@@ -111,12 +111,17 @@ class Stage:
         residuals = summary.targets - summary.terms @ fit.coefficients.T
         return float((root_mean_square(residuals, axis=0) / summary.target_sizes).max())
 
-    def improves_on(self, other: "Stage") -> bool:
-        """Where a misfit remains, any further term is significant, so it must also take much of that away."""
+    def improves_on(self, other: "Stage", by_much: bool = True) -> bool:
+        """Where a misfit remains, any further term is significant, so it must take much of that away.
+
+        Without `by_much` it need only be convincing, as a step on the way to a law may be.
+        """
         gain = other.own.deviance - self.own.deviance
         if gain < 1 or self.price < other.price or self.is_tempered or self.is_exact:
             return gain > 1
-        return bool(gain > CONVINCING * self.dispersions.max()) and self.is_much_closer_than(other)
+        return bool(gain > CONVINCING * self.dispersions.max()) and (
+            not by_much or self.is_much_closer_than(other)
+        )
 
     def is_much_closer_than(self, other: "Stage") -> bool:
         before, after = (stage.fit.estimates().discrepancy for stage in (other, self))
