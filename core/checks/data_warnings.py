@@ -16,8 +16,9 @@ from blade.core.settings import InferenceSettings
 _CONFIDENT = 0.8
 # Noise over the spread of the signal. Far beyond it the variable is constant, which has its own warning.
 _HEAVY_NOISE, _CONSTANT = 0.75, 10.0
-# The share of its range that a state may cross between two samples.
-_LEAP = 0.75
+# The share of its range that a state may cross between two samples; and the longest step that counts,
+# in usual steps.
+_LEAP, _LONG_WAIT = 0.75, 1.5
 _NAMED_VALUES = 5
 # In standard deviations: how far a chosen prior may move a coefficient without a word.
 _PRIOR_SHIFT = 2.0
@@ -179,6 +180,8 @@ def _undersampled(context: Context) -> list[str]:
         nodes = np.unique(mesh.sampled[seen.sample[channel.rows]])
         if len(nodes) > 1:
             gaps = np.diff(mesh.t[nodes]) * (np.diff(mesh.segment[nodes]) == 0)
+            # A few long waits in a quiet stretch, as a chosen design has, hide no motion.
+            gaps = np.minimum(gaps, _LONG_WAIT * np.median(gaps))
             leap = float(np.max(np.maximum.reduceat(speeds[index], nodes)[:-1] * gaps))
             if leap > max(_LEAP * np.ptp(state.path[index]), 10 * context.estimates.variable_noise[name]):
                 names.append(name)

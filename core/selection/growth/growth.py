@@ -76,7 +76,7 @@ class Growth:
     def _approximate(self, exact: Rounds, selection: Selection) -> Selection | None:
         """The simplest law that replays the record closely. None if none does, or `selection` is better."""
         first, least_error = exact.stages[0], min(stage.error for stage in exact.stages)
-        if (start := replaying(first, least_error)) is None:
+        if (start := replaying(min(first, exact.last, key=lambda stage: stage.price), least_error)) is None:
             return None
         rounds = Rounds([start])
         # A term in time can imitate any single run, so only the evidence may bring one in.
@@ -86,6 +86,11 @@ class Growth:
         if linear := self._linear(first, rounds.last, least_error):
             rounds = Rounds([linear], rounds.refits)
         stage = rounds.last
+        if exact.last is not first and exact.last.price < stage.price + 1:
+            # The evidence found as short a law by itself.
+            found = explore(exact.last.settled, self.plainly)
+            if found.fit.plain_deviance < selection.fit.plain_deviance:
+                return found if self.plainly else exact.with_rivals(exact.last.settings, found)
         mode = refit_alternatives(stage.own, stage.settled.active, effort=_EFFORT)
         replayed, learnt = Selection([mode], mode), with_learnt_noise(mode.fit, first.fit, self.plainly)
         gain = learnt.plain_deviance - selection.fit.plain_deviance

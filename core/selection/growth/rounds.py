@@ -1,7 +1,7 @@
 """Rounds of growth by families, and the rivals that they leave."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from blade.core.selection.fit import SupportFit
 from blade.core.selection.growth.families import Budget, Trial, trials
@@ -9,10 +9,12 @@ from blade.core.selection.growth.libraries import chosen_terms
 from blade.core.selection.growth.merging import merged
 from blade.core.selection.growth.stages import Stage
 from blade.core.selection.rivals import CLOSE_MARGIN, Mode, refit_alternatives
-from blade.core.selection.search import Selection, settle
+from blade.core.selection.search import Selection, Settled, settle
 from blade.core.settings import CampaignSettings
 
 _CHEAP = 0.85
+# By this deviance a fit with a misfit must beat one without.
+_INEXACT = 4.0
 _MOST_ROUNDS, _MOST_RIVALS, _RIVAL_EFFORT = 6, 5, 0.05
 
 
@@ -44,8 +46,7 @@ class Rounds:
         self.refits += found
         if not found or found[0].own.deviance > self.last.own.deviance - 1:
             return False
-        fit = found[0].own.solved
-        grown = Stage(found[0].settings, settle([fit], fit.evidence.prior.allowed))
+        grown = _settled(found[0])
         if improves := grown.improves_on(self.last, by_much=False):
             self.stages.append(grown)
         return improves
@@ -64,6 +65,21 @@ class Rounds:
                 active = trial.own.fit.evidence.prior.allowed
                 found.append((trial.settings, refit_alternatives(trial.own, active, effort=_RIVAL_EFFORT)))
         return merged(settings, selection, found) if found else selection
+
+
+def _settled(trial: Trial) -> Stage:
+    fit = trial.own.solved
+    active = fit.evidence.prior.allowed
+    stages = [Stage(trial.settings, settle([fit], active))]
+    if stages[0].is_tempered:
+        stages.append(Stage(trial.settings, Settled([trial.own], active, [])))
+    elif not stages[0].is_exact and fit.trajectories:
+        # A noise model that was learnt beside a wrong law can keep a trace of it.
+        states = tuple(likelihood.starts()[0] for likelihood in fit.likelihoods)
+        stages.append(Stage(trial.settings, settle([replace(fit, states=states)], active)))
+    return min(
+        stages, key=lambda stage: stage.own.deviance - _INEXACT * (not stage.is_tempered and stage.is_exact)
+    )
 
 
 def _forms(fit: SupportFit) -> frozenset[tuple[int, str]]:
