@@ -1,5 +1,6 @@
 """Records that other people measured: a verdict on each, and whether the ring-downs keep their damping."""
 
+import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,8 +15,10 @@ from blade.core import Fit, fit
 from blade.core.base.arrays import Floats
 from blade.core.measurements import Trajectory
 from blade.core.model.library import build_library
+from blade.core.settings import CampaignSettings
 
-Law = Mapping[str, Mapping[str, float | None]]
+Value = float | tuple[float, float] | None
+Law = Mapping[str, Mapping[str, Value]]
 BALLS = (
     *("baseball", "blue_basketball", "green_basketball", "volleyball", "bowling_ball", "golf_ball"),
     *("tennis_ball", "whiffle_ball_1", "whiffle_ball_2", "yellow_whiffle_ball", "orange_whiffle_ball"),
@@ -27,7 +30,8 @@ class Record:
     file: str
     options: Mapping[str, Any] = field(default_factory=dict)
     laws: tuple[Law, ...] = ()
-    """The right answers, with None for a loose coefficient. There is none where the library lacks the law."""
+    """The right answers, by form or constant: a value, one with its own tolerance, or None if it is loose.
+    There is none where a state is hidden."""
     within: float = 0.15
 
     @property
@@ -40,22 +44,28 @@ class Record:
         )
 
 
-_SINE, _FALL = {"terms": ["sin(theta)"]}, {"states": ["height"], "order": 2}
-_FOURTH = {"library": {"spatial_order": 4}}
-_DRAG = tuple({"height_tt": {"1": -9.5, drag: None}} for drag in ("height_t", "height_t^2"))
+_FALL = {"states": ["height"]}
+_DRAG = tuple(
+    {"height_tt": {"1": -9.5, drag: None}} for drag in ("height_t", "height_t^2", "height_t*abs(height_t)")
+)
 RINGS = (
-    Record("records/pohl_free.csv", {"order": 2}, ({"phi_tt": {"phi": -10.57, "phi_t": None}},)),
+    Record(
+        "records/pohl_free.csv",
+        {},
+        tuple({"phi_tt": {"phi": -10.57, f: None}} for f in ("phi_t", "sign(phi_t)")),
+    ),
     Record(
         "pendulum_multiarm.csv",
-        {"states": ["theta"], "order": 2} | _SINE,
+        {"states": ["theta"]},
         ({"theta_tt": {"sin(theta)": -64.2, "theta_t": -0.06}},),
     ),
     Record(
         "pendulum_multiarm.csv",
-        {"order": 1} | _SINE,
+        {},
         ({"theta_t": {"omega": 1}, "omega_t": {"sin(theta)": -64.2, "omega": -0.06}},),
     ),
 )
+_EMPS = {"F": 0.01051, "q_t": -2.140, "sign(q_t)": -0.2144}
 RECORDS = (
     Record(
         "lynx_hare.csv",
@@ -64,44 +74,55 @@ RECORDS = (
         0.17,
     ),
     *RINGS,
-    Record("records/tracked_pendulum.csv", {"order": 2}),
-    Record("records/silverbox.csv", {"order": 2, "inputs": ["u"]}),
-    Record("records/emps.csv", {"order": 2, "inputs": ["F"]}),
+    Record("records/tracked_pendulum.csv", {}, ({"theta_tt": {"sin(theta)": -1.356, "theta_t": -0.012}},)),
+    Record(
+        "records/silverbox.csv",
+        {"inputs": ["u"]},
+        ({"y_tt": {"y": -1.85e5, "y_t": -41, "y^3": (-7.3e5, 0.25), "u": 1.86e5}},),
+        0.05,
+    ),
+    Record("records/emps.csv", {"inputs": ["F"]}, ({"q_tt": _EMPS}, {"q_tt": _EMPS | {"1": None}}), 0.05),
     Record(
         "records/rc_scope.csv",
         {"inputs": ["U"]},
         ({"V_t": {"V": -2158, "U": 214.1}}, {"V_t": {"V": -2158, "U": 214.1, "1": None}}),
         0.03,
     ),
-    Record("records/tclab.csv", {"states": ["T1"]}),
-    Record("records/tank_drain.csv"),
-    Record("records/laccase.csv"),
+    Record(
+        "records/tclab.csv",
+        {"states": ["T1"]},
+        ({"T1_tt": {"1": 0.0202, "T1": -3.62e-4, "T1_t": -0.0581}},),
+        0.2,
+    ),
+    Record("records/tank_drain.csv", {}, ({"h_t": {"sqrt(h)": -0.0078}},)),
+    Record("records/laccase.csv", {}, ({"S_t": {"S/(K+S)": -0.0367, "K": 0.669}},)),
     Record(
         "records/gasoil.csv", {}, ({"oil_t": {"oil^2": -12.85}, "gas_t": {"oil^2": 11.85, "gas": -8.35}},)
     ),
+    Record("troubles/saturation.csv", {}, ({"S_t": {"S/(K+S)": -1.2, "K": 1.5}},)),
     Record("records/pinene.csv"),
     Record("records/flu_school.csv"),
     Record("records/theoph.csv", {"states": ["conc"]}),
     Record("records/boehm.csv"),
-    Record("records/kdv.mat"),
-    Record("records/kdv.mat", _FOURTH, ({"usol_t": {"usol*usol_x": -6, "usol_xxx": -1}},), 0.01),
+    Record("records/kdv.mat", {}, ({"usol_t": {"usol*usol_x": -6, "usol_xxx": -1}},), 0.01),
     Record("burgers.npz", {}, ({"u_t": {"u*u_x": -1, "u_xx": 0.1}},), 0.01),
-    Record("kuramoto_sivashinsky.npz"),
-    Record("kuramoto_sivashinsky.npz", _FOURTH, ({"u_t": {"u*u_x": -1, "u_xx": -1, "u_xxxx": -1}},), 0.01),
+    Record("kuramoto_sivashinsky.npz", {}, ({"u_t": {"u*u_x": -1, "u_xx": -1, "u_xxxx": -1}},), 0.01),
     *(Record("falling_balls.csv", _FALL | {"label": ball}, _DRAG) for ball in BALLS),
 )
+
+
+def is_near(found: float, wanted: Value, within: float) -> bool:
+    value, within = wanted if isinstance(wanted, tuple) else (wanted, within)
+    return value is None or abs(found / value - 1) < within
 
 
 def follows(found: Mapping[str, Mapping[str, float]], record: Record, minor: set[tuple[str, str]]) -> bool:
     """Whether it has one of the laws, and beyond that only minor terms."""
     return any(
         all(
-            set(terms) <= set(found[target])
+            set(terms) <= set(found.get(target, ()))
             and all(name in terms or (target, name) in minor for name in found[target])
-            and all(
-                value is None or abs(found[target][name] / value - 1) < record.within
-                for name, value in terms.items()
-            )
+            and all(is_near(found[target][name], value, record.within) for name, value in terms.items())
             for target, terms in law.items()
         )
         for law in record.laws
@@ -109,8 +130,18 @@ def follows(found: Mapping[str, Mapping[str, float]], record: Record, minor: set
 
 
 def pysindy_finds(result: Fit, record: Record) -> tuple[bool, bool]:
-    """With its defaults, and with the best of its derivatives and of 60 thresholds, on our library."""
-    system, library = result.settings.system, build_library(result.settings)
+    """With its defaults, and with the best of its derivatives and of 60 thresholds, given the order.
+
+    Its library is the polynomials that hold the law, and the law's other terms unless they have constants.
+    """
+    [(target, _), *_] = record.laws[0].items()
+    system = result.settings.system.model_copy(update={"order": len(target.rpartition("_")[2])})
+    names = [name for terms in record.laws[0].values() for name in terms]
+    listed = {
+        "degree": 2 + any("^3" in name for name in names),
+        "terms": [n for n in names if "(" in n and "K" not in n],
+    }
+    library = build_library(CampaignSettings.model_validate({"system": system, "library": listed}))
     runs = [run for run in result.measurements if isinstance(run, Trajectory)]
     outcomes = []
     for differentiate in (pysindy.FiniteDifference(), pysindy.SmoothedFiniteDifference()):
@@ -161,15 +192,27 @@ def last_swing(result: Fit) -> tuple[float, float]:
 
 def judge(case: tuple[Path, Record]) -> tuple[list[str], tuple[float, float] | None]:
     folder, record = case
+    start = time.process_time()
     result = fit(folder / record.file, **record.options)
+    seconds = f"{time.process_time() - start:.1f}"
     if result.status != "ready":
-        return [record.title, "No model: too few samples", "", "", ""], None
+        return [record.title, "No model: too few samples", "", "", seconds, ""], None
     equations = result.model.equations
-    minor = {(equation.target, term.name) for equation in equations for term in equation.terms if term.minor}
+    minor = {(one.target, term.form or term.name) for one in equations for term in one.terms if term.minor}
+    found = {
+        one.target: {term.form or term.name: term.coefficient for term in one.terms}
+        | {
+            constant.name: constant.mean
+            for term in one.terms
+            if not term.minor
+            for constant in term.constants
+        }
+        for one in equations
+    }
     doubts = list(dict.fromkeys(warning.code for warning in result.warnings if warning.severity == "doubt"))
     verdict = (
         "Right"
-        if follows(result.coefficients, record, minor)
+        if follows(found, record, minor)
         else "Missed, with a doubt"
         if doubts
         else "**Missed in silence**"
@@ -178,7 +221,7 @@ def judge(case: tuple[Path, Record]) -> tuple[list[str], tuple[float, float] | N
     if record.laws and not result.settings.system.space:
         peer = ", ".join("right" if right else "missed" for right in pysindy_finds(result, record))
     texts = "; ".join(f"`{equation.text}`" for equation in equations)
-    row = [record.title, verdict, texts, ", ".join(f"`{code}`" for code in doubts), peer]
+    row = [record.title, verdict, texts, ", ".join(f"`{code}`" for code in doubts), seconds, peer]
     return row, last_swing(result) if record in RINGS else None
 
 
@@ -189,15 +232,16 @@ def main() -> None:
     swings = [[row[0], *(f"{share:.2f}" for share in shares)] for row, shares in outcomes if shares]
     body = (
         f"Of {len(verdicts)} fits, {verdicts.count('Right')} are right, and "
-        f"{sum('silence' in v for v in verdicts)} are wrong with no warning of doubt. Each has the default "
-        "settings but for those shown. **Right** means the published terms, with coefficients within the "
-        "tolerance that `benchmarks/real_data.py` gives, and beyond them only minor terms. A falling ball's "
-        "law is a constant plus drag, so a fit with no drag, or with a term in `height`, is a miss. Where "
-        "pysindy's column is empty, the default library lacks the law or a state is hidden. Otherwise it is "
-        "shown with its defaults, and then with the best of two derivatives and 60 thresholds, chosen "
-        "knowing the answer.\n\n"
+        f"{sum('silence' in v for v in verdicts)} are wrong with no warning of doubt. None has any setting "
+        "but those shown, so the order is chosen too. **Right** means the published terms, with coefficients "
+        "within the tolerance that `benchmarks/real_data.py` gives, and beyond them only minor terms. A "
+        "falling ball's law is a constant plus drag, so a fit with no drag, or with a term in `height`, is a "
+        "miss. Where pysindy's column is empty, the record is a field or a state is hidden. Otherwise "
+        "pysindy is given the order, the degree and any function that the law needs, unless that holds a "
+        "constant. It is shown with its defaults, and then with the best of two derivatives and 60 "
+        "thresholds, chosen knowing the answer.\n\n"
         + harness.table(
-            ["Record", "Verdict", "BLADE", "Its doubts", "pysindy: default, best"],
+            ["Record", "Verdict", "BLADE", "Its doubts", "Seconds", "pysindy: default, best"],
             [row for row, _ in outcomes],
         )
         + "\n\nA forecast from the start of each ring-down, over four fifths of the record. "

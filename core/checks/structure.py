@@ -82,7 +82,8 @@ def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
     closer = is_suspect or is_grown or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
     # With several states, a second order can absorb much of any misfit, so there it must absorb all.
     closer &= len(system.states) == 1 or other.is_exact
-    if closer and other.fit.support.any() and gain > CONVINCING * other.fit.dispersions.max():
+    needed = 0.0 if is_grown and other.is_exact else CONVINCING * other.fit.dispersions.max()
+    if closer and other.fit.support.any() and gain > needed:
         yield Explanation(gain, _hidden_state(system.states), other.is_exact)
 
 

@@ -13,8 +13,8 @@ from blade.core.selection.search import Selection, Settled, settle
 from blade.core.settings import CampaignSettings
 
 _CHEAP = 0.85
-# By this deviance a fit with a misfit must beat one without.
-_INEXACT = 4.0
+# A fresh search is wary of a discrepancy, so one that lingers must earn this much deviance.
+_INEXACT = CLOSE_MARGIN / 2
 _MOST_ROUNDS, _MOST_RIVALS, _RIVAL_EFFORT = 6, 5, 0.05
 
 
