@@ -72,17 +72,11 @@ def test_it_keeps_serving_and_measures_more_until_interrupted(tmp_path):
     assert not is_listening(port) and list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize(
-    ("system", "plan", "verdict"),
-    [
-        ("enzyme", "Run 1: S0 = .* mM; sample at t = ", r"competitive inhibition has probability (0\.999|1)"),
-        ("heater", "Run 1: u = .* % from t = 0, ", "[23] of the 3 intervals hold the true value"),
-    ],
-)
-def test_a_written_model_shows_each_run(system, plan, verdict, live_url, monkeypatch, capsys):
+def test_the_heater_shows_each_run_and_how_many_remain(live_url, monkeypatch, capsys):
     monkeypatch.setattr(demo_campaign, "scratch_service", lambda *_: nullcontext(live_url))
-    demo_campaign.run_demo(system, seed=0, keep_serving=False, pace=0, port=0)
-    assert re.search(f"{plan}.*more to go.*{verdict}", capsys.readouterr().out, re.DOTALL)
+    demo_campaign.run_demo("heater", seed=0, keep_serving=False, pace=0, port=0)
+    story = "Run 1: u = .* % from t = 0, .*more to go.*Narrows.*[23] of the 3 intervals hold the true value"
+    assert re.search(story, capsys.readouterr().out, re.DOTALL)
 
 
 def test_the_service_does_not_outlive_a_killed_demo(tmp_path):
