@@ -22,20 +22,18 @@ class Suggested(Protocol):
     @property
     def inputs(self) -> Mapping[str, InputProfile] | None: ...
     @property
-    def reason(self) -> str: ...
+    def reason(self) -> str | None: ...
 
 
 def batch_csv(settings: CampaignSettings, suggestions: Sequence[Suggested]) -> str:
     """A row for each point, or for each sample and step of a run. The columns to measure are empty."""
     system, burst = settings.system, settings.design and settings.design.burst
     measured = system.states if burst else system.targets
-    labelled = dict.fromkeys(name for one in suggestions for name in (*one.point, *(one.inputs or ())))
-    # Where a run starts is a setting, and must not pass for a reading.
-    titles = {
-        name: f"start of {name}" if name in (*measured, *system.velocities) and burst else name
-        for name in labelled
-    }
-    titles = {name: title for name, title in titles.items() if not (burst and name == "t")}
+    titles = {name: name for one in suggestions for name in (*one.point, *(one.inputs or ()))}
+    if burst:
+        # Where a run starts is a setting, and must not pass for a reading, nor a pool's label for its time.
+        starts = titles.keys() & {*system.states, *system.velocities, "t"}
+        titles |= {name: f"start of {name}" for name in starts}
     headers = [header(title, system.units.get(name)) for name, title in titles.items()]
     readings = [header(name, system.units.get(name)) for name in measured]
     timing = [header("t", system.units.get("t")), "action"] if burst else []

@@ -114,7 +114,7 @@ def _with_values(
 
 def _measured(table: Table, runs: list[Run], states: list[Floats], log: ReadingLog) -> list[Run]:
     """A batch's sheet has the inputs of every suggestion, also of those that nobody has run yet."""
-    has_reading = ~np.isnan(states).all(axis=0)
+    has_reading = np.asarray(~np.isnan(states).all(axis=0))
     for run in runs:
         if not has_reading[run.rows].any():
             table.report_skipped(run.rows, "its run has no reading", log)

@@ -115,7 +115,9 @@ def test_every_setting_can_be_changed_and_only_changes_are_sent(open_page, servi
         for path in leaves(schema, schema["$defs"], [])
         if not any(n.startswith(f"{path}.") for n in names)
     }
-    assert lacking == {"design.pool", "design.snapshots", "library.spatial_order", "models"}
+    # Only a PDE has the library's two, and only a campaign with inputs has steps.
+    unused = {"library.spatial_order", "library.position_degree", "design.burst.steps"}
+    assert lacking == {"design.pool", "design.snapshots", "models", *unused}
     expect(page.get_by_role("dialog")).to_contain_text("Your own equations")
 
     page.get_by_label("Suggest points").select_option("pool")
