@@ -45,7 +45,16 @@ def discover(
         return found
     system = settings.system.model_copy(update={"order": 2})
     second = fit_library(settings.model_copy(update={"system": system}), *data, report)
-    # A second order can absorb any slow misfit. It is taken if it leaves none, or the first order fails.
+    # A second order can absorb any slow misfit. It is taken if it leaves none or is shorter, or if the
+    # first order fails.
     fails = not found.comparisons[0].replays or any(one.code == "poor_replay" for one in found.model.warnings)
     fits = not any(one.code == "poor_fit" and one.severity == "doubt" for one in second.model.warnings)
-    return replace(second, order=2) if second.posterior and (fails or fits) else found
+    return (
+        replace(second, order=2)
+        if second.posterior and (fails or fits or _numbers(second) < _numbers(found))
+        else found
+    )
+
+
+def _numbers(found: Discovery) -> int:
+    return sum(1 + len(term.constants) for equation in found.model.equations for term in equation.terms)

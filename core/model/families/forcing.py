@@ -6,8 +6,13 @@ from collections.abc import Iterator, Sequence
 from blade.core.model.constants import ConstantPrior
 from blade.core.model.families.shape import Range, Shape, shape
 
+# A sine with fewer cycles than this in the record could imitate any smooth run.
+_LEAST_CYCLES = 1.5
+
 
 def shapes(variables: Sequence[Range]) -> Iterator[Shape]:
-    for t in (t for t in variables if t.is_time and t.frequencies):
-        frequency = ConstantPrior.positive(30 / t.span, 8), t.frequencies
-        yield shape("sin(w*x+p)", t, w=frequency, p=(ConstantPrior(0, 2), [-1, math.pi / 2 - 1]))
+    for t in (t for t in variables if t.is_time):
+        slowest = 2 * math.pi * _LEAST_CYCLES / t.span
+        if starts := [frequency for frequency in t.frequencies if frequency > 1.05 * slowest]:
+            frequency = ConstantPrior(math.log(3 * slowest), math.log(8), slowest), starts
+            yield shape("sin(w*x+p)", t, w=frequency, p=(ConstantPrior(0, 2), [-1, math.pi / 2 - 1]))
