@@ -7,8 +7,8 @@ import numpy as np
 
 from blade.core.checks.context import Context
 from blade.core.results.documents import ModelWarning
+from blade.core.selection.evidence import CONVINCING as CONVINCING
 from blade.core.selection.fit import LinearisedFit
-from blade.core.selection.growth.stages import CONVINCING as CONVINCING
 
 # A discrepancy under a quarter of this share of a rate counts as removed.
 _TRACE = 0.02

@@ -117,11 +117,7 @@ class _Equation:
         self.own = [names.index(each[:2]) for each in self.unknowns]
         self.covariance = covariance[np.ix_(self.own, self.own)]
         self.centre = self.coordinates(np.array([each.value for each in self.unknowns]))
-        self.has_plain_rows = (
-            self.problem.spreads is None
-            and not self.problem.background
-            and all(hasattr(part, "response") for part in wide.parts)
-        )
+        self.has_plain_rows = self.problem.spreads is None and not self.problem.background
         """Otherwise the rows alone overstate what is known, and the normal approximation is kept."""
 
     @cached_property
@@ -136,9 +132,7 @@ class _Equation:
         changes[:, self.columns] -= (
             linear[:, np.isin(self.support.nonzero()[0], problem.target)] / problem.size[self.columns]
         )
-        variance = (
-            problem.variance(problem.least_squares(self.columns)[2], len(self.columns))
-        )
+        variance = problem.variance(problem.least_squares(self.columns)[2], len(self.columns))
         noise = (
             random.standard_normal((len(linear), len(solution.root))) @ solution.root.T * math.sqrt(variance)
         )

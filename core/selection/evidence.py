@@ -15,6 +15,8 @@ from blade.core.selection.prior import MOST_TERMS, Mixture, SupportPrior, coeffi
 from blade.core.selection.problem import Problem, problem_of, triangular
 from blade.core.settings import InferenceSettings
 
+CONVINCING = 9.2
+"""In deviance: odds of 100 to 1."""
 _MOST_OTHERS = 100
 _BEAM = 30
 _BEAM_NUMBERS = 4_000_000

@@ -17,3 +17,8 @@ def test_the_examples_work():
 def test_every_field_is_listed():
     assert table_under("models.md", "A model").keys() == ModelSettings.model_fields.keys()
     assert table_under("models.md", "Parameters").keys() == ParameterSettings.model_fields.keys()
+
+
+def test_the_example_of_growth(capsys):
+    exec(blocks("growth.md", "python")[0], {})
+    assert " S/(K+S) " in capsys.readouterr().out

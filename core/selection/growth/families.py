@@ -61,8 +61,6 @@ def trials(stage: Stage, timed: bool, budget: Budget) -> list[Trial]:
         any(asking) and settings.library.grow and not settings.system.space and is_affordable(cubic, fit)
     )
     wide = stage.widened(cubic, fit.likelihoods) if is_wider else stage.wide
-    if not all(hasattr(part, "response") for part in wide.parts):
-        return []
     found = {j: _laws(wide, j, own, summary, asking[j], budget) for j, own in enumerate(products) if own}
     gains = {target: laws[0][0].equation for target, laws in found.items() if laws and laws[0][1] < -1}
     refits = [refitted(stage, gains)] if len(gains) > 1 else []

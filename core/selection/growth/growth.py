@@ -10,6 +10,7 @@ from blade.core.measurements import Measurement
 from blade.core.model.library import build_library
 from blade.core.results.documents import ModelDocument
 from blade.core.selection.correlated_errors import correlated_errors
+from blade.core.selection.evidence import CONVINCING
 from blade.core.selection.fit import SupportFit
 from blade.core.selection.growth.approximation import replaying, restated, with_learnt_noise
 from blade.core.selection.growth.degrees import first_degree, next_stage
@@ -17,7 +18,7 @@ from blade.core.selection.growth.families import Budget, refitted
 from blade.core.selection.growth.libraries import chosen_terms
 from blade.core.selection.growth.resuming import earlier_degree, earlier_equations
 from blade.core.selection.growth.rounds import Rounds
-from blade.core.selection.growth.stages import CONVINCING, Stage
+from blade.core.selection.growth.stages import Stage
 from blade.core.selection.growth.usual_values import with_usual_values
 from blade.core.selection.replay import POOR_REPLAY
 from blade.core.selection.rivals import CLOSE_MARGIN, refit_alternatives

@@ -16,14 +16,13 @@ from blade.core.measurements import Measurement
 from blade.core.model.expressions import names_in
 from blade.core.model.library import build_library
 from blade.core.selection.dispersion import estimate_dispersions
+from blade.core.selection.evidence import CONVINCING
 from blade.core.selection.fit import LinearisedFit, SupportFit
 from blade.core.selection.growth.libraries import carried, chosen_terms
 from blade.core.selection.replay import replay_error
 from blade.core.selection.search import Settled, settle, starting_fits
 from blade.core.settings import CampaignSettings
 
-CONVINCING = 9.2
-"""In deviance: odds of 100 to 1."""
 # A trial's work grows with its candidate terms, and with those times the unknowns of its path.
 _MOST_CANDIDATES, _MOST_WORK = 400, 1_000_000
 # An equation's probability, and its prior penalty: about that of five terms.
