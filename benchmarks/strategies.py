@@ -74,12 +74,11 @@ def compare(name: str, strategies: tuple[str, ...], seeds: int, jobs: int) -> st
         ]
         counts = harness.run_cases(measurements_needed, cases, jobs)
         medians = [median(counts[start : start + seeds]) for start in range(0, len(counts), seeds)]
-        savings.append([1 - count / min(medians[0], mode.limit) for count in medians[-2:]])
+        savings.append([1 - count / min(medians[0], mode.limit) for count in medians])
         rows.append([system, f"{mark:.1e}", *(shown(count, mode.limit) for count in medians)])
     lines = [harness.table(["System", "Total Error Bar", *strategies], rows), ""]
-    for title, own in zip(
-        ("The default, `hybrid`,", "`information`"), zip(*savings, strict=True), strict=True
-    ):
+    for strategy, own in list(zip(strategies, zip(*savings, strict=True), strict=True))[1:]:
+        title = "The default, `hybrid`," if strategy == "hybrid" else f"`{strategy}`"
         met = median(own) >= 0.6 and min(own) >= 0
         lines.append(
             f"- {title} needs {median(own):.0%} fewer {name} than `random` on the median system, and is "
@@ -106,13 +105,15 @@ def main() -> None:
     parser.add_argument(
         "--all", action="store_true", help="also run sobol, space_filling, uncertainty and paper"
     )
+    parser.add_argument("--default", action="store_true", help="run only random and the default")
     options = parser.parse_args()
-    strategies = STRATEGIES if options.all else MAIN_STRATEGIES
+    strategies = STRATEGIES if options.all else MAIN_STRATEGIES[: 2 if options.default else None]
     for name in [options.only] if options.only else MODES:
         body = (
             f"{introduction(name, options.seeds)}\n\n{compare(name, strategies, options.seeds, options.jobs)}"
         )
-        command = f"python -m benchmarks.strategies --only {name}"
+        command = f"python -m benchmarks.strategies --only {name} --seeds {options.seeds}"
+        command += " --default" * options.default
         harness.publish(
             f"strategies-{name}", f"Strategies, measuring {name}", command, body, options.write, PAGE
         )

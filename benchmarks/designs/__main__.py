@@ -14,7 +14,7 @@ def main() -> None:
     options = parser.parse_args()
     for part in options.only:
         title, body = import_module(f"benchmarks.designs.{part}").run(options.seeds, options.jobs)
-        command = f"python -m benchmarks.designs --only {part}"
+        command = f"python -m benchmarks.designs --only {part} --seeds {options.seeds}"
         harness.publish(part, title, command, body, options.write, PAGE)
 
 

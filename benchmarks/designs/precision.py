@@ -12,7 +12,7 @@ from blade.core.simulation import SimulatedInstrument
 
 # Thousands of fits are made, so each takes few draws. Both sides of a comparison get the same.
 INFERENCE = {"draws": 400}
-PILOT_SEEDS = range(1000, 1005)
+PILOT_SEEDS = range(1000, 1003)
 _LIMIT = 4
 
 

@@ -28,7 +28,8 @@ def candidates_within_bounds(
     """About `size` candidates, of which at least a quarter are usable if the constraints leave any room."""
     design = settings.design
     assert design is not None
-    dials = {name: design.dials[name] for name in settings.design_variables}
+    given = design.dials
+    dials = {name: given[name] for name in settings.design_variables}
     if not dials:
         return Candidates(settings, library, {NO_VARIABLE: np.zeros(1)}, listed=False)
     free = [index for index, dial in enumerate(dials.values()) if dial.count > 1]

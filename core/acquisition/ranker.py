@@ -105,10 +105,11 @@ def rank(
     if estimates and search.taken:
         planned = prospects_of(search.experiments.select(np.array(search.taken)), predictor)
         remaining = measurements_remaining(planned, [*search.out, *search.points])
+    may_return = design.repeats or candidates.are_reusable
     is_left = search.is_open.any() or len(search.points) > count or candidates.awaits_fields
     return Ranking(
         points=tuple(points),
-        exhausted=not (is_left or (design.repeats and bool(points or state.out))),
+        exhausted=not (is_left or (may_return and bool(points or state.out))),
         landscape=search.landscape,
         message=_shortage(candidates) if len(points) < count else None,
         remaining=remaining,

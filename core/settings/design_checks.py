@@ -55,7 +55,7 @@ def check_design(settings: "CampaignSettings", design: DesignSettings) -> None:
     for text in design.constraints:
         parse_constraint(text, numeric, "design.constraints")
     if design.bounds is not None:
-        check_mixtures(design.constraints, {name: design.dials[name] for name in numeric})
+        check_mixtures(design.constraints, {n: dial for n, dial in design.dials.items() if n in numeric})
     if design.cost is not None and design.cost not in numeric:
         parse_expression(design.cost, numeric, "design.cost")
 

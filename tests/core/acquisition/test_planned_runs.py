@@ -220,3 +220,14 @@ def test_a_model_too_large_for_sensitivities_is_still_designed_for(monkeypatch):
 def test_a_law_that_passes_for_a_polynomial_is_found():
     found = outcome((next(iter(SYSTEMS)), 0))
     assert not found[0] and found[-1]
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_design_of_times_alone_goes_on_whatever_became_of_its_runs(strategy):
+    settings = decay({"strategy": strategy}, stopping={"total_error_bar": 1e-6})
+    done, out, failed = rank(settings, [], None, IDLE, 3).points
+    run = Trajectory(t=done.t, values={"x": np.exp(-np.array(done.t)).tolist()}, suggestion_id="a")
+    state = DesignState([done], out=[out], given_up=[failed])
+    ranking = rank(settings, [run], believed(settings, (1.0, [1.0])), state, 2)
+    assert ranking.points and not ranking.exhausted and ranking.remaining > 2
+    assert not {one.key for one in ranking.points} & {one.key for one in state.suggestions}
