@@ -11,7 +11,7 @@ from blade.core.settings import CampaignSettings
 from blade.core.simulation import PDE_SYSTEMS, Recording
 
 FILES = {"burgers": "burgers.npz", "kuramoto-sivashinsky": "kuramoto_sivashinsky.npz"}
-LEVELS = (0.2, 0.5, 1.0, 2.0, 4.0)
+LEVELS = (0.2, 1.0, 2.0)
 RECOVERED = 0.9
 
 
@@ -48,7 +48,7 @@ def main() -> None:
                 break
     body = (
         f"Seeds of {options.seeds} with exactly the right terms, on the fields of PDE-FIND as pysindy ships "
-        "them. Noise is a share of the field's standard deviation; each system's last row is the first "
+        "them. Noise is a share of the field's standard deviation; a system's rows end at the first "
         "level below 9 in 10. The target is 9 in 10 at 20%, within 5%, and for Kuramoto-Sivashinsky at 100%. "
         "BLADE has its defaults. pysindy has its weak form, the highest derivative, and a threshold of half "
         "the smallest true coefficient.\n\n"

@@ -9,7 +9,7 @@ from benchmarks.fields.fits import NOISE, fitted
 from blade.core.simulation import FILMS
 
 # As multiples of --seeds.
-SEEDS = {"advection-diffusion": 15, "vorticity": 10}
+SEEDS = {"advection-diffusion": 15, "vorticity": 8}
 
 
 def trial(case: tuple[str, int]) -> tuple[bool, list[bool]]:

@@ -17,6 +17,7 @@ Box = list[Indices]
 _MOST_BOXES = 8
 # A further box must hold this share of the samples of the first.
 _LEAST_SHARE = 0.03
+_COINCIDENT = 1e-8
 _SEEDING_PLACES = 100_000
 
 
@@ -47,7 +48,10 @@ def _stretches(grid: Floats, usable: Mask, least: int) -> list[Indices]:
     if len(kept) < least:
         return []
     edges = [0, *(np.flatnonzero(gaps_in(grid[kept])) + 1), len(kept)]
-    return [kept[start:stop] for start, stop in pairwise(edges) if stop - start >= least]
+    parts = (kept[start:stop] for start, stop in pairwise(edges))
+    # No spline can pass through two samples that all but coincide, so there the first stands for both.
+    distinct = (own[np.diff(grid[own], prepend=-np.inf) > _COINCIDENT * np.ptp(grid[own])] for own in parts)
+    return [own for own in distinct if len(own) >= least]
 
 
 def _clear_boxes(holes: Mask, least: Sequence[int]) -> list[tuple[slice, ...]]:

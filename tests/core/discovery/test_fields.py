@@ -120,3 +120,7 @@ def test_noise_in_proportion_to_the_value_is_no_misfit():
     model = fit_field(field(T, X, u=U * (1 + 0.1 * np.random.default_rng(0).standard_normal(U.shape))))
     assert_equations(model, TRUTH, 0.02)
     assert model.warnings == []
+
+
+def test_times_that_all_but_coincide_ask_for_more_data():
+    assert fit_field(field([0, 1, 1e40], X, u=U[:3])).status == "insufficient_data"

@@ -133,3 +133,15 @@ def test_a_volumes_library_stays_small():
     library = build_library(CampaignSettings(system=system, library={"degree": 3, "spatial_order": 4}))
     assert len(library.terms) < 200
     assert {"u_xx+u_yy+u_zz", "v*u_y", "u*v^2", "u_xyz", "u_x*v_x+u_y*v_y+u_z*v_z"} <= set(library.names)
+
+
+def test_a_field_with_too_much_detail_is_fitted_on_its_most_active_part():
+    t, x = np.linspace(0, 1, 12), np.arange(3000.0)
+    phase = x - 2 * t[:, None]
+    u = np.exp(-(((phase - 2200) / 200) ** 2)) * (np.sin(0.7 * phase) + np.sin(0.23 * phase))
+    u += 0.01 * np.random.default_rng(0).standard_normal(u.shape)
+    settings = CampaignSettings(system={"states": ["u"], "space": ["x"]}, library={"degree": 1}, seed=0)
+    field = Field(t=t, x=x, values={"u": u})
+    [own] = build_likelihoods(settings, build_library(settings), [field])
+    assert 1000 < own.patch.splines[1].nodes[0] < 1900 < 2500 < own.patch.splines[1].nodes[-1]
+    assert_equations(discover(settings, [field]).model, {"u_t": {"u_x": -2}}, 0.01)
