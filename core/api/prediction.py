@@ -9,7 +9,8 @@ import numpy as np
 from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError, nearest_hint, quoted
 from blade.core.export.terms import model_variables, names_used, parsed_terms
-from blade.core.inference.posterior import WeightedModel
+from blade.core.inference.posterior import Posterior, WeightedModel
+from blade.core.model.integrable import integrable
 from blade.core.model.model import linear_model
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
@@ -24,16 +25,17 @@ class Dynamics:
     """A model with its coefficients at their posterior means."""
 
     def __init__(
-        self, settings: CampaignSettings, document: ModelDocument, held: Collection[str] = ()
+        self, settings: CampaignSettings, document: ModelDocument, posterior: Posterior | None = None
     ) -> None:
-        """`held` names the inputs that the fit held between their samples."""
         self.settings, self.terms = settings, parsed_terms(settings, document)
         self.variables = model_variables(settings, document)
         expressions = [[expression for _, expression in own] for own in self.terms.values()]
-        self.model = linear_model(list(self.terms), self.variables, expressions)
+        self.model = integrable(
+            linear_model(list(self.terms), self.variables, expressions), posterior.ranges if posterior else {}
+        )
         self.parameters = np.array([term.coefficient for own in self.terms.values() for term, _ in own])
         self.moving = list(self.model.states)
-        self.hold = settings.input_holds(held)
+        self.hold = settings.input_holds(posterior.held_inputs if posterior else ())
 
     def predict(self, data: Any, drawn: WeightedModel | None = None) -> dict[str, Floats]:
         """With a row for each draw of `drawn`, whose terms may hold fitted constants."""

@@ -218,8 +218,7 @@ class Fit:
         return model_html(self.model, self.reading)
 
     def _dynamics(self) -> Dynamics:
-        held = self._posterior().held_inputs
-        return Dynamics(self.settings, self.model, held)
+        return Dynamics(self.settings, self.model, self._posterior())
 
     def _written(self) -> "WrittenDynamics":
         from blade.core.api.written import WrittenDynamics

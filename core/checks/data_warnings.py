@@ -143,7 +143,8 @@ def _contradicting_points(context: Context) -> Iterator[ModelWarning]:
     wide = context.selection.best.linearised
     if len(wide.parts) < 2:
         return
-    chosen, targets, measurements = context.fit.support[wide.active], [], []
+    chosen = np.append(context.fit.support[wide.active], np.ones(len(wide.unknowns), dtype=bool))
+    targets, measurements = [], []
     for likelihood, part in zip(context.fit.likelihoods, wide.parts, strict=True):
         if not isinstance(likelihood, PointLikelihood):
             continue

@@ -90,7 +90,9 @@ def _without(wide: LinearisedFit, effect: Floats) -> Problem:
     """With the size of that effect left free."""
     problem = wide.problems[0]
     return replace(
-        problem, rows=problem.rows - np.outer(effect, effect @ problem.rows) / (effect @ effect + 1e-300)
+        problem,
+        inner=None,
+        rows=problem.rows - np.outer(effect, effect @ problem.rows) / (effect @ effect + 1e-300),
     )
 
 

@@ -18,6 +18,7 @@ from blade.core.inference.posterior import (
     gaussian_draws,
 )
 from blade.core.likelihood.noise.model import NOISE_FLOOR
+from blade.core.model.integrable import integrable
 from blade.core.model.model import Model
 from blade.core.selection.problem import problem_of
 from blade.core.selection.rivals import Mode
@@ -50,13 +51,17 @@ def build_posterior(context: Context, draws: Draws) -> Posterior:
             _weighted(wide.fit.library.free_model(rival), probability, values, constants, spreads)
         )
     total = sum(each.probability for each in weighted)
+    ranges = {name: (float(v.min()), float(v.max())) for name, v in context.summary.variables.items()}
     found = context.fit.trajectories
     return Posterior(
-        models=tuple(replace(each, probability=each.probability / total) for each in weighted),
+        models=tuple(
+            replace(each, model=integrable(each.model, ranges), probability=each.probability / total)
+            for each in weighted
+        ),
         library=draws.library.frozen(),
         equations=tuple(_equation(context, support, target) for target in range(len(support))),
         state_noise=context.estimates.variable_noise,
-        ranges={name: (float(v.min()), float(v.max())) for name, v in context.summary.variables.items()},
+        ranges=ranges,
         held_inputs=tuple(sorted(found[1].mesh.held)) if found else (),
     )
 

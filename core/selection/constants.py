@@ -27,27 +27,49 @@ class ConstantsSolution:
     log_determinant: float
 
 
-def integrated_out(
-    rows: Floats, slopes: Floats, unknowns: Sequence[Unknown], positions: Indices, dispersion: float
-) -> tuple[Floats, ConstantsSolution]:
-    """`rows` is [J, r], and `slopes` the Jacobian of the constants at those `positions` among `unknowns`.
+@dataclass(frozen=True)
+class ConstantRows:
+    """The rows of one problem with a column for each constant's coordinate z, whose prior is N(0, I)."""
 
-    With S the Jacobian along z, whose prior is N(0, I), and the dispersion d, the rows become
-    (I + S S^T / d)^(-1/2) [J, r + S z].
-    """
-    own = [unknowns[position] for position in positions]
-    weight = math.sqrt(dispersion)
-    slopes = slopes * [each.prior.slope(each.value) / weight for each in own]
-    coordinates = np.array([each.prior.coordinate(each.value) for each in own])
-    padded = np.vstack([slopes, np.zeros((max(len(own) - len(slopes), 0), len(own)))])
-    left, strengths, right = np.linalg.svd(np.nan_to_num(padded), full_matrices=False)
-    left, kept = left[: len(rows)], 1 / np.hypot(1, strengths)
-    along, offset = left.T @ rows, right @ coordinates
-    rows = rows - left @ ((1 - kept)[:, None] * along)
-    rows[:, -1] += left @ (weight * strengths * kept * offset)
-    step = (strengths * kept**2 / weight)[:, None] * along
-    step[:, -1] -= kept**2 * offset
-    return rows, ConstantsSolution(positions, right.T @ step, right.T * kept, -2 * float(np.log(kept).sum()))
+    positions: Indices
+    rows: Floats
+    """[J, S, r], where S is the Jacobian along z."""
+    prior: Floats
+    """The rows sqrt(d) [0, I, -z], for the dispersion d."""
+
+    @classmethod
+    def of(
+        cls, rows: Floats, unknowns: Sequence[Unknown], positions: Indices, dispersion: float
+    ) -> "ConstantRows":
+        """From rows whose S is the Jacobian of the constants' values."""
+        own, first = [unknowns[position] for position in positions], rows.shape[1] - len(positions) - 1
+        rows[:, first:-1] = np.nan_to_num(rows[:, first:-1] * [each.prior.slope(each.value) for each in own])
+        prior = np.eye(len(own), rows.shape[1], first)
+        prior[:, -1] = [-each.prior.coordinate(each.value) for each in own]
+        return cls(positions, rows, math.sqrt(dispersion) * prior)
+
+    @property
+    def order(self) -> list[int]:
+        """Of the columns, with the constants' first."""
+        first, last = self.rows.shape[1] - len(self.positions) - 1, self.rows.shape[1] - 1
+        return [*range(first, last), *range(first), last]
+
+    def integrated_out(self) -> Floats:
+        """(I + S S^T / d)^(-1/2) [J, r + S z], which keeps each row near its place in the data."""
+        count, (rows, prior) = len(self.positions), (own[:, self.order] for own in (self.rows, self.prior))
+        left, strengths, right = np.linalg.svd(rows[:, :count] / prior[0, 0], full_matrices=False)
+        kept, rows = 1 / np.hypot(1, strengths), rows[:, count:]
+        rows = rows - left @ ((1 - kept)[:, None] * (left.T @ rows))
+        rows[:, -1] -= left @ (strengths * kept * (right @ prior[:, -1]))
+        return np.asarray(rows)
+
+    def solution(self, factor: Floats) -> ConstantsSolution:
+        """From the triangular factor of the rows and their prior, in that `order`."""
+        count = len(self.positions)
+        inverse = np.asarray(np.linalg.inv(factor[:count, :count]), dtype=float)
+        root = inverse * self.prior[0, self.order[0]]
+        volume = -2 * float(np.log(np.abs(root.diagonal())).sum())
+        return ConstantsSolution(self.positions, inverse @ factor[:count, count:], root, volume)
 
 
 def stepped(

@@ -13,7 +13,7 @@ from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.likelihood.likelihood import Rows
 from blade.core.model.library import Unknown
 from blade.core.sampling.regression import Regression
-from blade.core.selection.constants import ConstantsSolution, integrated_out
+from blade.core.selection.constants import ConstantRows, ConstantsSolution
 from blade.core.selection.marginal import RIDGE
 
 # In multiplications. Beyond this a QR decomposition gives way to the quicker Gram matrix.
@@ -47,8 +47,12 @@ class Problem:
     """Shape (runs, columns): how far from `centre` each run was linearised."""
     background: float = 0.0
     """The standard deviation of a small part that every scaled coefficient has besides."""
-    constants: ConstantsSolution | None = None
+    inner: ConstantRows | None = None
     """Where the terms hold constants, which `rows` has integrated out."""
+
+    @cached_property
+    def constants(self) -> ConstantsSolution | None:
+        return self.inner and self.inner.solution(self._whole_factor)
 
     @cached_property
     def integrals(self) -> dict[tuple[int, bytes], tuple[float, Floats, Floats]]:
@@ -83,10 +87,17 @@ class Problem:
 
     @cached_property
     def residual_factor(self) -> Floats:
-        """That of [J, r], with the differences between runs integrated out."""
+        """That of [J, r], with the constants and the differences between runs integrated out."""
+        count = len(self.inner.positions) if self.inner else 0
+        return np.ascontiguousarray(self._whole_factor[count:, count:])
+
+    @cached_property
+    def _whole_factor(self) -> Floats:
+        inner = self.inner
         if self.spreads is None:
-            return triangular(self.rows)
-        return gram_root(self.shared_gram + eliminated(self.run_grams, self.spreads)[0].sum(axis=0))
+            return triangular(np.vstack([inner.rows, inner.prior])[:, inner.order] if inner else self.rows)
+        gram = self.shared_gram + eliminated(self.run_grams, self.spreads)[0].sum(axis=0)
+        return gram_root(gram[np.ix_(inner.order, inner.order)] if inner else gram)
 
     @property
     def log_determinant(self) -> float:
@@ -95,19 +106,20 @@ class Problem:
 
     @cached_property
     def shared_gram(self) -> Floats:
-        rows = self.rows[self.run < 0]
+        inner = self.inner
+        rows = np.vstack([inner.rows[self.run < 0], inner.prior]) if inner else self.rows[self.run < 0]
         return np.asarray(rows.T @ rows)
 
     @cached_property
     def run_grams(self) -> Floats:
-        """[J, r]^T [J, r] of each run, with r taken at `centre`."""
+        """Of each run's [J, r], or [J, S, r] if there are constants, with r taken at `centre`."""
         runs = self.run.max() + 1 if self.deviations is None else len(self.deviations)
-        order = np.argsort(self.run, kind="stable")
-        grams = np.zeros((runs, self.rows.shape[1], self.rows.shape[1]))
+        order, whole = np.argsort(self.run, kind="stable"), self.inner.rows if self.inner else self.rows
+        grams = np.zeros((runs, whole.shape[1], whole.shape[1]))
         for run, places in enumerate(np.split(order, np.searchsorted(self.run[order], range(runs)))[1:]):
-            rows = self.rows[places]
+            rows = whole[places]
             if self.deviations is not None:
-                rows[:, -1] += rows[:, :-1] @ self.deviations[run]
+                rows[:, -1] += rows[:, : len(self.size)] @ self.deviations[run]
             grams[run] = rows.T @ rows
         return grams
 
@@ -117,9 +129,14 @@ class Problem:
         varying, grams = np.flatnonzero(self.spreads), self.run_grams
         scale, found = self.spreads[varying], np.zeros((len(grams), len(change)))
         inner = _with_prior(grams[:, varying][:, :, varying] * np.outer(scale, scale))
-        pulls = scale * (grams[:, varying] @ np.append(-change, 1))
+        pulls = scale * (grams[:, varying] @ self.residual_weights(change))
         found[:, varying] = scale * np.linalg.solve(inner, pulls[..., None])[..., 0]
         return found
+
+    def residual_weights(self, change: Floats) -> Floats:
+        """They turn the grams' columns into the residuals after `change`, at the best constants."""
+        steps = self.constants.step @ np.append(-change, 1) if self.constants else np.zeros(0)
+        return np.concatenate([-change, -steps, [1]])
 
     def columns_of(self, support: Mask) -> Indices:
         return np.flatnonzero(support[self.target, self.term])
@@ -231,23 +248,19 @@ def stack(
             part, columns = slice(start, start + len(block.matrix)), np.searchsorted(own, block.parameters)
             rows[part, slice(None) if len(columns) == len(own) else np.append(columns, -1)] = block.matrix
             run[part], start = -1 if block.run is None else block.run, part.stop
-        freedom, solution = sum(block.count for block in members), None
+        freedom = sum(block.count for block in members)
         # However much misfit they share, the rows leave the noise scale a few degrees of freedom.
         most = max(freedom / (np.count_nonzero(coefficients[target, term]) + 10), 1.0)
         dispersion = min(dispersions[len(problems)], most) if len(dispersions) else 1.0
-        if constants.size:
-            slopes, rows = rows[:, len(size) : -1], np.delete(rows, slice(len(size), -1), axis=1)
-            rows, solution = integrated_out(
-                rows * np.append(size, 1), slopes, unknowns, constants, dispersion
-            )
-        else:
-            rows *= np.append(size, 1)
+        rows[:, : len(size)] *= size
+        inner = ConstantRows.of(rows, unknowns, constants, dispersion) if constants.size else None
+        rows = inner.integrated_out() if inner else rows
         floor = (
             math.sqrt(sum(block.count * block.floor**2 for block in members) / freedom) if freedom else 1.0
         )
         centre = coefficients[target, term] / size
         problems.append(
-            Problem(target, term, size, centre, rows, run, freedom, floor, dispersion, constants=solution)
+            Problem(target, term, size, centre, rows, run, freedom, floor, dispersion, inner=inner)
         )
     return problems
 

@@ -8,6 +8,7 @@ from blade.core.base.arrays import Floats, Mask
 from blade.core.base.statistics import root_mean_square, spread
 from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
 from blade.core.likelihood.trajectories.linearisation import PathState
+from blade.core.model.integrable import integrable
 from blade.core.model.integration import integrate
 from blade.core.selection.fit import SupportFit
 
@@ -55,9 +56,13 @@ class Simulation:
     def path(self, coefficients: Floats | None = None, starts: Floats | None = None) -> Floats:
         """With other `coefficients` [target, term] of the same terms, or from another path's states."""
         fit, mesh = self.fit, self.state.mesh
+        ranges = {
+            name: (0.0, float(width))
+            for name, width in zip(self.likelihood.names, self.likelihood.record.widths, strict=True)
+        }
         common = (fit.coefficients if coefficients is None else coefficients)[fit.support]
         model, found = (
-            fit.library.model(fit.support),
+            integrable(fit.library.model(fit.support), ranges),
             (self.state.path if starts is None else starts).T.copy(),
         )
         edges = np.append(np.flatnonzero(mesh.first) if fit.variation else 0, len(mesh.t))

@@ -65,7 +65,7 @@ def with_uncertain_spreads(
         spreads[:, index] = grid[1 + np.searchsorted(cumulative, levels)]
     factors = runs.factors(
         np.array([eliminated(runs.grams, each)[0].sum(axis=0) for each in (best, *spreads)])
-    )
+    )[:, runs.constants :, runs.constants :]
     roots = np.linalg.inv(factors[:, :-1, :-1])
     shifts, centre = (roots @ factors[:, :-1, -1:])[..., 0], draws.mean(axis=0)
     standard = (draws - centre) @ factors[0, :-1, :-1].T
@@ -78,15 +78,19 @@ class _Runs:
 
     def __init__(self, problem: Problem, columns: Indices) -> None:
         self.problem, self.mean = problem, problem.least_squares(columns)[0]
-        basis = np.zeros((len(problem.size) + 1, len(columns) + 1))
-        basis[columns, np.arange(len(columns))] = 1
-        basis[:, -1] = np.append(problem.centre, 1)
-        basis[columns, -1] -= self.mean
+        self.constants = len(problem.inner.positions) if problem.inner else 0
+        kept = [*columns, *range(len(problem.size), len(problem.size) + self.constants)]
+        basis, change = np.zeros((problem.run_grams.shape[1], len(kept) + 1)), -problem.centre
+        basis[kept, np.arange(len(kept))] = 1
+        change[columns] += self.mean
+        basis[:, -1] = problem.residual_weights(change)
         self.grams = basis.T @ problem.run_grams @ basis
-        self.shared = basis.T @ problem.shared_gram @ basis + RIDGE**2 * np.eye(len(columns) + 1)
+        self.shared = basis.T @ problem.shared_gram @ basis + RIDGE**2 * np.eye(len(kept) + 1)
 
     def factors(self, totals: Floats) -> Floats:
-        totals = totals + self.shared
+        """With the columns of any constants first."""
+        order = [*np.roll(range(len(self.shared) - 1), self.constants), -1]
+        totals = (totals + self.shared)[:, order][:, :, order]
         scale = np.sqrt(np.abs(np.diagonal(totals, axis1=1, axis2=2)))[:, None]
         strengths, axes = np.linalg.eigh(totals / scale / scale.mT)
         root = np.sqrt(np.maximum(strengths, 1e-14))[..., None] * axes.mT * scale

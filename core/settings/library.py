@@ -61,7 +61,7 @@ class LibrarySettings(Schema):
     terms: Annotated[list[Text], Field(max_length=1000)] = []
     """More expressions, such as `sin(theta)` or `x/(1+x)`."""
     constants: Annotated[dict[Text, ConstantSettings], Field(max_length=50)] = {}
-    """Names that `terms` and `require` may use, such as the `K` of `S/(K+S)`. They are fitted."""
+    """Names that `terms` and `require` may use, such as the `K` of `S/(K+S)`. Each equation fits its own."""
     fourier: Annotated[int, Field(strict=True, ge=0, le=20), WHOLE] = 0
     """Harmonics: adds `sin(k*x)` and `cos(k*x)` of each state."""
     require: dict[Text, Annotated[list[Text], Field(max_length=1000)]] = {}

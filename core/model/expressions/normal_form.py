@@ -1,6 +1,5 @@
 """One key for all the spellings of an expression, and for its constant multiples."""
 
-import re
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -32,9 +31,25 @@ def normal_form(expression: Expression) -> str:
 
 
 def pattern(expression: Expression) -> str:
-    """The spelling without its signs and numbers, whole powers aside: `S/(1.5+S)` and `S/(2+S)` share it."""
-    text = re.sub(r"(?<![\w^.])[0-9.]+(e[-+]?[0-9]+)?|(?<=\^)-?[0-9]*\.[0-9]+", "#", to_text(expression))
-    return re.sub(r"-?#\*", "", text).replace("-", "+")
+    """The same for every order, sign and value of the numbers, whole powers aside.
+
+    So `S/(1.5+S)` and `S/(S+2)` share it, and so do `sin(x)` and `sin(0.017*x)`.
+    """
+    if not names_in(expression):
+        return "#"
+    match expression:
+        case Negation(operand):
+            return pattern(operand)
+        case Call(function, argument):
+            return f"{function}({pattern(argument)})"
+        case Operation("^", base, Constant(power)) if power.is_integer():
+            return f"{pattern(base)}^{power:g}"
+        case Operation("*" | "+" | "-" as operator, left, right):
+            sides = sorted(side for side in map(pattern, (left, right)) if side != "#" or operator != "*")
+            return sides[0] if len(sides) == 1 else f"({operator.replace('-', '+').join(sides)})"
+        case Operation(operator, left, right):
+            return f"({pattern(left)}{operator}{pattern(right)})"
+    return to_text(expression)
 
 
 def _product(expression: Expression) -> _Product:

@@ -75,7 +75,7 @@ def declared_product(term: Term) -> Product:
     priors = dict(zip(term.form.constants, term.form.priors, strict=True))
     count = _DECLARED_STARTS * min(len(priors), 4) ** 2
     shares = qmc.Halton(len(priors), scramble=False).random(count + 1)[1:]
-    coordinates = norm.ppf(0.02 + 0.96 * shares) * 1.3
+    coordinates = norm.ppf(0.02 + 0.96 * shares) * 2.2
     starts = np.column_stack(
         [prior.value(z) for prior, z in zip(priors.values(), coordinates.T, strict=True)]
     )

@@ -1,7 +1,6 @@
 """A campaign's last model, as a place for growth to start from."""
 
 from blade.core.base.errors import InputError
-from blade.core.model.constants import letter_of
 from blade.core.model.expressions.normal_form import pattern
 from blade.core.model.terms import Term, parse_term
 from blade.core.results.documents import ModelDocument
@@ -37,9 +36,7 @@ def earlier_equations(stage: Stage, earlier: ModelDocument) -> dict[int, Equatio
             if term and (match := listed.get(term.key) or shapes.get(pattern(term.expression))):
                 own.append(
                     (
-                        _at_estimates(
-                            match, {c.name.rstrip("0123456789"): c.mean for c in estimate.constants}
-                        ),
+                        _at_estimates(match, [c.mean for c in estimate.constants]),
                         estimate.coefficient,
                     )
                 )
@@ -48,14 +45,11 @@ def earlier_equations(stage: Stage, earlier: ModelDocument) -> dict[int, Equatio
     return found
 
 
-def _at_estimates(term: Term, means: dict[str, float]) -> Term:
-    """A constant with no estimate was reported at its usual value."""
-    values = {}
-    for name, prior in zip(term.constants, term.form.priors if term.form else (), strict=True):
-        value = means.get(letter_of(name).rstrip("0123456789"), prior.usual)
-        if value is not None and prior.low < value < prior.high:
-            values[name] = value
-    return term.at(values)
+def _at_estimates(term: Term, means: list[float]) -> Term:
+    """A term with no estimates was reported at its constants' usual values."""
+    priors = term.form.priors if term.form else ()
+    values = zip(term.constants, priors, means or [prior.usual for prior in priors], strict=False)
+    return term.at({name: v for name, prior, v in values if v is not None and prior.low < v < prior.high})
 
 
 def _parsed(name: str, settings: CampaignSettings) -> Term | None:

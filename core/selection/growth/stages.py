@@ -72,7 +72,7 @@ class Stage:
     def asks_for_more(self) -> Mask:
         """By equation: whether it leaves a misfit, or its terms may only be imitating a law.
 
-        The signs of that are other terms that do nearly as well, or a high price.
+        The signs of that are other terms that do nearly as well, a high price, or a grown term elsewhere.
         """
         fit, terms = self.fit, np.arange(self.fit.support.shape[1])
         if self.is_tempered:
@@ -81,6 +81,11 @@ class Stage:
         for target, scores in enumerate(self.wide.scores):
             price = fit.evidence.prior.penalties(target, fit.support[[target]], terms)[0]
             asking[target] |= scores.probabilities[0] < _SURE or price > _HIGH_PRICE
+        # What one equation gains, another often loses, and a polynomial can hide that.
+        grown = (fit.support & [term.powers is None and term.degree != 1 for term in fit.library.terms]).any(
+            axis=1
+        )
+        asking |= grown.any() & ~grown & (fit.support.sum(axis=1) > 1)
         for index, innovations in enumerate(self.own.innovations):
             asking[index % len(asking)] |= not is_white(innovations)
         return asking

@@ -154,7 +154,7 @@ def test_a_listed_term_may_hold_the_time():
 
 
 def test_a_found_term_is_excluded_whatever_its_numbers():
-    assert "x/(K+x)" not in forms(fit("x", enzyme(), {"exclude": {"x_t": ["x/(1.7+x)"]}}))
+    assert "x/(K+x)" not in forms(fit("x", enzyme(), {"exclude": {"x_t": ["x/(x+1.7)"]}}))
 
 
 def test_growth_shows_progress_repeats_and_resumes(monkeypatch):
@@ -184,3 +184,30 @@ def test_a_fit_chooses_its_order_and_a_campaign_is_told():
     assert result.settings.system.order == 2
     assert_equations(result.model, {"x_tt": {"x": -4.0225, "x_t": -0.3}}, 0.02)
     assert {"system": {"order": 2}} in [warning.fix for warning in fit("x", [run(t, x=x)]).warnings]
+
+
+def test_points_and_runs_share_a_constant():
+    x = np.linspace(0.5, 8, 9)
+    rates = np.random.default_rng(0).normal(-1.2 * x / (1.5 + x), 0.01)
+    assert forms(fit("x", [*enzyme(), *points(x=x, x_t=rates)])) == {"x/(K+x)"}
+
+
+def test_runs_may_differ_in_the_coefficient_of_a_term_with_a_constant():
+    runs = [
+        record(lambda _, x, top=top: -top * x / (1.5 + x), [5], 8, samples=40, seed=seed)[0]
+        for seed, top in enumerate([1.0, 1.3, 1.2, 0.9])
+    ]
+    model = fit("x", runs, {"degree": 0, "terms": ["x/(K+x)"], "constants": {"K": {}}})
+    [term] = model.equations[0].terms
+    assert term.spread == pytest.approx(0.2, rel=0.5) and term.constants[0].mean == pytest.approx(
+        1.5, rel=0.1
+    )
+
+
+def test_a_tank_empties_and_a_mass_comes_to_rest():
+    t, random = np.linspace(0, 6, 80), np.random.default_rng(0)
+    tank = fit_data({"t": t, "h": random.normal((2 - t / 4) ** 2, 0.005)}, order=1)
+    assert tank.simulate({"h": 4}, [0, 4, 12])["h"] == pytest.approx([4, 1, 0], abs=0.02)
+    [swing] = record(lambda _, z: [z[1], -z[0] - 0.15 * np.tanh(1e3 * z[1])], [[3, 0]], 20, 0.003, 200)
+    mass = fit_data({"t": swing.t, "x": swing.values["x"]}, order=2, degree=1, terms=["sign(x_t)"])
+    assert abs(mass.forecast({"x": 1, "x_t": 0}, [0, 20], draws=5).mean["x"][-1]) < 0.16
