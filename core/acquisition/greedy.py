@@ -36,7 +36,7 @@ class GreedySearch:
         own = Experiments(candidates.columns, candidates.levels).select(rows)
         self.experiments = own.followed_by(out.select(sound))
         self.size = self.experiments.size
-        self.out = [state.out[index] for index in sound]
+        self.out = [state.out[index] for index in sound.tolist()]
         self.taken = list(range(len(rows), self.size))
         """The experiments of `out`, and then those of `points`."""
         self._keys = {one.key for one in state.suggestions}
