@@ -61,7 +61,9 @@ class SupportPrior:
         free = sets & self.optional[target, terms]
         total = free @ self.term_penalties[terms] + self.size_penalties[target, free.sum(axis=1)]
         for row in np.flatnonzero(np.sum(free & self.has_constants[terms], axis=1) > 1):
-            total[row] -= reuse_saving(self._library, [self._library.terms[term] for term in terms[free[row]]])
+            total[row] -= reuse_saving(
+                self._library, [self._library.terms[term] for term in terms[free[row]]]
+            )
         if len(self._overlaps):
             whole = np.zeros((len(sets), len(self.term_penalties)), dtype=bool)
             whole[:, terms] = sets

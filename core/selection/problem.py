@@ -52,7 +52,7 @@ class Problem:
 
     @cached_property
     def constants(self) -> ConstantsSolution | None:
-        return self.inner and self.inner.solution(self._whole_factor)
+        return self.inner.solution(self._whole_factor) if self.inner else None
 
     @cached_property
     def integrals(self) -> dict[tuple[int, bytes], tuple[float, Floats, Floats]]:

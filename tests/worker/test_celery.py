@@ -19,12 +19,12 @@ MISBEHAVING = """
 import sys
 if "worker" in sys.orig_argv:
     from blade.worker import tasks
-    def discover(settings, measurements, progress, *rest, honest=tasks.discover):
+    def discover(settings, measurements, progress, *rest, honest=tasks.discover, **options):
         progress("Thinking", 0.5)
         kept = b"x" * 2**30 if settings.name == "grows" else None
         if settings.name in ("stuck", "grows"):
             sum(range(10**13))
-        return honest(settings, measurements, progress, *rest)
+        return honest(settings, measurements, progress, *rest, **options)
     tasks.discover = discover
 """
 

@@ -107,7 +107,10 @@ class TrajectoryLikelihood:
         Fitting that is fitting a simulation which is drawn back to the samples only that slowly.
         """
         noise = self._start(self.smoother, variances, like.mesh, memory).noise
-        sensors = [replace(new, least=new.variance, wild=old.wild) for new, old in zip(noise.sensors, like.noise.sensors, strict=True)]
+        sensors = [
+            replace(new, least=new.variance, wild=old.wild)
+            for new, old in zip(noise.sensors, like.noise.sensors, strict=True)
+        ]
         parts = [Discrepancy(part.floor, part.floor, part.floor) for part in noise.discrepancies]
         return PathState(NoiseModel(tuple(sensors), tuple(parts)), like.mesh, like.path, is_frozen=True)
 

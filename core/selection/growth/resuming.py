@@ -1,5 +1,7 @@
 """A campaign's last model, as a place for growth to start from."""
 
+import math
+
 from blade.core.base.errors import InputError
 from blade.core.model.expressions.normal_form import pattern
 from blade.core.model.terms import Term, parse_term
@@ -48,8 +50,9 @@ def earlier_equations(stage: Stage, earlier: ModelDocument) -> dict[int, Equatio
 def _at_estimates(term: Term, means: list[float]) -> Term:
     """A term with no estimates was reported at its constants' usual values."""
     priors = term.form.priors if term.form else ()
-    values = zip(term.constants, priors, means or [prior.usual for prior in priors], strict=False)
-    return term.at({name: v for name, prior, v in values if v is not None and prior.low < v < prior.high})
+    usual = [math.nan if prior.usual is None else prior.usual for prior in priors]
+    values = zip(term.constants, priors, means or usual, strict=False)
+    return term.at({name: v for name, prior, v in values if prior.low < v < prior.high})
 
 
 def _parsed(name: str, settings: CampaignSettings) -> Term | None:

@@ -55,7 +55,9 @@ def test_errors_are_as_large_as_the_error_bars_say():
     scores = []
     for seed in range(25):
         model = fit(
-            "x y", [run(T[::5], **noisy({name: values[::5] for name, values in CLEAN.items()}, 0.05, seed))]
+            "x y",
+            [run(T[::5], **noisy({name: values[::5] for name, values in CLEAN.items()}, 0.05, seed))],
+            {"degree": 2},
         )
         scores += [
             (t.coefficient - TRUTH[e.target].get(t.name, 0)) / t.std for e in model.equations for t in e.terms
