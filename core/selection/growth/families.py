@@ -69,14 +69,14 @@ def trials(stage: Stage, timed: bool, budget: Budget) -> list[Trial]:
     return sorted(refits, key=lambda trial: trial.own.deviance)
 
 
-def refitted(stage: Stage, equations: Mapping[int, Equation], least_degree: int = 2) -> Trial:
+def refitted(stage: Stage, equations: Mapping[int, Equation]) -> Trial:
     """In the smallest library that holds the terms."""
     fit, settings = stage.own.solved, stage.settings
     if settings.library.grow and not settings.system.space:
         terms = [fit.library.terms[index] for j, index in np.argwhere(fit.support) if j not in equations]
         terms += [term for equation in equations.values() for term, _ in equation]
         degrees = [sum(term.powers or ()) for term in terms]
-        settings = settings.with_library(degree=max([min(settings.library.degree, least_degree), *degrees]))
+        settings = settings.with_library(degree=max([min(settings.library.degree, 2), *degrees]))
     start = carried(fit, build_library(settings), equations)
     return Trial(settings, start.settled(stage.own.deviance + 2 * CLOSE_MARGIN))
 

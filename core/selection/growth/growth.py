@@ -14,7 +14,7 @@ from blade.core.selection.evidence import CONVINCING
 from blade.core.selection.fit import SupportFit
 from blade.core.selection.growth.approximation import replaying, restated, with_learnt_noise
 from blade.core.selection.growth.degrees import first_degree, next_stage
-from blade.core.selection.growth.families import Budget, refitted
+from blade.core.selection.growth.families import Budget, Trial, refitted
 from blade.core.selection.growth.libraries import chosen_terms
 from blade.core.selection.growth.resuming import earlier_degree, earlier_equations
 from blade.core.selection.growth.rounds import Rounds
@@ -85,7 +85,8 @@ class Growth:
         if _strays(rounds.last.fit) > POOR_REPLAY:
             return None
         if linear := self._linear(first, rounds.last, least_error):
-            rounds = Rounds([linear], rounds.refits)
+            grown = [*rounds.refits, Trial(rounds.last.settings, rounds.last.own)]
+            rounds = Rounds([linear], grown, CONVINCING)
         stage = rounds.last
         if exact.last is not first and exact.last.price < stage.price + 1:
             # The evidence found as short a law by itself.

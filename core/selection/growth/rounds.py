@@ -23,6 +23,8 @@ class Rounds:
     stages: list[Stage]
     """Each improves on the one before."""
     refits: list[Trial] = field(default_factory=list)
+    handicap: float = 0.0
+    """What the `refits` pay on top of their prior, where a linear law has the benefit of the doubt."""
 
     @property
     def last(self) -> Stage:
@@ -55,15 +57,20 @@ class Rounds:
         """A mode for each set of forms that comes close. Sets of monomials are each mode's own business."""
         if selection.fit.background or (selection.fit.dispersions != self.last.fit.dispersions).any():
             return selection
-        seen = {_forms(mode.fit) for mode in selection.modes}
+        seen = set() if self.handicap else {_forms(mode.fit) for mode in selection.modes}
         found: list[tuple[CampaignSettings, Mode]] = []
-        refits = [*self.refits, *(Trial(stage.settings, stage.own) for stage in self.stages)]
-        for trial in sorted(refits, key=lambda each: each.own.deviance):
-            margin, forms = trial.own.deviance - selection.best.deviance, _forms(trial.own.fit)
+        stages = [] if self.handicap else [Trial(stage.settings, stage.own) for stage in self.stages]
+        for trial in sorted([*self.refits, *stages], key=lambda each: each.own.deviance):
+            margin, forms = (
+                trial.own.deviance + self.handicap - selection.best.deviance,
+                _forms(trial.own.fit),
+            )
             if -1 < margin < CLOSE_MARGIN / 2 and forms not in seen and len(found) < _MOST_RIVALS:
                 seen.add(forms)
-                active = trial.own.fit.evidence.prior.allowed
-                found.append((trial.settings, refit_alternatives(trial.own, active, effort=_RIVAL_EFFORT)))
+                mode = refit_alternatives(
+                    trial.own, trial.own.fit.evidence.prior.allowed, effort=_RIVAL_EFFORT
+                )
+                found.append((trial.settings, replace(mode, deviance=mode.deviance + self.handicap)))
         return merged(settings, selection, found) if found else selection
 
 
