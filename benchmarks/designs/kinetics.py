@@ -41,7 +41,8 @@ the two that start a campaign. Every fit takes {INFERENCE["draws"]} draws. The m
 
 The linearised optimum knows the true constants, and may put each sample at any set point and time, with no
 least gap. "Foreseen" is the total that the campaign expected at its first model. The last column is for the
-95% intervals at the end of the chosen campaigns.
+95% intervals at the end of the chosen campaigns. Random campaigns are first fitted at two thirds of the
+runs behind the mark, so a median of just that many is an upper bound.
 
 - The target is {_TARGET:.0%} saved on each: met on {met} of {len(rows)}.
 """
