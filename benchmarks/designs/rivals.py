@@ -59,6 +59,6 @@ The runs are medians over the first {seeds} seeds.
 - Chosen runs take {quick / min(slow, _LIMIT):.0%} as many as random ones. The target is half:
   {"met" if 2 * quick <= min(slow, _LIMIT) else "missed"}.
 - A wrong mechanism wins {wrong:.0%} of the chosen campaigns. The target is at most {_MOST_WRONG:.0%}:
-  {"met" if wrong <= _MOST_WRONG else "missed"}.
+  {"too few campaigns to tell" if many < 100 else "met" if wrong <= _MOST_WRONG else "missed"}.
 """
     return "Three rival mechanisms", body

@@ -62,13 +62,20 @@ def _held(system: System, model: ModelDocument) -> tuple[bool, ...]:
 def theirs(system: System, search: Callable[[], list[list[str]]], has_offset: bool = False) -> Outcome:
     start = time.process_time()
     laws, seconds = search(), time.process_time() - start
-    if has_offset:
-        laws = [[system.without_traces(law) for law in own] for own in laws]
-    default = all(system.is_found(index, own[0]) for index, own in enumerate(laws))
+    default = all(_is_found(system, index, own[0], has_offset) for index, own in enumerate(laws))
     best = all(
-        any(system.is_found(index, law) for law in dict.fromkeys(own)) for index, own in enumerate(laws)
+        any(_is_found(system, index, law, has_offset) for law in dict.fromkeys(own))
+        for index, own in enumerate(laws)
     )
     return Outcome(default, seconds, best)
+
+
+def _is_found(system: System, index: int, law: str, has_offset: bool) -> bool:
+    try:
+        return system.is_found(index, system.without_traces(law) if has_offset else law)
+    except (ArithmeticError, KeyError, NameError, TypeError, ValueError):
+        # A peer's expression may overflow, or be undefined.
+        return False
 
 
 def outcomes_of(case: tuple[Path, float, int, bool]) -> list[dict[str, Outcome]]:

@@ -75,9 +75,8 @@ class System:
         law = sympy.lambdify([self.symbols, free], expression.xreplace(dict(zip(numbers, free, strict=True))))
 
         def errors(values: Sequence[float]) -> Floats:
-            return np.nan_to_num(
-                (law(places, values) - true) / np.linalg.norm(true), nan=1e3, posinf=1e3, neginf=1e3
-            )
+            misses = (law(places, values) - true) / np.linalg.norm(true)
+            return np.clip(np.nan_to_num(misses, nan=1e3), -1e3, 1e3)
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
