@@ -86,7 +86,7 @@ def joint_draws(
             values[:, own] = found.means[picks] + np.einsum("dij,dj->di", found.roots[picks], scores)
             effective = min(effective, 1 / float(weights @ weights))
         constants.append(drawn := equation.values(coordinates[picks] if equation.has_plain_rows else normal))
-        means.append(_rounded(drawn.mean(axis=0), drawn.std(axis=0)))
+        means.append(equation.shown(drawn))
         shown = equation.coordinates(means[-1])
         at_shown = np.append(1, shown - normal.mean(axis=0)) @ regression
         centres[own] = equation.given(shown[None]).means[0] if equation.has_plain_rows else at_shown
@@ -147,6 +147,17 @@ class _Equation:
         return np.array(
             [each.prior.coordinate(value) for each, value in zip(self.unknowns, values, strict=True)]
         )
+
+    def shown(self, drawn: Floats) -> Floats:
+        """The draws' rounded means; or the best fit, if they lie off a curved ridge and so fit poorly."""
+        means = _rounded(drawn.mean(axis=0), drawn.std(axis=0))
+        if len(means) == 1 or not self.has_plain_rows:
+            return means
+        best = self.values(self.centre[None])[0]
+        slopes = np.array([each.prior.slope(each.value) for each in self.unknowns])
+        best = _rounded(best, np.abs(slopes) / np.sqrt(np.linalg.pinv(self.covariance).diagonal()))
+        logs = self.given(np.array([self.coordinates(means), self.coordinates(best)])).logs
+        return means if logs[0] > logs[1] - len(means) else best
 
     def sample(self, proposals: int) -> tuple[Floats, _Conditional, Floats]:
         """Coordinates, what holds at each, and their weights."""

@@ -16,7 +16,8 @@ class ConstantEstimate(Estimate):
 
 class TermEstimate(Document):
     name: str
-    """An expression that can be evaluated as it stands, with any constants at their rounded means."""
+    """An expression that can be evaluated as it stands, with any constants at their rounded means, or at
+    their best fit where the means together fit poorly."""
     coefficient: float
     """The posterior mean, in the user's units, given the constants as the names show them."""
     std: float

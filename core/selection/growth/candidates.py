@@ -11,6 +11,7 @@ from scipy.stats import norm, qmc
 from blade.core.base.arrays import Floats
 from blade.core.base.statistics import thinned
 from blade.core.likelihood.summary import DataSummary
+from blade.core.model.constants import letter_of
 from blade.core.model.expressions import names_in
 from blade.core.model.families import all_shapes
 from blade.core.model.families.shape import Range, Shape
@@ -107,10 +108,18 @@ def series_slots(terms: Sequence[Term], variables: Sequence[str]) -> set[tuple[s
 
 
 def _started(shape: Shape, known: dict[str, float]) -> Shape:
-    """With one more start, at the present values of the constants that it shares."""
-    if not shape.priors or not shape.priors.keys() <= known.keys():
+    """With one more start, at the present values of constants with the same letters and variables."""
+
+    def role(name: str) -> tuple[str, str]:
+        return letter_of(name), name.rpartition("#")[2]
+
+    values = {role(name): value for name, value in known.items()}
+    start = [values.get(role(name), math.nan) for name in shape.priors]
+    if not start or not all(
+        p.low < value < p.high for p, value in zip(shape.priors.values(), start, strict=True)
+    ):
         return shape
-    return replace(shape, starts=np.vstack([[known[name] for name in shape.priors], shape.starts]))
+    return replace(shape, starts=np.vstack([start, shape.starts]))
 
 
 def _peaks(positions: Floats, span: float, signals: Floats) -> tuple[float, ...]:

@@ -12,6 +12,8 @@ _MOST_ROUNDS, _LEADERS, _TRIED_FOR_A_BASE = 4, 3, 3
 # A term is not fitted if, to first order, it leaves this many times the squares of the best law so far,
 # in a quick search and in a thorough one.
 _FAR_WORSE = {False: 2.0, True: 4.0}
+# The share of a base's squares that a right term may seem to leave, from a start that is some way off.
+_FIRST_ORDER_ERROR = 0.1
 _HOPELESS = 40.0
 _MOST_TERMS_TO_PAIR = 5
 
@@ -39,11 +41,10 @@ def search_laws(
                     continue
                 expanded.add(key)
                 base = fitter.fitted(terms, leader.constants, -math.inf)
+                least = _FAR_WORSE[thoroughly] * best.variance * fitter.rows.count
+                limit = least + _FIRST_ORDER_ERROR * thoroughly * float(base.residuals @ base.residuals)
                 for term, squares in screening.best(base, _TRIED_FOR_A_BASE, fitter.rows):
-                    if (
-                        key | {term.key} in tried
-                        or squares > _FAR_WORSE[thoroughly] * best.variance * fitter.rows.count
-                    ):
+                    if key | {term.key} in tried or squares > limit:
                         continue
                     tried.add(key | {term.key})
                     # A base that is yet to be pruned pays for terms that it will lose.

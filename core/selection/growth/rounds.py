@@ -12,7 +12,7 @@ from blade.core.selection.rivals import CLOSE_MARGIN, Mode, refit_alternatives
 from blade.core.selection.search import Selection, Settled, settle
 from blade.core.settings import CampaignSettings
 
-_CHEAP = 0.85
+_CHEAP, _SHORT = 0.85, 5
 # A fresh search is wary of a discrepancy, so one that lingers must earn this much deviance.
 _INEXACT = CLOSE_MARGIN / 2
 _MOST_ROUNDS, _MOST_RIVALS, _RIVAL_EFFORT = 6, 5, 0.05
@@ -80,8 +80,9 @@ def _settled(trial: Trial) -> Stage:
     stages = [Stage(trial.settings, settle([fit], active))]
     if stages[0].is_tempered:
         stages.append(Stage(trial.settings, Settled([trial.own], active, [])))
-    elif not stages[0].is_exact and fit.trajectories:
-        # A noise model that was learnt beside a wrong law can keep a trace of it.
+    elif not stages[0].is_exact and fit.trajectories and stages[0].fit.support.sum(axis=1).max() <= _SHORT:
+        # A noise model that was learnt beside a wrong law can keep a trace of it. A long law is no
+        # candidate for the last, so it isn't worth a fresh start.
         states = tuple(likelihood.starts()[0] for likelihood in fit.likelihoods)
         stages.append(Stage(trial.settings, settle([replace(fit, states=states)], active)))
     return min(
