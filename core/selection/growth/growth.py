@@ -101,10 +101,10 @@ class Growth:
         if _is_explained(selection.fit) and gain > -1 and not is_needless:
             return selection
         if _is_explained(learnt) and not (is_needless and gain > 1):
-            # The misfit was the sensors', so the evidence can choose after all.
+            # The misfit was the sensors', so the evidence can judge this law after all, though not add to it.
             own = learnt.settled()
             found = explore(Settled([own], own.fit.evidence.prior.allowed, []), self.plainly)
-            if _is_explained(found.fit):
+            if _is_explained(found.fit) and found.fit.support.sum() <= learnt.support.sum():
                 return Selection(found.modes, selection.plain)
         return restated(
             replayed if self.plainly else rounds.with_rivals(stage.settings, replayed),
