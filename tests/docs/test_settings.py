@@ -28,9 +28,11 @@ def campaign(sections):
 
 @pytest.mark.parametrize("page", ["settings.md", "acquisition.md"])
 def test_the_example_campaign_gives_a_first_batch(page):
-    [example] = [campaign(json.loads(block)) for block in blocks(page, "json")]
-    size = example.acquisition.batch_size
-    assert len(rank(example, [], None, DesignState(), size).points) == size
+    examples = [campaign(json.loads(block)) for block in blocks(page, "json")]
+    assert examples
+    for example in examples:
+        size = example.acquisition.batch_size
+        assert len(rank(example, [], None, DesignState(), size).points) == size
 
 
 def test_the_inference_examples_are_accepted():
