@@ -28,12 +28,12 @@ _NOTABLE_ALTERNATIVE = 0.1
 def model_lines(model: ModelDocument) -> list[str]:
     if model.status != "ready":
         return textwrap.wrap(f"No model ({model.status}): {model.message}", _WIDTH)
-    aligned = _aligner([_HEADER, *(_cells(term) for equation in model.equations for term in equation.terms)])
+    aligned = _aligner([_HEADER, *(row for equation in model.equations for row in _rows(equation.terms))])
     lines = [f"{model.models[0].name}:"] if len(model.models) > 1 else []
     for equation in model.equations:
         lines.append(equation.text + (f"   [{equation.unit}]" if equation.unit else ""))
         if equation.terms:
-            lines += [aligned(_HEADER), *(aligned(_cells(term)) for term in equation.terms)]
+            lines += [aligned(_HEADER), *map(aligned, _rows(equation.terms))]
         lines += [f"    {text}" for text in _alternatives(equation)]
         lines += [""] if equation.written is None or equation.terms or equation is model.equations[-1] else []
     for table in _written_tables(model):
@@ -53,7 +53,7 @@ def model_html(model: ModelDocument, reading: ReadingReport) -> str:
             f'<p style="font: 1.3em serif; margin: 0.8em 0 0.3em">{_typeset(equation.text)}{unit}</p>'
         )
         if equation.terms:
-            parts.append(_html_table([_HEADER, *map(_cells, equation.terms)]))
+            parts.append(_html_table([_HEADER, *_rows(equation.terms)]))
         parts += [f"<p>{_typeset(text)}</p>" for text in _alternatives(equation)]
     parts += map(_html_table, _written_tables(model))
     for warning in model.warnings:
@@ -118,6 +118,16 @@ def _parameter_cells(parameter: ParameterEstimate, name: str) -> Row:
     remarks = [] if parameter.identified else ["not identified"]
     remarks += [] if parameter.spread is None else [f"median of the runs, spread {parameter.spread:.2g}"]
     return name, *_numbers(parameter.mean, parameter.interval), "; ".join(remarks)
+
+
+def _rows(terms: list[TermEstimate]) -> list[Row]:
+    rows: list[Row] = []
+    for term in terms:
+        rows.append(_cells(term))
+        rows += [
+            (f"  {c.name} in {term.form}", *_numbers(c.mean, c.interval), "", "") for c in term.constants
+        ]
+    return rows
 
 
 def _cells(term: TermEstimate) -> Row:

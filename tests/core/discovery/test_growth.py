@@ -204,6 +204,10 @@ def test_runs_may_differ_in_the_coefficient_of_a_term_with_a_constant():
     )
 
 
+def test_a_printed_fit_shows_each_constant():
+    assert "K in x/(K+x)" in str(fit_data([{"t": one.t, **one.values} for one in enzyme()], order=1))
+
+
 def test_a_tank_empties_and_a_mass_comes_to_rest():
     t, random = np.linspace(0, 6, 80), np.random.default_rng(0)
     tank = fit_data({"t": t, "h": random.normal((2 - t / 4) ** 2, 0.005)}, order=1)
