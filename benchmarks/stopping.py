@@ -44,7 +44,7 @@ def main() -> None:
         rows.append(row)
     body = (
         f"Campaigns of {options.seeds} that stop on a Total Error Bar of {MARK.total_error_bar} within "
-        f"{BUDGET} points, with {NOISE:.0%} noise. The default library lacks one true term of each of these "
+        f"{BUDGET} points, with {NOISE:.0%} noise. A fixed quadratic lacks one true term of each of these "
         "systems, so with it none should stop.\n\n"
     ) + harness.table(
         ["System", "Term missing: stopped", "Term there: stopped right", "Term there: stopped wrong"], rows

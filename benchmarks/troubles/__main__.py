@@ -40,7 +40,7 @@ def main() -> None:
         rows.append([f"`{trouble}`", demand(trouble), *cells, silent])
     body = (
         f"Seeds of {seeds} that give what is asked, on three simulated systems for each trouble. The target "
-        f"is {TARGET * seeds:.0f}. The library is the default one, widened only where it lacks a true term. "
+        f"is {TARGET * seeds:.0f}. The library is a fixed quadratic, widened only where it lacks a term. "
         "**Right** means exactly the true terms, with all their coefficients inside intervals that hold "
         "together 99% of the time. The last column counts the fits, of all three systems, that had wrong "
         "terms and no warning of doubt. `benchmarks/troubles/cases.py` makes the data.\n\n"

@@ -59,7 +59,7 @@ class KnownSystem:
         }
 
     def campaign(self, **sections: Any) -> dict[str, Any]:
-        """A campaign's JSON, with the default library widened just enough to hold the true terms."""
+        """A campaign's JSON, with a fixed quadratic library widened just enough to hold the true terms."""
         terms = [term for terms in self.true_terms.values() for term in terms]
         body = self._declaration()
         body["library"] |= {
