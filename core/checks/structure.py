@@ -78,7 +78,7 @@ def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
     gain = fit.plain_deviance - other.fit.plain_deviance
     # The derivative of a first-order law is a second-order law that fits just as well, and adds nothing.
     # A grown term, though, can imitate the curve of two linear lags, which is no such derivative.
-    is_grown = any(term.powers is None and term.degree != 1 for _, term in chosen_terms(fit))
+    is_grown = any(term.is_grown for _, term in chosen_terms(fit))
     is_grown &= all(sum(term.powers or (2,)) < 2 for _, term in chosen_terms(other.fit))
     closer = is_suspect or is_grown or _fit_deviance(fit) - _fit_deviance(other.fit) > CONVINCING
     # With several states, a second order can absorb much of any misfit, so there it must absorb all.

@@ -31,6 +31,11 @@ class Term:
         return normal_form(self.expression if self.form is None else self.form.expression)
 
     @property
+    def is_grown(self) -> bool:
+        """Whether growth could have added it: it is no monomial, and holds no declared constant."""
+        return self.powers is None and self.degree != 1
+
+    @property
     def constants(self) -> dict[str, float]:
         return dict(zip(self.form.constants, self.values, strict=True)) if self.form else {}
 

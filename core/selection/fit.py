@@ -76,6 +76,11 @@ class SupportFit:
         return all(each.is_linear for each in self.likelihoods) and not self.library.unknowns(self.support)
 
     @property
+    def price(self) -> float:
+        """Minus twice the log prior of the support."""
+        return self.evidence.prior.penalty(self.support)
+
+    @property
     def constant_terms(self) -> Mask:
         """The part of the support that holds constants."""
         return self.support & self.library.has_constants

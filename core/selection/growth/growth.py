@@ -97,7 +97,7 @@ class Growth:
         replayed, learnt = Selection([mode], mode), with_learnt_noise(mode.fit, first.fit, self.plainly)
         gain = learnt.plain_deviance - selection.fit.plain_deviance
         # A noise model is never quite right either, so a longer law must win by a wide margin.
-        is_needless = _price(learnt) < _price(selection.fit) and gain < CLOSE_MARGIN
+        is_needless = learnt.price < selection.fit.price and gain < CLOSE_MARGIN
         if _is_explained(selection.fit) and gain > -1 and not is_needless:
             return selection
         if _is_explained(learnt) and not (is_needless and gain > 1):
@@ -147,10 +147,6 @@ def _may_be_forced(fit: SupportFit) -> bool:
     """In a linear system a forcing and a sensor's hum look alike. Only a small one is taken for a hum."""
     errors = correlated_errors(fit)
     return not _is_explained(fit) or any(error.size > POOR_REPLAY and error.slower < 0.5 for error in errors)
-
-
-def _price(fit: SupportFit) -> float:
-    return fit.evidence.prior.penalty(fit.support)
 
 
 def _strays(fit: SupportFit) -> float:

@@ -54,7 +54,7 @@ class Stage:
 
     @property
     def price(self) -> float:
-        return self.fit.evidence.prior.penalty(self.fit.support)
+        return self.fit.price
 
     @property
     def wide(self) -> LinearisedFit:
@@ -82,9 +82,7 @@ class Stage:
             price = fit.evidence.prior.penalties(target, fit.support[[target]], terms)[0]
             asking[target] |= scores.probabilities[0] < _SURE or price > _HIGH_PRICE
         # What one equation gains, another often loses, and a polynomial can hide that.
-        grown = (fit.support & [term.powers is None and term.degree != 1 for term in fit.library.terms]).any(
-            axis=1
-        )
+        grown = (fit.support & [term.is_grown for term in fit.library.terms]).any(axis=1)
         asking |= grown.any() & ~grown & (fit.support.sum(axis=1) > 1)
         for index, innovations in enumerate(self.own.innovations):
             asking[index % len(asking)] |= not is_white(innovations)
