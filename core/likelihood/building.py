@@ -9,6 +9,7 @@ from blade.core.likelihood.points.tables import differenced_field, differenced_t
 from blade.core.likelihood.term_values import require_in_range
 from blade.core.likelihood.trajectories.batches import trajectory_likelihood
 from blade.core.measurements import Measurement
+from blade.core.measurements.dataset import Dataset
 from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings
 
@@ -17,12 +18,10 @@ def build_likelihoods(
     settings: CampaignSettings, library: Library, measurements: Sequence[Measurement]
 ) -> list[Likelihood]:
     """That of the trajectories comes first. Each knows its measurements by their positions."""
-    for measurement in measurements:
-        if measurement.uncertainty:
-            require_in_range(measurement.uncertainty, "the uncertainty of ")
-    points = {index: item for index, item in enumerate(measurements) if item.kind == "point"}
-    runs = {index: item for index, item in enumerate(measurements) if item.kind == "trajectory"}
-    fields = {index: item for index, item in enumerate(measurements) if item.kind == "field"}
+    data = Dataset.of(measurements)
+    runs, fields = data.runs, data.fields
+    for measurement in (*fields.values(), *runs.values()):
+        require_in_range(measurement.uncertainty, "the uncertainty of ")
     found: list[Likelihood | None] = []
     if settings.inference.derivatives == "weak":
         found.append(trajectory_likelihood(settings, library, runs))
@@ -34,6 +33,6 @@ def build_likelihoods(
         ]
         if tables:
             found.append(PointLikelihood(library, joined(tables), adaptive=False))
-    if points:
-        found.append(PointLikelihood(library, point_table(settings, points)))
+    if data.points:
+        found.append(PointLikelihood(library, point_table(settings, data)))
     return [likelihood for likelihood in found if likelihood is not None and likelihood.overview.count]

@@ -1,7 +1,7 @@
 """Point tables: from posted points, and by the paper's finite differences from trajectories and fields."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,8 +11,10 @@ from blade.core.base.statistics import thinned
 from blade.core.likelihood.fields.grid import along, grid_of
 from blade.core.likelihood.fields.stencils import derivative_matrix
 from blade.core.likelihood.readings import beyond_range, check_readings
+from blade.core.likelihood.term_values import require_in_range
 from blade.core.likelihood.trajectories.segments import segments_of
-from blade.core.measurements import Field, Point, Trajectory
+from blade.core.measurements import Field, Trajectory
+from blade.core.measurements.dataset import Dataset
 from blade.core.model.expressions import names_in
 from blade.core.model.library import build_library
 from blade.core.settings import CampaignSettings
@@ -34,11 +36,12 @@ class PointTable:
     """Targets whose variance is at least their true value."""
 
 
-def point_table(settings: CampaignSettings, points: Mapping[int, Point]) -> PointTable:
-    names, listed = (*settings.variables, *settings.system.targets), points.values()
-    values = {name: np.array([point.values.get(name) for point in listed], dtype=float) for name in names}
-    stated = {name for point in listed for name in point.uncertainty}.intersection(names)
-    uncertainty = {n: np.array([point.uncertainty.get(n) for point in listed], dtype=float) for n in stated}
+def point_table(settings: CampaignSettings, data: Dataset) -> PointTable:
+    names, points = (*settings.variables, *settings.system.targets), data.points
+    values = {name: points.column(name).copy() for name in names}
+    for extreme in (np.nanmin, np.nanmax):
+        require_in_range({n: extreme(own) for n, own in points.uncertainty.items()}, "the uncertainty of ")
+    uncertainty = {name: points.uncertainty[name] for name in names if name in points.uncertainty}
     targets = settings.system.targets
     counted = tuple(n for n, s in settings.sensors.items() if s.noise == "poisson" and n in targets)
     for name, sensor in settings.sensors.items():
@@ -56,8 +59,8 @@ def point_table(settings: CampaignSettings, points: Mapping[int, Point]) -> Poin
         if settings.library.terms or settings.library.require
         else False
     )
-    times = np.array([point.values.get("t") if timed else None for point in listed], dtype=float)
-    return PointTable(values, times, np.array(list(points)), uncertainty, steady, counted)
+    times = points.column("t") if timed else np.full(len(points), np.nan)
+    return PointTable(values, times, data.point_positions, uncertainty, steady, counted)
 
 
 def differenced_trajectory(
