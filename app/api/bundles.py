@@ -23,6 +23,8 @@ from blade.store.limits import Limits
 
 MEDIA_TYPE = "application/zip"
 _DOCUMENT, _REFERENCE, _UNCERTAINTY = "document.json", "$array", "uncertainty."
+# No variable has a dot in its name.
+_HELD, _CONTINUES, _LABEL = "held.", "run.continues", "run.label"
 
 Arrays = dict[str, NDArray[Any]]
 Kind = TypeVar("Kind", bound=Measurement)
@@ -67,6 +69,9 @@ def arrays_of(run: Field | Trajectory) -> Arrays:
     numbers = {f"values.{name}" if name in FIELD_AXES else name: own for name, own in numbers.items()}
     spreads = {_UNCERTAINTY + name: spread for name, spread in run.uncertainty.items()}
     named: dict[str, Any] = axes | numbers | spreads
+    if isinstance(run, Trajectory):
+        notes = {_LABEL: run.label, _CONTINUES: run.continues} | {_HELD + name: True for name in run.held}
+        named |= {name: np.array(note) for name, note in notes.items() if note}
     return {name: own if isinstance(own, np.ndarray) else np.array(own, float) for name, own in named.items()}
 
 
@@ -78,6 +83,12 @@ def with_references(measurement: Kind, arrays: Arrays) -> Kind:
             arrays[member := str(len(arrays))] = grid
             values[name] = {_REFERENCE: member}
     return measurement.model_copy(update={"values": values})  # type: ignore[return-value]
+
+
+def _flag(name: str, value: object) -> bool:
+    if isinstance(value, np.ndarray) or value not in (0, 1):
+        raise InputError("", f"{quoted(name)} must be a single true or false")
+    return bool(value)
 
 
 class _Bundle:
@@ -96,6 +107,12 @@ class _Bundle:
                 measurement[name] = own
             elif name.startswith(_UNCERTAINTY):
                 measurement.setdefault("uncertainty", {})[name.removeprefix(_UNCERTAINTY)] = own
+            elif name == _LABEL:
+                measurement["label"] = own
+            elif name == _CONTINUES:
+                measurement["continues"] = _flag(name, own)
+            elif name.startswith(_HELD):
+                measurement.setdefault("held", []).extend([name.removeprefix(_HELD)] * _flag(name, own))
             else:
                 measurement["values"][name.removeprefix("values.")] = own
         return measurement

@@ -9,7 +9,7 @@ import numpy as np
 from blade.core.base.arrays import Floats
 from blade.core.export.terms import fitted_constants
 from blade.core.forecast import ForecastResult
-from blade.core.measurements import Field, Measurement, Point
+from blade.core.measurements import Field, Measurement, Point, Trajectory
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
@@ -18,6 +18,7 @@ _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]{0,100}[=+\-@＝＋�
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 # Without it Excel reads a legacy code page. It is left out of plain ASCII, for simpler programs.
 _BYTE_ORDER_MARK = "\ufeff"
+_NOTES = ("label", "held", "continues")
 
 Value = float | str | None
 
@@ -48,12 +49,13 @@ def measurements_csv(settings: CampaignSettings, measurements: Mapping[str, Meas
     names = [name for name in dict.fromkeys([*declared, *present]) if name in present or not stored]
     uncertain = [name for name in names if any(name in measurement.uncertainty for measurement in stored)]
     headers = [header(name, system.units.get(name)) for name in names]
-    labelled = ["label"] if any(getattr(own, "label", None) for own in stored) else []
-    lines = [_line(["measurement", "kind", *headers, *(f"{name}_std" for name in uncertain), *labelled])]
+    notes = {identifier: _notes(own) for identifier, own in measurements.items()}
+    noted = [name for name in _NOTES if any(own.get(name) for own in notes.values())]
+    lines = [_line(["measurement", "kind", *headers, *(f"{name}_std" for name in uncertain), *noted])]
     for identifier, measurement in measurements.items():
         start = f"{_cell(identifier)},{measurement.kind},"
         end = "".join("," + _cell(measurement.uncertainty.get(name)) for name in uncertain)
-        end += "," + _cell(getattr(measurement, "label", None)) if labelled else ""
+        end += "".join("," + _cell(notes[identifier].get(name)) for name in noted)
         for columns in _blocks(measurement, system.space):
             cells = (_cells(columns.get(name), _length(columns)) for name in names)
             lines += (start + ",".join(row) + end for row in zip(*cells, strict=True))
@@ -81,6 +83,13 @@ def csv_text(rows: Iterable[Iterable[Value]]) -> str:
 
 def header(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
+
+
+def _notes(run: Measurement) -> dict[str, str | None]:
+    """What is said of a run as a whole."""
+    if not isinstance(run, Trajectory):
+        return {}
+    return dict(zip(_NOTES, (run.label, " ".join(run.held), "true" if run.continues else None), strict=True))
 
 
 def _axes(measurement: Measurement, space: list[str]) -> list[str]:
