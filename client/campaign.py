@@ -129,9 +129,13 @@ class Campaign:
             try:
                 if on_batch is not None:
                     on_batch(batch)
+                measured = True
                 for suggestion in batch.suggestions:
+                    if not measured:
+                        # Runs that were to continue from a failed one are withdrawn, and planned again.
+                        leases.renew(suggestion.id)
                     if suggestion.id in leases:
-                        self._measure_point(suggestion, leases, measure)
+                        measured = self._measure_point(suggestion, leases, measure)
             except BaseException:
                 # If this fails too, the leases run out by themselves.
                 with contextlib.suppress(ServiceError):
@@ -140,7 +144,8 @@ class Campaign:
                 raise
             self._courier.send_waiting(_FOR_EVER)
 
-    def _measure_point(self, suggestion: Suggestion, leases: Leases, measure: Measure) -> None:
+    def _measure_point(self, suggestion: Suggestion, leases: Leases, measure: Measure) -> bool:
+        """Whether it gave a result."""
         try:
             result = measure(suggestion.plan)
         except (PointFailed, PointInfeasible) as report:
@@ -148,7 +153,7 @@ class Campaign:
             logger.warning("%s is %s: %r", suggestion.plan, status, report)
             leases.drop(suggestion.id)
             self._report(suggestion.id, status, _FOR_EVER)
-            return
+            return False
         except Exception:
             # It counts as a try, so that one point can't crash every instrument in turn for ever.
             leases.drop(suggestion.id)
@@ -164,6 +169,7 @@ class Campaign:
             logger.warning("%s", error)
         else:
             leases.drop(suggestion.id)
+        return True
 
     def _report(self, suggestion_id: str, status: str, retry_seconds: float) -> None:
         try:

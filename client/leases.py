@@ -54,10 +54,10 @@ class Leases:
 
     def _keep_renewing(self) -> None:
         while not self._stopped.wait(self._interval):
-            intervals = [self._renew_one(held) for held in self._held.copy()]
+            intervals = [self.renew(held) for held in self._held.copy()]
             self._interval = min(filter(None, intervals), default=_RETRY_INTERVAL)
 
-    def _renew_one(self, suggestion_id: str) -> float | None:
+    def renew(self, suggestion_id: str) -> float | None:
         """The seconds until it is due again, if it is still ours."""
         if self._stopped.is_set() or suggestion_id not in self._held:
             return None

@@ -1,5 +1,6 @@
 """Reading suggestions, and what an instrument reports about one."""
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, select, update
 
 from blade.core.base.errors import quoted
+from blade.core.measurements.admission import runs_continue
 from blade.core.settings import CampaignSettings
 from blade.store import leases
 from blade.store.database import Database
@@ -67,11 +69,21 @@ def report(database: Database, campaign_id: str, suggestion_id: str, status: Rep
             raise Conflict(f"status: this suggestion is already {found.status}; ask for the next batch")
         elif found.status != status:
             leases.set_status(connection, state, [found.id], status)
-            if status == "infeasible":
-                others = [lease.id for lease in out if lease.key == found.key and lease.id != found.id]
-                leases.set_status(connection, state, others, "withdrawn")
+            leases.set_status(connection, state, _voided(state, found, status, out), "withdrawn")
             state.request_ranking()
         return as_suggestion(_find(connection, state, suggestion_id)._mapping)
+
+
+def _voided(state: CampaignState, found: leases.Lease, status: Report, out: list[leases.Lease]) -> set[str]:
+    """The other leases that fall with one that will not be measured."""
+    void = [found]
+    if status == "infeasible":
+        void += [lease for lease in out if lease.key == found.key]
+    if runs_continue(state.outline):
+        # An instrument's later runs were planned from where this one would have ended.
+        first = {lease.instrument: lease.position for lease in reversed(void) if lease.status == "pending"}
+        void += [lease for lease in out if lease.position > first.get(lease.instrument, math.inf)]
+    return {lease.id for lease in void} - {found.id}
 
 
 def _renew(

@@ -75,6 +75,22 @@ def test_bursts_with_missing_samples(connect):
     assert coefficients(model) == {"x": pytest.approx(-2, rel=0.02)}
 
 
+def test_no_run_is_made_that_was_to_continue_from_a_failed_one(connect, listed):
+    design = {"bounds": {"u": [0, 2]}, "burst": {"duration": 1, "samples": 20, "start": "continue"}}
+    campaign = connect().create_campaign(
+        decay(4) | {"system": {"states": ["x"], "inputs": ["u"]}, "design": design}
+    )
+    t, tries = np.linspace(0, 1, 20), itertools.count()
+
+    def record(point):
+        if next(tries) == 1:
+            raise PointFailed
+        return {"t": t, "x": 1 + point["u"] * t}
+
+    campaign.run(record)
+    assert statuses(listed, campaign) == {"measured": 4, "failed": 1, "withdrawn": 2}
+
+
 def test_failed_and_infeasible_points_are_reported(connect, listed):
     campaign, rig = connect().create_campaign(decay(8)), Rig({1: PointFailed(), 2: PointInfeasible()})
     assert campaign.run(rig)["measurement_count"] == 8

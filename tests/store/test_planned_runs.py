@@ -54,6 +54,32 @@ def test_each_instrument_continues_from_its_own_last_run(new_lab, monkeypatch):
     assert all(run["continues"] for run in lab.get("/measurements")["items"])
 
 
+def test_the_runs_after_a_failed_one_are_planned_again(api, monkeypatch):
+    lab, rank, rigs = Lab(api, **driven(start="continue")), tasks.rank, []
+    first, failed, *later = lab.take("a", 4)
+    other = lab.take("b", 1)
+    lab.report(failed, "failed")
+    assert [lab.get(f"/suggestions/{one['id']}")["status"] for one in later] == ["withdrawn"] * 2
+    assert (lab.take("a"), lab.take("b")) == ([first], other)
+
+    monkeypatch.setattr(tasks, "rank", lambda *given: rigs.append(given[3].rig) or rank(*given))
+    lab.post([run_for(first)])
+    assert lab.ask("a", 2)["status"] == "computing"
+    assert {one["id"] for one in lab.take("a", 2)}.isdisjoint(one["id"] for one in later)
+    assert [(rig.last_run.suggestion_id, rig.queued) for rig in rigs] == [(first["id"], ())]
+
+
+def test_a_run_comes_back_whole_from_its_arrays(api):
+    lab, other = (Lab(api, system={"states": ["x"], "inputs": ["u"]}, design=None) for _ in range(2))
+    run = {"t": [0, 1, 4], "values": {"x": [None, 0.8, 2], "u": [1, 1, 3]}, "held": ["u"], "continues": True}
+    [sent] = lab.post([{"kind": "trajectory", "label": "well 3", **run}])["ids"]
+    arrays = api.get(f"{lab.path}/measurements/{sent}/arrays.npz").content
+    body_of(api.post(f"{other.path}/measurements", content=arrays), 201)
+    assert other.get("/measurements")["items"][0].items() >= {"label": "well 3", **run}.items()
+    header, row = api.get(f"{lab.path}/measurements.csv").text.splitlines()[:2]
+    assert header.endswith(",label,held,continues") and row.endswith(",well 3,u,true")
+
+
 @pytest.mark.parametrize(
     ("sections", "field", "cause"),
     [
