@@ -1,28 +1,18 @@
 """What a ranking is asked for: how many points, for whom, and what became of the earlier ones."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import bindparam, select
-
 from blade.core.acquisition import DesignState, RankedPoint, Rig
-from blade.core.measurements import Measurement, Trajectory
 from blade.core.measurements.admission import runs_continue
 from blade.store import leases
 from blade.store.batches import chains_wanted, is_awaited, points_wanted
 from blade.store.database import Database
-from blade.store.state import CampaignState, reading
+from blade.store.snapshots import SUGGESTED, Snapshot, point_of, read_answered
+from blade.store.state import reading
 from blade.store.tables import suggestions
 
-_TAKEN = (
-    select(*suggestions.c["id", "key", "point", "t", "inputs", "status", "instrument", "cost"])
-    .where(
-        suggestions.c.campaign_id == bindparam("campaign"),
-        suggestions.c.status.in_(["measured", "pending", "infeasible", "failed"]),
-    )
-    .order_by(suggestions.c.position)
-)
+_UNANSWERED = SUGGESTED.where(suggestions.c.status.in_(["pending", "infeasible", "failed"]))
 
 
 @dataclass(frozen=True)
@@ -34,32 +24,31 @@ class Demand:
     """Where runs continue: by instrument, where it stands and how many runs it wants."""
 
 
-def read_demand(
-    database: Database, seen: CampaignState, measurements: Sequence[Measurement]
-) -> Demand | None:
+def read_demand(database: Database, snapshot: Snapshot) -> Demand | None:
     """Read after the fit, so that it takes in who has asked, and what was handed out, meanwhile.
 
-    None if more has arrived since `seen`, and nobody could use a ranking that lacks it.
+    None if more has arrived since the snapshot, and nobody could use a ranking that lacks it.
     """
+    seen = snapshot.state
     with reading(database, seen.id) as (connection, state):
         if state.revision > seen.revision and not is_awaited(connection, state, seen.revision):
             return None
-        rows = connection.execute(_TAKEN, {"campaign": state.id}).all()
+        answered = read_answered(connection, state, snapshot)
+        # An ORDER BY would tempt SQLite to walk all of the campaign's suggestions.
+        rows = sorted(connection.execute(_UNANSWERED, {"campaign": state.id}), key=lambda row: row.position)
         out = [row for row in rows if row.status == "pending"]
         holders = {row.instrument for row in out}
         count = points_wanted(connection, state, holders)
         chains = chains_wanted(connection, state, holders) if runs_continue(seen.outline) else None
 
     def having(status: str) -> list[RankedPoint]:
-        # A row has an attribute `t` of its own.
-        found = (row._mapping for row in rows if row.status == status)
-        return [RankedPoint(own["key"], own["point"], t=own["t"], inputs=own["inputs"]) for own in found]
+        return [point_of(row._mapping) for row in rows if row.status == status]
 
     failed = having("failed")
     failures = Counter(point.key for point in failed)
     given_up = {p.key: p for p in failed if failures[p.key] > state.outline.acquisition.retries}
     design = DesignState(
-        measured=having("measured"),
+        measured=[one.point for one in answered],
         out=having("pending"),
         infeasible=having("infeasible"),
         given_up=list(given_up.values()),
@@ -67,14 +56,8 @@ def read_demand(
     )
     if chains is None:
         return Demand(design, count, state.last_suggestion)
-    last_runs = _last_runs(rows, measurements)
+    # In the order of the suggestions, since a correction is stored after later runs.
+    runs = {run.suggestion_id: run for run in snapshot.measurements.runs.values()}
+    last_runs = {one.instrument: runs[one.id] for one in answered if one.id in runs}
     rigs = {name: (Rig(last_runs.get(name)), size) for name, size in chains.items()}
     return Demand(design, count, state.last_suggestion, rigs)
-
-
-def _last_runs(
-    suggested: Sequence[leases.Lease], measurements: Sequence[Measurement]
-) -> dict[str, Trajectory]:
-    """By instrument, in the order of the suggestions, since a correction is stored after later runs."""
-    answers = {run.suggestion_id: run for run in measurements if isinstance(run, Trajectory)}
-    return {row.instrument: answers[row.id] for row in suggested if row.id in answers}

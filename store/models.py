@@ -1,7 +1,6 @@
 """The history of a campaign's models, and what each was made from."""
 
 import math
-import time
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -43,6 +42,7 @@ def save_model(
     state: CampaignState,
     seen: CampaignState,
     discovery: Discovery,
+    created_at: float,
     kept_posteriors: int,
 ) -> None:
     """`seen` is the campaign as the fit found it."""
@@ -50,7 +50,7 @@ def save_model(
     state.model_revision = seen.revision
     keys = {"campaign_id": state.id, "version": state.model_version}
     row = {
-        "created_at": time.time(),
+        "created_at": created_at,
         "revision": seen.revision,
         "settings_version": seen.settings_version,
         "status": discovery.model.status,

@@ -78,6 +78,11 @@ def ids_at_revision(connection: Connection, campaign_id: str, revision: int) -> 
     return [own_id for position in sorted(groups) for own_id in groups[position]]
 
 
+def retracted_since(connection: Connection, campaign_id: str, revision: int) -> set[str]:
+    later = select(measurements.c.id).where(_OWN, measurements.c.retracted_revision > revision)
+    return set(connection.scalars(later, {"campaign": campaign_id}))
+
+
 def find_packed(connection: Connection, campaign_id: str, measurement_id: str) -> Record | None:
     return next(
         (r for r in _block_around(connection, campaign_id, measurement_id) if r.id == measurement_id), None

@@ -1,42 +1,61 @@
 """What an update reads before it computes, and saves afterwards."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from blade.core.acquisition import Ranking
 from blade.core.inference.posterior import Discovery, Posterior
-from blade.core.measurements import Measurement
 from blade.core.results.documents import ModelDocument
-from blade.core.settings import CampaignSettings
-from blade.store import jobs, leases, versions
-from blade.store.bodies import measurement_in
+from blade.store import jobs, leases
 from blade.store.database import Database
 from blade.store.demand import Demand
 from blade.store.documents.campaign import StopReason
 from blade.store.models import save_model
 from blade.store.posterior_packing import unpack_posterior
 from blade.store.rankings import Ranked, save_ranking
-from blade.store.records import last_posted_at, read_records
+from blade.store.records import last_posted_at
+from blade.store.snapshots import Snapshot, read_snapshot
 from blade.store.state import CampaignState, changing, reading
 from blade.store.tables import jobs as job_rows
 from blade.store.tables import models, posteriors
 
+_OWN_VERSION = models.c.campaign_id == bindparam("campaign"), models.c.version == bindparam("version")
+_DOCUMENT = select(models.c.document).where(*_OWN_VERSION)
+_WITH_DRAWS = models.join(
+    posteriors,
+    (posteriors.c.campaign_id == models.c.campaign_id) & (posteriors.c.version == models.c.version),
+)
+_CREATED_AT = select(models.c.created_at).select_from(_WITH_DRAWS).where(*_OWN_VERSION)
+_PACKED = select(posteriors.c.packed).select_from(_WITH_DRAWS).where(*_OWN_VERSION)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A snapshot and the model that was saved of it, from which a later update can go on."""
+
+    snapshot: Snapshot
+    discovery: Discovery
+    created_at: float
+    """The model's."""
+    cold_seconds: float
+    """The processor time of the last update that had nothing to go on from."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.snapshot.nbytes + getattr(self.discovery, "nbytes", 0)
+
 
 @dataclass(frozen=True)
 class UpdateInputs:
-    state: CampaignState
-    settings: CampaignSettings
-    """With the whole pool, its numbers as arrays."""
-    cache_key: str
-    measurements: list[Measurement]
-    measurement_ids: list[str]
+    snapshot: Snapshot
     history: list[ModelDocument]
     """Enough of the earlier models for the stopping rules, oldest first."""
     posterior: Posterior | None
     """The current model's, if that needs no new fit."""
-    earlier: ModelDocument | None = None
-    """The last model, from which a library that grows resumes."""
+    earlier: Discovery | ModelDocument | None
+    """What the fit resumes from."""
 
 
 @dataclass(frozen=True)
@@ -46,33 +65,26 @@ class UpdateOutcome:
     ranked: tuple[Demand, Ranked] | None = None
     error: str | None = None
     seconds: float = 0.0
-    """The processor time that it took."""
+    """The processor time that it would take in any process."""
     estimated_remaining: int | None = None
+    created_at: float = field(default_factory=time.time)
 
 
-def read_inputs(database: Database, campaign_id: str) -> UpdateInputs:
+def read_inputs(database: Database, campaign_id: str, kept: Fitted | None = None) -> UpdateInputs:
     with reading(database, campaign_id, slow=True) as (connection, state):
-        version = versions.read_version(connection, campaign_id, state.settings_version)
-        packed = None
+        kept = kept if kept and _is_of_this_past(connection, kept) else None
+        current = {"campaign": campaign_id, "version": state.model_version}
+        posterior: Posterior | None = None
+        earlier: Discovery | ModelDocument | None = None
         if state.up_to_date:
-            current = (posteriors.c.campaign_id == campaign_id) & (
-                posteriors.c.version == state.model_version
-            )
-            packed = connection.scalar(select(posteriors.c.packed).where(current))
-        ids, measurements = [], []
-        for record in read_records(connection, campaign_id, live=True):
-            ids.append(record.id)
-            measurements.append(measurement_in(connection, campaign_id, record.body))
-        return UpdateInputs(
-            state=state,
-            settings=versions.with_pool(state.outline, versions.read_pool(connection, campaign_id, version)),
-            cache_key=f"{campaign_id}/{state.settings_version}/{version.created_at}",
-            measurements=measurements,
-            measurement_ids=ids,
-            history=_recent_models(connection, state),
-            posterior=unpack_posterior(packed) if packed else None,
-            earlier=_last_model(connection, state),
-        )
+            packed = connection.scalar(_PACKED, current)
+            posterior = unpack_posterior(packed) if packed else None
+        elif kept and kept.snapshot.state.outline_json == state.outline_json:
+            earlier = kept.discovery
+        elif state.outline.library.grow and (document := connection.scalar(_DOCUMENT, current)):
+            earlier = ModelDocument.model_validate_json(document)
+        snapshot = read_snapshot(connection, state, kept.snapshot if kept else None)
+        return UpdateInputs(snapshot, _recent_models(connection, state), posterior, earlier)
 
 
 def save_update(
@@ -84,7 +96,7 @@ def save_update(
             return False
         state.updating, state.done_revision = False, seen.revision
         if outcome.discovery is not None:
-            save_model(connection, state, seen, outcome.discovery, kept_posteriors)
+            save_model(connection, state, seen, outcome.discovery, outcome.created_at, kept_posteriors)
         # A ranking alone shows only the least that an update takes.
         overrun = outcome.seconds - seen.update_seconds
         state.update_seconds += overrun if outcome.discovery else max(overrun, 0.0)
@@ -119,7 +131,7 @@ def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
             failed = ModelDocument(
                 status="failed", message=message, measurement_count=state.measurement_count
             )
-            save_model(connection, state, state, Discovery(failed), 0)
+            save_model(connection, state, state, Discovery(failed), time.time(), 0)
             state.request_ranking()
             # Outages may have ended the job, so what was posted meanwhile gets an update of its own.
             queued_at = connection.execute(select(job_rows.c.created_at).where(job_rows.c.id == claim.job_id))
@@ -128,12 +140,15 @@ def fail_update(database: Database, claim: jobs.Claim, message: str) -> bool:
     return True
 
 
-def _last_model(connection: Connection, state: CampaignState) -> ModelDocument | None:
-    if state.up_to_date or not state.outline.library.grow:
-        return None
-    last = (models.c.campaign_id == state.id) & (models.c.version == state.model_version)
-    document = connection.scalar(select(models.c.document).where(last))
-    return ModelDocument.model_validate_json(document) if document else None
+def _is_of_this_past(connection: Connection, kept: Fitted) -> bool:
+    """A campaign's id can return with other data, from an edited export or an older backup.
+
+    Neither holds that model with its draws: an export has no draws, and a backup that has the model has all
+    that it was made from.
+    """
+    seen = kept.snapshot.state
+    saved = {"campaign": seen.id, "version": seen.model_version + 1}
+    return connection.scalar(_CREATED_AT, saved) == kept.created_at
 
 
 def _recent_models(connection: Connection, state: CampaignState) -> list[ModelDocument]:

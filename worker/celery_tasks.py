@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast, get_args
+from typing import TYPE_CHECKING, Any, cast, get_args
 
 from celery import signals
 from celery.worker.consumer import Consumer
@@ -11,7 +11,6 @@ from celery.worker.state import maybe_shutdown
 
 from blade.store import jobs
 from blade.store.configuration import Configuration
-from blade.store.database import Database
 from blade.store.documents.job import JobKind, Queue
 from blade.store.errors import Unavailable
 from blade.store.limits import Limits
@@ -19,6 +18,9 @@ from blade.worker.broker import create_celery, task_name
 from blade.worker.lifetime import prefer_for_oom_kill
 from blade.worker.queues import RECYCLED_ABOVE_BYTES
 from blade.worker.reports import Report
+
+if TYPE_CHECKING:
+    from blade.worker.attempt import Runner
 
 _TASKS_PER_CHILD = 1000
 
@@ -37,21 +39,20 @@ class Node:
     """To the supervisor."""
 
     @cached_property
-    def database(self) -> Database:
+    def runner(self) -> "Runner":
         """Only ever used in a child, so no connection crosses a fork."""
-        return Database(self.configuration.url)
+        # Celery's tools import this module too, and have no use for the numerics.
+        from blade.worker.attempt import Runner
+
+        return Runner(self.configuration, self.limits, self.pipe)
 
     def run(self, job_id: str, queue: Queue) -> str:
-        # Celery's tools import this module too, and have no use for the numerics.
-        from blade.worker.attempt import attempt
-
-        started, configuration = time.monotonic(), self.configuration
-        claim = jobs.claim_next(self.database, queue, configuration.job_lease_seconds, job_id)
+        started = time.monotonic()
+        claim = jobs.claim_next(self.runner.database, queue, self.configuration.job_lease_seconds, job_id)
         if claim is None:
             return "skipped: the job is no longer waiting in this queue"
         Report("claimed", claim=vars(claim), started=started).send(self.pipe)
-        seconds = self.limits.max_job_seconds
-        if error := attempt(self.database, claim, configuration.kept_posteriors, seconds, self.pipe):
+        if error := self.runner.attempt(claim):
             raise JobFailed(error)
         return "done"
 

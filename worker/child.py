@@ -35,9 +35,9 @@ def _orders_while_parent_lives() -> "queue.SimpleQueue[Any]":
 def _serve(next_order: Callable[[], Any], pipe: int) -> None:
     # These take seconds to load, and the parent may die meanwhile.
     from blade.store.configuration import Configuration
-    from blade.store.database import Database
     from blade.store.jobs import Claim
-    from blade.worker.attempt import attempt
+    from blade.store.limits import Limits
+    from blade.worker.attempt import Runner
     from blade.worker.logs import configure_logging
     from blade.worker.queues import set_priority
     from blade.worker.reports import Report
@@ -46,7 +46,7 @@ def _serve(next_order: Callable[[], Any], pipe: int) -> None:
     setup = next_order()
     configuration = Configuration.model_construct(**setup["configuration"])
     configure_logging(configuration)
-    database = Database(setup["url"])
+    runner = Runner(configuration, Limits.model_construct(**setup["limits"]), pipe)
     if setup["queue"] != "forecasts":
         warm_up()
     set_priority(setup["queue"])
@@ -54,7 +54,7 @@ def _serve(next_order: Callable[[], Any], pipe: int) -> None:
     gc.freeze()
     Report("ready").send(pipe)
     while True:
-        attempt(database, Claim(**next_order()), configuration.kept_posteriors, setup["job_seconds"], pipe)
+        runner.attempt(Claim(**next_order()))
 
 
 if __name__ == "__main__":

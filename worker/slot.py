@@ -34,14 +34,12 @@ class Slot:
         """Starts a process and waits until it is ready."""
         self.close()
         configuration = self._supervisor.configuration
+        shared = configuration.model_dump(include={"log_format", "log_level", "kept_posteriors"})
         process = self._process = JobProcess(
             {
                 "queue": self.queue,
-                "url": configuration.url,
-                "job_seconds": self._supervisor.limits.max_job_seconds,
-                "configuration": configuration.model_dump(
-                    include={"log_format", "log_level", "kept_posteriors"}
-                ),
+                "configuration": {**shared, "database_url": configuration.url},
+                "limits": self._supervisor.limits.model_dump(),
             }
         )
         while not self._supervisor.stopping.is_set():

@@ -18,7 +18,7 @@ from blade.store.limits import Limits
 from blade.worker import recovery
 from blade.worker.logs import log_context
 from blade.worker.reports import Report
-from blade.worker.usage import ProcessUsage, default_memory_limit
+from blade.worker.usage import ProcessUsage, memory_limit
 
 logger = logging.getLogger("blade.jobs")
 
@@ -141,7 +141,7 @@ class _Watch:
             return lambda: logger.warning("job stopped, as it was deleted or has gone to another worker")
         if now - self.started > supervisor.limits.max_job_seconds + _TIME_LIMIT_SLACK_SECONDS:
             return self._out_of_time()
-        if process.memory > (most := supervisor.limits.max_job_memory_bytes or default_memory_limit()):
+        if process.memory > (most := memory_limit(supervisor.limits)):
             return self._fail(
                 f"at the memory limit of {most / 2**20:,.0f} MiB; "
                 "use less data or a smaller library, or raise BLADE_MAX_JOB_MEMORY_BYTES"

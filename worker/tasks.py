@@ -19,7 +19,9 @@ from blade.store.demand import Demand, read_demand
 from blade.store.errors import NotFound, Unavailable
 from blade.store.jobs import Claim
 from blade.store.rankings import Ranked
+from blade.store.snapshots import Snapshot
 from blade.store.state import CampaignState
+from blade.worker.cache import CampaignCache
 from blade.worker.progress import Progress
 
 logger = logging.getLogger("blade.jobs")
@@ -40,23 +42,28 @@ def run_job(
     kept_posteriors: int,
     job_seconds: float,
     progress: Progress | None = None,
+    cache: CampaignCache | None = None,
 ) -> str | None:
     """Returns the message with which the job was marked failed, if it was."""
-    progress = progress or Progress()
+    progress, cache = progress or Progress(), cache or CampaignCache(0)
     try:
         if claim.kind == "update":
-            return _update(database, claim, kept_posteriors, progress)
+            return _update(database, claim, kept_posteriors, progress, cache)
         return _forecast(database, claim, job_seconds * _FORECAST_SHARE_OF_LIMIT, progress)
     except NotFound:
         logger.info("job dropped, as what it was for has been deleted")
         return None
 
 
-def _update(database: Database, claim: Claim, kept_posteriors: int, progress: Progress) -> str | None:
+def _update(
+    database: Database, claim: Claim, kept_posteriors: int, progress: Progress, cache: CampaignCache
+) -> str | None:
     started = time.process_time()
     progress("Reading the measurements")
-    inputs = updates.read_inputs(database, claim.campaign_id)
-    state, settings = inputs.state, inputs.settings
+    kept = cache.get(claim.campaign_id)
+    inputs = updates.read_inputs(database, claim.campaign_id, kept)
+    snapshot = inputs.snapshot
+    state, settings = snapshot.state, snapshot.settings
     discovery, posterior, history = None, inputs.posterior, inputs.history
     if not state.up_to_date:
         discovery = _fit(inputs, claim, progress)
@@ -64,31 +71,32 @@ def _update(database: Database, claim: Claim, kept_posteriors: int, progress: Pr
     stop_reason = precision_stop(settings.stopping, history, settings.acquisition.batch_size)
     ranked, remaining = None, 0 if stop_reason in ("total_error_bar", "probability") else None
     if stop_reason is None and _needs_ranking(state):
-        demand = _persist(lambda: read_demand(database, state, inputs.measurements), progress)
+        demand = _persist(lambda: read_demand(database, snapshot), progress)
         progress("Ranking what to measure next", 0.85)
         if demand is not None:
-            ranked = demand, _rank_for_all(inputs, posterior, demand, claim)
+            ranked = demand, _rank_for_all(snapshot, posterior, demand, claim)
             remaining = _remaining(ranked[1].ranking, history)
     error = discovery.model.message if discovery and discovery.model.status == "failed" else None
     seconds = time.process_time() - started
-    outcome = updates.UpdateOutcome(discovery, stop_reason, ranked, error, seconds, remaining)
+    # This time chooses the next update's queue, whose process may have kept nothing.
+    cold = kept.cold_seconds if kept and inputs.earlier is kept.discovery else seconds
+    outcome = updates.UpdateOutcome(discovery, stop_reason, ranked, error, max(seconds, cold), remaining)
     progress("Saving", 0.98)
     if not _persist(lambda: updates.save_update(database, claim, state, outcome, kept_posteriors), progress):
         logger.warning("update discarded, as the job has gone to another worker")
+    elif discovery and discovery.posterior:
+        cache.keep(updates.Fitted(snapshot, discovery, outcome.created_at, cold))
     return error
 
 
 def _fit(inputs: updates.UpdateInputs, claim: Claim, progress: Progress) -> Discovery:
+    snapshot, report = inputs.snapshot, progress.within(0.1, 0.85)
     try:
-        report = progress.within(0.1, 0.85)
-        return discover(
-            inputs.state.outline, inputs.measurements, report, inputs.measurement_ids, earlier=inputs.earlier
-        )
+        earlier = inputs.earlier.model if isinstance(inputs.earlier, Discovery) else inputs.earlier
+        return discover(snapshot.state.outline, snapshot.measurements, report, snapshot.ids, earlier=earlier)
     except Exception as error:
         message = _explain(error, "the fit", claim)
-    return Discovery(
-        ModelDocument(status="failed", message=message, measurement_count=len(inputs.measurements))
-    )
+    return Discovery(ModelDocument(status="failed", message=message, measurement_count=len(snapshot.ids)))
 
 
 def _needs_ranking(state: CampaignState) -> bool:
@@ -99,12 +107,12 @@ def _needs_ranking(state: CampaignState) -> bool:
     return state.outline.design is not None and (state.stop_reason is None or fell_short)
 
 
-def _rank_for_all(
-    inputs: updates.UpdateInputs, posterior: Posterior | None, demand: Demand, claim: Claim
-) -> Ranked:
+def _rank_for_all(snapshot: Snapshot, posterior: Posterior | None, demand: Demand, claim: Claim) -> Ranked:
     def rank_from(design: DesignState, count: int) -> Ranking:
         try:
-            return rank(inputs.settings, inputs.measurements, posterior, design, count, inputs.cache_key)
+            return rank(
+                snapshot.settings, snapshot.measurements, posterior, design, count, snapshot.settings_key
+            )
         except Exception as error:
             return Ranking(points=(), exhausted=False, message=_explain(error, "the ranking", claim))
 

@@ -6,11 +6,17 @@ from pathlib import Path
 
 import psutil
 
+from blade.store.limits import Limits
+
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+def memory_limit(limits: Limits) -> int:
+    return limits.max_job_memory_bytes or _default_memory_limit()
+
+
 @cache
-def default_memory_limit() -> int:
+def _default_memory_limit() -> int:
     """Half of the machine's memory, or of the container's."""
     totals = [psutil.virtual_memory().total]
     for path in _CONTAINER_LIMITS:

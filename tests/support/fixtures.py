@@ -87,6 +87,7 @@ def open_api(url, limits=None, **configuration):
 
     from blade.app.api.application import create_app
     from blade.store.configuration import Configuration
+    from blade.worker.cache import CampaignCache
     from tests.support.jobs import work
 
     file = url.removeprefix("sqlite:///")
@@ -95,7 +96,8 @@ def open_api(url, limits=None, **configuration):
     app = create_app(configured, limits)
     with TestClient(app, base_url="http://localhost") as client:
         client.database = app.state.service.database
-        client.work = lambda: work(client.database, configured)
+        cache = CampaignCache(2**26)
+        client.work = lambda: work(client.database, configured, cache)
         yield client
 
 

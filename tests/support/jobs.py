@@ -10,6 +10,7 @@ from blade.store.database import Database
 from blade.store.documents.job import Queue
 from blade.store.limits import Limits
 from blade.store.tables import suggestions
+from blade.worker.cache import CampaignCache
 from blade.worker.tasks import run_job
 
 
@@ -21,12 +22,14 @@ def claim_now(database: Database, lease_seconds: float = 600) -> jobs.Claim | No
     return next(filter(None, claims), None)
 
 
-def work(database: Database, configuration: Configuration | None = None) -> int:
+def work(
+    database: Database, configuration: Configuration | None = None, cache: CampaignCache | None = None
+) -> int:
     """Runs jobs until none is queued, and returns how many ran."""
     kept = (configuration or Configuration()).kept_posteriors
     count = 0
     while claim := claim_now(database):
-        run_job(database, claim, kept, Limits().max_job_seconds)
+        run_job(database, claim, kept, Limits().max_job_seconds, cache=cache)
         count += 1
     return count
 

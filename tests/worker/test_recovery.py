@@ -17,7 +17,7 @@ def test_posts_during_an_update_become_one_next_update(new_lab, monkeypatch):
     database = lab.client.database
     lab.post(points(10))
     claim = jobs.claim_next(database, "updates", 60)
-    seen = updates.read_inputs(database, lab.id).state
+    seen = updates.read_inputs(database, lab.id).snapshot.state
     for measurement in points(5, seed=2):
         lab.post([measurement])
     assert jobs.claim_next(database, "updates", 60) is None

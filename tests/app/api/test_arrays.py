@@ -71,7 +71,7 @@ def test_arrays_are_stored_once_as_they_are_and_reach_the_fit(any_api):
     assert api.delete(measurement).status_code == 204
     restored = [api.post(f"{measurement}/restore").json()["id"] for _ in range(2)]
     assert restored[0] == restored[1] and chunk_bytes(api) == U.nbytes + 63
-    (field,) = read_inputs(api.database, url.rpartition("/")[2]).measurements
+    (field,) = read_inputs(api.database, url.rpartition("/")[2]).snapshot.measurements
     np.testing.assert_array_equal(field.grid("u"), U)
     assert api.patch(url, json={"system": {"space": ["x"]}}).status_code == 422
     assert api.delete(url).status_code == 204 and chunk_bytes(api) is None
