@@ -65,15 +65,51 @@ def test_the_loop_with_curl(run):
     assert_prints(run("bash", "-c", *blocks("instruments.md", "bash")), PREDATOR_AND_PREY, within=0.01)
 
 
-def test_the_tutorial_fits_a_file(run, tmp_path):
-    run(sys.executable, "-c", blocks("tutorial.md", "python")[0])
-    [command] = blocks("tutorial.md", "bash")
-    assert_prints(run(*command.split()), {"x_tt": {"x": -4.0225, "x_t": -0.3}}, within=0.02)
-    assert "x_tt = " in (tmp_path / "spring.html").read_text(encoding="utf-8")
-    assert "hidden_state" in run("blade", "fit", "spring.csv", "--order", "1", "--json")
+def tutorial_step(run, tmp_path, position, *more):
+    """What a command of the tutorial prints, and what the page shows for it."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    command, shown = (blocks("tutorial.md", language)[position] for language in ("sh", "text"))
+    return run(*command.split(), *more), shown
 
 
-def test_the_tutorial_campaign_stops_early_with_the_cubic_term(run):
-    output = run(sys.executable, "-c", blocks("tutorial.md", "python")[1])
-    assert_prints(output, {"x_tt": {"x": -4.02, "x_t": -0.3, "x^3": -2}}, within=0.02)
-    assert int(re.search(r"from (\d+) runs", output)[1]) <= 15
+def probability(rival, output):
+    return float(re.findall(rf"{rival} +([01]\.\d+)", output)[-1])
+
+
+def warning_codes(output):
+    return set(re.findall(r"^Warning \((\w+)\)", output, re.MULTILINE))
+
+
+def test_the_tutorial_quotes_its_files(run, tmp_path):
+    examples = ROOT / "examples"
+    assert blocks("tutorial.md", "toml") == [(examples / "reaction.toml").read_text()]
+    for block in blocks("tutorial.md", "python"):
+        assert block in (examples / "reaction_campaign.py").read_text()
+    run(sys.executable, examples / "simulate_files.py")
+    for name in ("pendulum.csv", "reaction.csv"):
+        assert (tmp_path / name).read_text() == (examples / name).read_text()
+
+
+def test_the_tutorial_finds_the_pendulum(run, tmp_path):
+    for output in tutorial_step(run, tmp_path, 0):
+        assert_prints(output, {"angle_tt": {"angle_t": -0.25, "sin(angle)": -9.81}}, within=0.01)
+        assert not warning_codes(output)
+    assert "angle_tt = " in (tmp_path / "pendulum.html").read_text(encoding="utf-8")
+
+
+def test_the_tutorial_doubts_a_linear_pendulum(run, tmp_path):
+    printed, shown = tutorial_step(run, tmp_path, 1)
+    assert warning_codes(printed) >= warning_codes(shown) >= {"poor_fit", "poor_replay"}
+
+
+def test_one_run_leaves_the_tutorials_rivals_open(run, tmp_path):
+    printed, shown = tutorial_step(run, tmp_path, 2)
+    assert probability("first order", printed) == pytest.approx(probability("first order", shown), abs=0.1)
+    assert warning_codes(printed) == warning_codes(shown) == {"vague_prior"}
+
+
+def test_the_tutorials_campaign_settles_the_rivals(run, tmp_path, live_url):
+    for output in tutorial_step(run, tmp_path, 3, live_url):
+        assert probability("saturating", output) >= 0.99
+        found = {name: float(mean) for name, mean in re.findall(r"^(\w+) = (.*?),", output, re.MULTILINE)}
+        assert (found["V"] / found["K"], found["k2"]) == pytest.approx((0.3, 0.1), rel=0.2)
