@@ -23,6 +23,9 @@ def plain(value: Any, for_grid: Callable[[Any], Any] | None = None) -> Any:
 
     `for_grid` gives what stands in place of a large array.
     """
+    # Asking about the abstract types below would take most of the time of a long run.
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if value is None or isinstance(value, (str, bool)):
         return value
     if isinstance(value, Integral):

@@ -23,6 +23,7 @@ _CHUNK = select(array_chunks.c.content).where(
     array_chunks.c.digest == bindparam("digest"),
     array_chunks.c.number == bindparam("number"),
 )
+_KNOWN = _CHUNK.with_only_columns(array_chunks.c.number)
 
 
 class Reference(NamedTuple):
@@ -40,9 +41,8 @@ class Reference(NamedTuple):
 
 def save_arrays(connection: Connection, campaign_id: str, arrays: Mapping[str, NDArray[Any]]) -> None:
     """`arrays` are by digest. Those that the campaign has already are left as they are."""
-    known = _CHUNK.with_only_columns(array_chunks.c.number)
     for digest, array in arrays.items():
-        if connection.execute(known, {"campaign": campaign_id, "digest": digest, "number": 0}).first():
+        if connection.execute(_KNOWN, {"campaign": campaign_id, "digest": digest, "number": 0}).first():
             continue
         for number, content in enumerate(_chunks(array)):
             row = {"campaign_id": campaign_id, "digest": digest, "number": number, "content": content}

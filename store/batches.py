@@ -108,8 +108,8 @@ def _answer(connection: Connection, state: CampaignState, name: str, size: int, 
         return _waiting(state, "the rest of the budget is out with other instruments")
 
     turn = _take_turn(connection, state, name, size, new_request)
-    queue = read_queue(connection, state, name)
-    if queue is None or queue.revision < (turn.awaited_revision or 0):
+    queue = read_queue(connection, state, name, turn.awaited_revision or 0)
+    if queue is None:
         return _computing(state)
     wanted = int(min(size, count_room))
     # A ranking begun after this instrument asked has counted it in, so a short batch is the best there is.

@@ -3,10 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, exc, make_url
 
 from blade.store.postgresql import PostgreSQL
 from blade.store.sqlite import SQLite
+
+
+def _json_text(document: object) -> str:
+    """Many times as fast as the standard library, where there are many numbers."""
+    return to_json(document).decode()
 
 
 class Database:
@@ -19,7 +25,9 @@ class Database:
     def __init__(self, url: str) -> None:
         parsed = make_url(url)
         self.is_sqlite = parsed.get_backend_name() == "sqlite"
-        self._backend = SQLite(parsed) if self.is_sqlite else PostgreSQL(parsed)
+        self._backend = (SQLite if self.is_sqlite else PostgreSQL)(
+            parsed, hide_parameters=True, json_serializer=_json_text, json_deserializer=from_json
+        )
         self.engine = self._backend.engine
 
     @contextmanager

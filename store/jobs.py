@@ -35,7 +35,7 @@ _CLAIM = update(jobs).values(status="running", attempts=jobs.c.attempts + 1).ret
 _CLAIM_OLDEST = _CLAIM.where(jobs.c.number == _OLDEST.with_for_update(skip_locked=True).scalar_subquery())
 _CLAIM_NAMED = _CLAIM.where(_DUE_IN_QUEUE, jobs.c.id == bindparam("job"))
 _CHANGE_HELD = update(jobs).where(jobs.c.id == bindparam("job"), jobs.c.token == bindparam("held"))
-_QUEUED_UPDATE = select(jobs.c.number, jobs.c.due_at).where(
+_QUEUED_UPDATE = select(jobs.c.number, jobs.c.due_at, jobs.c.queue).where(
     jobs.c.status == "queued", jobs.c.kind == "update", jobs.c.campaign_id == bindparam("campaign")
 )
 # A request never waits for a job's row: whoever holds that is about to start the job.
@@ -72,15 +72,15 @@ def move_update(connection: Connection, campaign_id: str, queue: Queue) -> None:
     connection.execute(_CHANGE_QUEUED_UPDATE, {"campaign": campaign_id, "queue": queue, "sent_at": None})
 
 
-def hurry(database: Database, campaign_id: str) -> bool:
-    """Whether an update of the campaign is queued. If so it is due now, as somebody is waiting for it."""
+def hurry(database: Database, campaign_id: str) -> Queue | None:
+    """Where the campaign's update is queued, if it is. It is due now, as somebody is waiting for it."""
     with database.read() as connection:
         queued = connection.execute(_QUEUED_UPDATE, {"campaign": campaign_id}).first()
     if queued is not None and queued.due_at > time.time():
         # The model can still be read while the disk is full.
         with suppress(Unavailable), database.write() as connection:
             connection.execute(_CHANGE_QUEUED_UPDATE, {"campaign": campaign_id, "due_at": 0.0})
-    return queued is not None
+    return None if queued is None else queued.queue
 
 
 def has_queued(database: Database, queue: Queue) -> bool:

@@ -16,6 +16,7 @@ Lease = Row[Any]
 
 _OWN = suggestions.c.campaign_id == bindparam("campaign")
 _PENDING = select(suggestions).where(_OWN, suggestions.c.status == "pending").order_by(suggestions.c.position)
+_HOLDERS = select(suggestions.c.instrument).where(_OWN, suggestions.c.status == "pending")
 _SET_STATUS = update(suggestions).where(_OWN, suggestions.c.id == bindparam("suggestion"))
 _OF_KEYS = select(suggestions.c.key, suggestions.c.status, suggestions.c.position).where(
     _OWN, suggestions.c.key.in_(bindparam("keys", expanding=True))
@@ -38,6 +39,10 @@ def set_status(
 def pending(connection: Connection, state: CampaignState) -> Sequence[Lease]:
     """Oldest first, with those that have run out but that nobody has yet taken back."""
     return connection.execute(_PENDING, {"campaign": state.id}).all() if state.last_suggestion else []
+
+
+def holders(connection: Connection, state: CampaignState) -> set[str]:
+    return set(connection.scalars(_HOLDERS, {"campaign": state.id}))
 
 
 def held(connection: Connection, state: CampaignState) -> list[Lease]:

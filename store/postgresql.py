@@ -57,14 +57,14 @@ _PROGRAM_LIMIT_EXCEEDED = "54"
 
 
 class PostgreSQL:
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, **options: Any) -> None:
         self.engine = create_engine(
             url.set(drivername="postgresql+psycopg", query={**_OPTIONS, **url.query}),
             pool_size=10,
             max_overflow=5,
             pool_timeout=5,
             pool_use_lifo=True,
-            hide_parameters=True,
+            **options,
         )
         event.listen(self.engine, "do_connect", _connect)
         event.listen(self.engine, "checkout", _discard_if_closed)

@@ -37,6 +37,8 @@ class Posted:
     ids: list[str]
     queued: bool
     """Whether a worker should be woken."""
+    ends_a_batch: bool = False
+    """Whether an instrument has now answered all that it held, so that there is no more to wait for."""
 
 
 @dataclass(frozen=True)
@@ -86,16 +88,18 @@ def post_together(database: Database, campaign_id: str, posts: Sequence[Post]) -
     # Writing out a long trajectory takes a while, so it is done before anything is locked.
     prepared = [split(post.measurements) for post in posts]
     outcomes: list[CompactIds | Exception] = []
+    answers = any(one.suggestion_id for post in posts for one in post.measurements)
     with changing(database, campaign_id) as (connection, state):
-        was_updating = state.updating
+        was_updating, holders = state.updating, leases.holders(connection, state) if answers else set()
         for post, parts in zip(posts, prepared, strict=True):
             try:
                 outcomes.append(_post(connection, state, parts, post.idempotency_key, post.digest))
             except (InputError, Conflict) as refusal:
                 outcomes.append(refusal)
+        ends_a_batch = bool(holders) and holders != leases.holders(connection, state)
     queued = state.updating and not was_updating
     return [
-        outcome if isinstance(outcome, Exception) else Posted(expanded(outcome), queued)
+        outcome if isinstance(outcome, Exception) else Posted(expanded(outcome), queued, ends_a_batch)
         for outcome in outcomes
     ]
 

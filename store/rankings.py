@@ -37,10 +37,14 @@ class Ranked:
     """Where runs continue: by instrument, the keys of the points that follow from its last run."""
 
 
-def read_queue(connection: Connection, state: CampaignState, instrument: str | None = None) -> Queue | None:
-    """All of it, or what one `instrument` may take."""
+def read_queue(
+    connection: Connection, state: CampaignState, instrument: str | None = None, since: int = 0
+) -> Queue | None:
+    """All of it, or what one `instrument` may take. None unless it has seen the revision `since`."""
+    if (least := max(since, state.reset_revision)) > state.done_revision:
+        return None
     row = connection.execute(_READ, {"campaign": state.id}).first()
-    if row is None or row.revision < state.reset_revision:
+    if row is None or row.revision < least:
         return None
     keys, complete = {point["key"] for point in row.points}, row.complete
     if row.chains is not None and instrument is not None:

@@ -7,28 +7,28 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
-from filelock import FileLock, Timeout
 from sqlalchemy import URL, Connection, create_engine, event, exc
 
 from blade.store.errors import DISK_FULL, NOT_AVAILABLE, READ_ONLY, Unavailable
+from blade.store.file_lock import locked
 
 _LOCK_SECONDS = 30
 _LEAST_FREE_BYTES = 2**20
 
 
 class SQLite:
-    def __init__(self, url: URL) -> None:
-        self._file = Path(url.database or "")
+    def __init__(self, url: URL, **options: Any) -> None:
+        self._folder, self._lock_file = Path(url.database or "").parent, f"{url.database}-lock"
         self._threads_turn = threading.Lock()
-        self._processes_turn = FileLock(f"{self._file}-lock")
         self.engine = create_engine(
             url,
             connect_args={"timeout": _LOCK_SECONDS, "isolation_level": None},
             pool_size=10,
             max_overflow=-1,
             pool_use_lifo=True,
-            hide_parameters=True,
+            **options,
         )
         event.listen(self.engine, "do_connect", self._make_folder)
         event.listen(self.engine, "connect", _configure)
@@ -49,8 +49,9 @@ class SQLite:
                 raise Unavailable(NOT_AVAILABLE)
             held.callback(self._threads_turn.release)
             try:
-                held.enter_context(self._processes_turn.acquire(_LOCK_SECONDS, poll_interval=0.001))
-            except Timeout as error:
+                self._make_folder()
+                held.enter_context(locked(self._lock_file, _LOCK_SECONDS))
+            except TimeoutError as error:
                 raise Unavailable(NOT_AVAILABLE) from error
             except OSError as error:
                 raise Unavailable(DISK_FULL if error.errno == errno.ENOSPC else READ_ONLY) from error
@@ -74,10 +75,10 @@ class SQLite:
         return Unavailable(READ_ONLY if code == sqlite3.SQLITE_READONLY else NOT_AVAILABLE)
 
     def _disk_is_full(self) -> bool:
-        return shutil.disk_usage(self._file.parent).free < _LEAST_FREE_BYTES
+        return shutil.disk_usage(self._folder).free < _LEAST_FREE_BYTES
 
     def _make_folder(self, *_: object) -> None:
-        self._file.parent.mkdir(parents=True, exist_ok=True)
+        self._folder.mkdir(parents=True, exist_ok=True)
 
 
 def _configure(connection: sqlite3.Connection, _: object) -> None:

@@ -148,7 +148,7 @@ def _is_of_this_past(connection: Connection, kept: Fitted) -> bool:
     """
     seen = kept.snapshot.state
     saved = {"campaign": seen.id, "version": seen.model_version + 1}
-    return connection.scalar(_CREATED_AT, saved) == kept.created_at
+    return bool(connection.scalar(_CREATED_AT, saved) == kept.created_at)
 
 
 def _recent_models(connection: Connection, state: CampaignState) -> list[ModelDocument]:

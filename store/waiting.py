@@ -1,9 +1,8 @@
 """Noticing, from any process, that a campaign may have news for a long poll."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from time import sleep
 from typing import Any, Generic, TypeVar
 
 from sqlalchemy import bindparam, exc, select
@@ -44,7 +43,7 @@ class Listener:
         self._connection: Any = None
         self._data_version: object = None
 
-    def heard_something(self) -> bool:
+    def heard_something(self, sleep: Callable[[float], object]) -> bool:
         """Waits some milliseconds at most for a sign that a pulse has changed."""
         with self._connected() as connection:
             if not self._database.is_sqlite:

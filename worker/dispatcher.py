@@ -9,6 +9,7 @@ from typing import Any
 from blade.store import dispatch
 from blade.store.configuration import Configuration
 from blade.store.database import Database
+from blade.store.documents.job import Queue
 from blade.store.errors import Unavailable
 from blade.worker.broker import IMPATIENT, broker_queue, create_celery, queue_lengths, task_name
 
@@ -33,7 +34,8 @@ class Dispatcher:
     def start(self) -> None:
         self._thread.start()
 
-    def notify(self) -> None:
+    def notify(self, queue: Queue | None = None) -> None:
+        """One look serves every queue."""
         self._called.set()
 
     def stop(self) -> None:

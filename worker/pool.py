@@ -23,19 +23,27 @@ _STOP_SECONDS = 8.0
 class _Lane:
     """Where the free slots of one queue wait to be called. A call with none free is kept for the next."""
 
-    def __init__(self) -> None:
-        self._changed = threading.Condition()
-        self._called = False
+    def __init__(self, stopping: threading.Event) -> None:
+        self._changed, self._stopping = threading.Condition(), stopping
+        self._resting: list[Slot] = []
+        self._missed = False
 
     def call(self) -> None:
+        """It goes to the slot that worked last, whose process is the likeliest to have the campaign."""
         with self._changed:
-            self._called = True
+            if self._resting:
+                self._resting.remove(max(self._resting, key=lambda slot: slot.worked_at))
+            else:
+                self._missed = True
             self._changed.notify_all()
 
-    def rest(self, stopping: threading.Event) -> None:
+    def rest(self, slot: Slot) -> None:
         with self._changed:
-            self._changed.wait_for(lambda: self._called or stopping.is_set())
-            self._called = False
+            if self._missed:
+                self._missed = False
+                return
+            self._resting.append(slot)
+            self._changed.wait_for(lambda: slot not in self._resting or self._stopping.is_set())
 
 
 class WorkerPool:
@@ -46,11 +54,15 @@ class WorkerPool:
         limits: Limits,
         sizes: Mapping[Queue, int],
         needed: Callable[[], bool] | None = None,
+        finished: Callable[[], None] = lambda: None,
     ) -> None:
-        """With `needed` it is a standby, which has processes and takes jobs only while that says so."""
-        self._database, self._needed = database, needed
+        """With `needed` it is a standby, which has processes and takes jobs only while that says so.
+
+        `finished` is called after each job.
+        """
+        self._database, self._needed, self._finished = database, needed, finished
         self._stopping = threading.Event()
-        self._lanes = {queue: _Lane() for queue in sizes}
+        self._lanes = {queue: _Lane(self._stopping) for queue in sizes}
         # One at a time: the first process is ready sooner, and only it compiles.
         self._warming = threading.Lock()
         supervisor = Supervisor.of(database, configuration, limits, sizes, self._stopping)
@@ -61,10 +73,11 @@ class WorkerPool:
         for thread in self._threads:
             thread.start()
 
-    def notify(self) -> None:
-        """Has a free slot of each queue look for a job."""
-        for lane in self._lanes.values():
-            lane.call()
+    def notify(self, queue: Queue | None = None) -> None:
+        """Has a free slot look for a job, by default in each queue."""
+        for own, lane in self._lanes.items():
+            if queue in (None, own):
+                lane.call()
 
     def stop(self) -> None:
         """Running jobs get a few seconds to finish, and are then handed back."""
@@ -78,7 +91,7 @@ class WorkerPool:
         while not self._stopping.is_set():
             try:
                 if not self._step(slot):
-                    self._lanes[slot.queue].rest(self._stopping)
+                    self._lanes[slot.queue].rest(slot)
                 continue
             except (Unavailable, FailedToStart) as error:
                 logger.warning("worker paused", extra={"cause": str(error)})
@@ -95,10 +108,17 @@ class WorkerPool:
             return False
         if not (jobs.has_queued(self._database, slot.queue) if slot.warm else self._needs_process(slot)):
             return False
-        # There may be more jobs than one, or another slot may be warm already.
-        self._lanes[slot.queue].call()
+        lane = self._lanes[slot.queue]
         if slot.warm:
-            return slot.run_next()
+            if (claim := slot.start_next()) is None:
+                return False
+            # There may be more jobs than one.
+            lane.call()
+            slot.supervise(claim)
+            self._finished()
+            return True
+        # Another slot may be warm already.
+        lane.call()
         with self._warming:
             if self._needs_process(slot) and not self._stopping.is_set():
                 slot.warm_up()

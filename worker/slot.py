@@ -1,6 +1,7 @@
 """One place in the local pool: it claims jobs, and has a warm process of its own compute them."""
 
 import logging
+import math
 import time
 from contextlib import suppress
 from queue import Empty
@@ -25,6 +26,8 @@ class Slot:
     def __init__(self, queue: Queue, supervisor: Supervisor) -> None:
         self.queue, self._supervisor = queue, supervisor
         self._process: JobProcess | None = None
+        self.worked_at = -math.inf
+        """When its process last began a job, by `time.monotonic`."""
 
     @property
     def warm(self) -> bool:
@@ -47,24 +50,29 @@ class Slot:
                 if (report := process.reports.get(timeout=0.1)).event != "ready":
                     raise FailedToStart(report.text)
                 logger.info("ready for jobs", extra={"queue": self.queue, "pid": process.pid})
+                self.worked_at = 0.0
                 return
 
-    def run_next(self) -> bool:
-        """Whether there was a job."""
+    def start_next(self) -> jobs.Claim | None:
         supervisor, process = self._supervisor, self._process
         assert process is not None
         claim = jobs.claim_next(supervisor.database, self.queue, supervisor.configuration.job_lease_seconds)
-        if claim is None:
-            return False
-        process.send(vars(claim))
-        spared = supervisor.watch(claim, process.pid, process.reports, time.monotonic())
+        if claim is not None:
+            process.send(vars(claim))
+            self.worked_at = time.monotonic()
+        return claim
+
+    def supervise(self, claim: jobs.Claim) -> None:
+        """Until the job has ended."""
+        process = self._process
+        assert process is not None
+        spared = self._supervisor.watch(claim, process.pid, process.reports, self.worked_at)
         usage = ProcessUsage(process.pid)
         usage.sample()
         if not spared or usage.memory > RECYCLED_ABOVE_BYTES:
             self.close()
-        return True
 
     def close(self) -> None:
         if self._process is not None:
             self._process.kill()
-            self._process = None
+            self._process, self.worked_at = None, -math.inf

@@ -15,8 +15,10 @@ from blade.app.api.watcher import Watcher
 from blade.app.api.write_check import WriteCheck
 from blade.store.configuration import Configuration
 from blade.store.database import Database
+from blade.store.documents.job import Queue
 from blade.store.jobs import hurry
 from blade.store.limits import Limits
+from blade.store.posting import Posted
 from blade.store.waiting import Polled
 from blade.worker.pool import WorkerPool
 from blade.worker.queues import pool_sizes
@@ -59,14 +61,17 @@ class Service:
                 await asyncio.to_thread(part.stop)
             self.database.close()
 
-    def notify(self) -> None:
+    def notify(self, queue: Queue | None = None) -> None:
         """Call after committing a job. It never blocks, and if it is lost the job only starts later."""
         if self._runner is not None:
-            self._runner.notify()
+            self._runner.notify(queue)
 
-    def notify_soon(self) -> None:
-        """After a post, whose instrument may have more to send. Asking for the outcome starts it at once."""
-        asyncio.get_running_loop().call_later(_GATHERING_SECONDS, self.notify)
+    def notify_of(self, posted: Posted) -> None:
+        """Its instrument may have more to send. Asking for the outcome starts the update at once."""
+        if posted.ends_a_batch:
+            self.notify("updates")
+        elif posted.queued:
+            asyncio.get_running_loop().call_later(_GATHERING_SECONDS, self.notify)
 
     def release_waiters(self) -> None:
         self._watcher.release()
@@ -80,8 +85,8 @@ class Service:
 
         def look_and_hurry() -> Polled[Answer]:
             polled = look()
-            if not polled.final and hurry(self.database, campaign_id):
-                self.notify()
+            if not polled.final and (queue := hurry(self.database, campaign_id)):
+                self.notify(queue)
             return polled
 
         while True:
@@ -109,7 +114,10 @@ class Service:
             return [self._runner]
         if not configuration.workers:
             return []
-        self._runner = WorkerPool(self.database, configuration, self.limits, pool_sizes(configuration))
+        sizes = pool_sizes(configuration)
+        self._runner = WorkerPool(
+            self.database, configuration, self.limits, sizes, finished=self._watcher.nudge
+        )
         return [self._runner, Sweeper(self.database, configuration, self.limits, self._runner.notify)]
 
 

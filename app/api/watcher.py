@@ -29,7 +29,7 @@ class Watcher:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._waiters: set[_Waiter] = set()
-        self._arrived = threading.Event()
+        self._prompted = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self.released = False
 
@@ -39,8 +39,12 @@ class Watcher:
     def release(self) -> None:
         """Ends every wait, now and from now on."""
         self.released = True
-        self._arrived.set()
+        self._prompted.set()
         self._wake(self._waiters.copy())
+
+    def nudge(self) -> None:
+        """Has it look now, as a job of this process has ended."""
+        self._prompted.set()
 
     def stop(self) -> None:
         self.release()
@@ -50,7 +54,7 @@ class Watcher:
         """Until the campaign's pulse is no longer `pulse`, or the time is up."""
         waiter = _Waiter(campaign_id, pulse, asyncio.get_running_loop(), asyncio.Event())
         self._waiters.add(waiter)
-        self._arrived.set()
+        self._prompted.set()
         try:
             if not self.released:
                 async with asyncio.timeout(seconds):
@@ -63,7 +67,7 @@ class Watcher:
     def _watch(self) -> None:
         listener = Listener(self._database)
         while not self.released:
-            if not self._waiters and not self._arrived.wait(_IDLE_SECONDS):
+            if not self._waiters and not self._prompted.wait(_IDLE_SECONDS):
                 listener.close()
                 continue
             try:
@@ -77,14 +81,14 @@ class Watcher:
         listener.close()
 
     def _look(self, listener: Listener) -> None:
-        self._arrived.clear()
+        self._prompted.clear()
         if waiters := self._waiters.copy():
             listener.open()
             pulses = read_pulses(self._database, {waiter.campaign_id for waiter in waiters})
             self._wake({waiter for waiter in waiters if pulses.get(waiter.campaign_id) != waiter.pulse})
         until = time.monotonic() + _UNPROMPTED_SECONDS
-        while self._waiters and not self._arrived.is_set() and time.monotonic() < until:
-            if listener.heard_something():
+        while self._waiters and not self._prompted.is_set() and time.monotonic() < until:
+            if listener.heard_something(self._prompted.wait):
                 return
 
     def _wake(self, waiters: set[_Waiter]) -> None:

@@ -29,10 +29,10 @@ def admit(
     `steps` are that suggestion's stepped inputs. `pool_columns` may be echoed back, and are kept on record.
     One that `was_admitted`, perhaps by an earlier version, is not refused for uneven axes.
     """
-    system = settings.system
-    labels = [name for name in (*pool_columns, *(suggested or ())) if name not in settings.variables]
+    system, variables = settings.system, settings.variables
+    labels = [name for name in (*pool_columns, *(suggested or ())) if name not in variables]
     if isinstance(measurement, Point):
-        needed, optional = [*settings.variables, *system.targets], [*system.space, "t"]
+        needed, optional = [*variables, *system.targets], [*system.space, "t"]
     elif isinstance(measurement, Trajectory) and system.space:
         raise InputError("kind", "a PDE campaign takes fields and points, not trajectories")
     elif isinstance(measurement, Field) and not system.space:
@@ -62,7 +62,7 @@ def admit(
 
 
 def runs_continue(settings: CampaignSettings) -> bool:
-    return bool(settings.design and settings.design.burst and settings.design.burst.start == "continue")
+    return bool(settings.design and settings.design.continues)
 
 
 def _driven(settings: CampaignSettings, run: Trajectory, steps: Mapping[str, InputProfile]) -> Trajectory:

@@ -3,7 +3,7 @@ import pytest
 from blade.store import jobs
 from blade.worker import tasks
 from blade.worker.tasks import run_job
-from tests.support.campaigns import answer, body_of, point, points, pool
+from tests.support.campaigns import Lab, answer, body_of, point, points, pool
 from tests.support.jobs import expire_leases
 
 
@@ -47,6 +47,17 @@ def test_points_come_from_the_model_that_includes_the_last_results(new_lab):
     batch = lab.batch()
     assert lab.get(f"/models/{batch['model_version']}")["measurement_count"] == 25
     assert all(s["parts"] and "initial" not in s["parts"] for s in batch["suggestions"])
+
+
+def test_the_last_answer_to_a_batch_starts_the_update_at_once(api, monkeypatch):
+    lab, woken = Lab(api), []
+    *most, last = lab.take("a")
+    lab.take("b")
+    monkeypatch.setattr(api.app.state.service, "notify", lambda *queue: woken.extend(queue))
+    lab.post([*map(answer, most), *points(1)])
+    assert not woken
+    lab.post([answer(last)])
+    assert woken == ["updates"]
 
 
 def test_a_steady_stream_starves_nobody(new_lab, monkeypatch):

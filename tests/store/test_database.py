@@ -6,6 +6,7 @@ from blade.core.settings import CampaignSettings
 from blade.store.campaigns import create_campaign, get_campaign
 from blade.store.database import Database
 from blade.store.errors import Unavailable
+from blade.store.file_lock import locked
 from blade.store.state import changing, read_state, reading
 from tests.support.fixtures import migrated
 
@@ -23,6 +24,14 @@ def test_no_concurrent_change_is_lost(database, database_url):
         list(threads.map(lambda i: add_one(both[i % 2], campaign_id), range(120)))
     both[1].close()
     assert get_campaign(database, campaign_id).spent.count == 120
+
+
+def test_a_file_lock_excludes_others_until_it_is_left(tmp_path):
+    path = str(tmp_path / "lock")
+    with locked(path, 0), pytest.raises(TimeoutError), locked(path, 0.01):
+        pass
+    with locked(path, 0):
+        pass
 
 
 def test_a_read_sees_one_snapshot(database):

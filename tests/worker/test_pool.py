@@ -145,6 +145,22 @@ def test_forecasts_never_take_the_place_of_an_update(pool_that, api, caplog):
         wait_until(lambda: caplog.text.count("job stopped") == 2, "the deleted campaign's jobs to be stopped")
 
 
+def test_the_process_that_worked_last_gets_the_next_job(pool_that, api, caplog):
+    caplog.set_level(logging.DEBUG, "blade.jobs")
+    script = f"\nwhile True: {says('finished')}; input()"
+
+    def pids(message):
+        return [record.pid for record in caplog.records if record.message == message]
+
+    with pool_that("pass" + script, workers=3, lease=60) as pool:
+        wait_until(lambda: len(pids("ready for jobs")) == 3, "the processes")
+        for count in range(1, 6):
+            wait_until(lambda: len(pool._lanes["updates"]._resting) == 3, "the slots to rest")
+            Lab(api)
+            wait_until(lambda count=count: len(pids("job started")) == count, "the job")
+    assert len(set(pids("job started"))) == 1
+
+
 def test_the_embedded_service_outlives_its_children_and_they_die_with_it():
     with serve(env={"BLADE_WORKERS": "1"}) as live, httpx.Client(base_url=live.url, timeout=90) as client:
         lab = Lab(client)

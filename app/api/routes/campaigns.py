@@ -57,7 +57,8 @@ def create_campaign(
     service = service_of(request)
     service.limits.check_settings(settings)
     campaign = campaigns.create_campaign(service.database, settings, idempotency_key)
-    service.notify()
+    if campaign.job is not None:
+        service.notify(campaign.job.queue)
     response.headers["Location"] = CAMPAIGN.format(campaign_id=campaign.id)
     return campaign
 

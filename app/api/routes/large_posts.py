@@ -48,6 +48,5 @@ async def post_many_measurements(
         # Some clients send even one point in chunks.
         sent = list(MeasurementStream(body, service.limits))
         posted = await service.posts.store(campaign_id, posting.Post(sent, idempotency_key))
-    if posted.queued:
-        service.notify_soon()
+    service.notify_of(posted)
     return MeasurementIds(ids=posted.ids)

@@ -79,8 +79,7 @@ async def post_measurements(
     """
     service = service_of(request)
     posted = await service.posts.store(campaign_id, posting.Post(sent.measurements, idempotency_key))
-    if posted.queued:
-        service.notify_soon()
+    service.notify_of(posted)
     return MeasurementIds(ids=posted.ids)
 
 
