@@ -113,28 +113,40 @@ class TargetValues:
         if it is not. Its predictive variance is larger than its own by 1 / (1 - h), or 1 + h.
         """
         rows, count = np.flatnonzero(self.seen), int(self.seen.sum())
-        design, out = jacobian[rows] / np.sqrt(variance[rows, None]), wild[rows]
-        design /= np.maximum(np.linalg.norm(design[~out], axis=0), 1e-150)
-        gram = design[~out].T @ design[~out] + 1e-10 * np.eye(design.shape[1])
-        leverage = np.sum(design.T * np.linalg.solve(gram, design.T), axis=0)
-        inflation = np.where(out, 1 + leverage, 1 / np.maximum(1 - leverage, 1e-6))
-        squares = residuals[rows] ** 2 / variance[rows]
-        scores = np.where(out, squares / inflation, squares * inflation)
-        freedom = count - design.shape[1]
+        freedom = count - jacobian.shape[1]
         most = min(math.ceil(_MOST_WILD * count), freedom - 3)
+        found = np.zeros_like(wild)
         if most < 1:
-            return np.zeros_like(wild)
-        order = np.argsort(-scores, kind="stable")
+            return found
+        variance, out = variance[rows], wild[rows]
+        leverage = _leverage(jacobian.T.take(rows, axis=1) / np.sqrt(variance), out)
+        inflation = np.where(out, 1 + leverage, 1 / np.maximum(1 - leverage, 1e-6))
+        squares = residuals[rows] ** 2 / variance
+        scores = np.where(out, squares / inflation, squares * inflation)
+        ranked = np.argpartition(-scores, most)
+        worst = ranked[:most][np.argsort(-scores[ranked[:most]])]
         # Summing from the smallest keeps the digits that a huge value would swallow.
-        left = np.cumsum(np.where(out, scores, squares)[order[::-1]])[::-1][: most + 1]
-        if not out[order[0]]:
-            left[1] = max(left[0] - scores[order[0]], 0)
+        shares = np.where(out, scores, squares)
+        left = np.cumsum(np.append(shares[ranked[most:]].sum(), shares[worst[::-1]]))[::-1]
+        if not out[worst[0]]:
+            left[1] = max(left[0] - scores[worst[0]], 0)
             left = np.minimum.accumulate(left)
         freedoms = freedom - np.arange(most + 1)
-        level = np.maximum(left / freedoms, np.mean(least[rows] / variance[rows]))
-        costs = (self.wild_deviance[rows] - np.log(variance[rows] * inflation))[order[:most]]
+        level = np.maximum(left / freedoms, np.mean(least[rows] / variance))
+        costs = self.wild_deviance[rows[worst]] - np.log(variance[worst] * inflation[worst])
         deviances = freedoms * np.log(level) + left / level + np.append(0, np.cumsum(costs))
-        return np.isin(np.arange(len(wild)), rows[order[: deviances.argmin()]])
+        found[rows[worst[: deviances.argmin()]]] = True
+        return found
+
+
+def _leverage(columns: Floats, out: Mask) -> Floats:
+    """x^T (X^T X)^-1 x for each row x of a design, where X lacks the rows that are `out`."""
+    fitted = columns.compress(~out, axis=1) if out.any() else columns
+    gram = fitted @ fitted.T
+    sizes = np.maximum(np.sqrt(gram.diagonal()), 1e-150)
+    inverse = np.linalg.inv(gram / sizes / sizes[:, None] + 1e-10 * np.eye(len(gram)))
+    scaled = columns / sizes[:, None]
+    return np.asarray(np.einsum("ij,ij->j", scaled, inverse @ scaled))
 
 
 def _excess_variance(squares: Floats, known: Floats) -> float:

@@ -31,9 +31,7 @@ class PointLikelihood:
         require_defined(library, {name: table.values[name][complete] for name in library.variables})
         # Sorted by their content first, so that the order in which they came can't matter.
         keys = [table.values[name] for name in (*library.variables, *library.targets)]
-        kept = np.lexsort(
-            [*keys, *(table.uncertainty[n] for n in table.values if n in table.uncertainty)][::-1]
-        )
+        kept = _sorted_by(*keys, *(table.uncertainty[n] for n in table.values if n in table.uncertainty))
         kept = kept[complete[kept]]
         kept = kept[_neighbourly_order(np.array([table.values[name][kept] for name in library.variables]))]
         self.variables = {name: table.values[name][kept] for name in library.variables}
@@ -61,9 +59,9 @@ class PointLikelihood:
             for name, row in zip(library.targets, rates, strict=True)
             for size in [float(root_mean_square(row)) or 1.0]
         ]
-        shown = thinned(len(kept))
+        self.shown = shown = thinned(len(kept))
         variables = {name: values[shown] for name, values in self.variables.items()}
-        self.overview = Overview(variables, rates.T[shown], table.time[kept][shown], len(kept))
+        self.overview = Overview(variables, rates.T[shown], self.columns["t"][shown], len(kept))
 
     def starts(self) -> list[State]:
         """Even weights; relative ones, where a few large values could hide that the noise grows with them;
@@ -103,7 +101,7 @@ class PointLikelihood:
         return PointLinearisation(self.targets, self.columns, parameters, state, parts)
 
     def overview_at(self, state: State) -> Overview:
-        whole, shown = self.overview, thinned(self.overview.count)
+        whole, shown = self.overview, self.shown
         targets = np.where(
             np.array([error.wild[shown] for error in state.noise.sensors]).T, np.nan, whole.targets
         )
@@ -166,9 +164,11 @@ class PointLinearisation:
         for index, (target, error, part) in enumerate(self.each):
             kept = target.seen & ~error.wild
             variance = (part.known + error.variance)[kept]
-            matrix = np.column_stack([part.jacobian, target.values - part.predicted])[kept]
+            # A column at a time, which is also the layout that the factorisations want.
+            columns = np.vstack([part.jacobian.T, target.values - part.predicted])
+            matrix = (columns if kept.all() else columns.compress(kept, axis=1)).T
             least = np.maximum(part.known, error.least)[kept]
-            floor = min(1.0, math.sqrt(np.mean(least / variance))) if kept.any() else 1.0
+            floor = min(1.0, math.sqrt(np.mean(least / variance))) if len(matrix) else 1.0
             matrix /= np.sqrt(variance)[:, None]
             self.rows.append(Rows((index,), part.parameters, matrix, len(matrix), floor))
             self.log_determinant += float(np.log(variance).sum() + target.wild_deviance[error.wild].sum())
@@ -209,11 +209,18 @@ def _robust_distances(values: Floats) -> Floats:
     return np.asarray(distances / (MEDIAN_TO_STD * np.median(distances) or np.inf))
 
 
+def _sorted_by(*keys: Floats) -> Indices:
+    """Stable, and by the first key first. Where that has no ties, a far quicker sort gives the same."""
+    order = np.argsort(keys[0])
+    ordered = keys[0][order]
+    return order if (ordered[:-1] < ordered[1:]).all() else np.lexsort(keys[::-1])
+
+
 def _neighbourly_order(variables: Floats) -> Indices:
     """As in a k-d tree: the points are halved along one variable after another, three times over."""
     groups = [np.arange(variables.shape[1])]
     varying = [values for values in variables if len(values) and np.ptp(values) > 0]
     for level in range(3 if varying else 0):
         values = varying[level % len(varying)]
-        groups = [half for g in groups for half in np.array_split(g[np.argsort(values[g], kind="stable")], 2)]
+        groups = [half for g in groups for half in np.array_split(g[_sorted_by(values[g])], 2)]
     return np.concatenate(groups)
