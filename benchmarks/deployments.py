@@ -23,13 +23,14 @@ class Deployment:
     port: int
     database_url: str
     api_pid: int
+    jobs_log: Callable[[], str]
 
 
 @contextmanager
 def embedded(workers: int = 1) -> Iterator[Deployment]:
     with serve(env={**_ENVIRONMENT, "BLADE_WORKERS": str(workers)}) as live:
         wait_until(lambda: live.log().count("ready for jobs") >= workers, "the workers")
-        yield Deployment(live.port, f"sqlite:///{live.data_dir / 'blade.db'}", live.pid)
+        yield Deployment(live.port, f"sqlite:///{live.data_dir / 'blade.db'}", live.pid, live.log)
 
 
 @contextmanager
@@ -40,8 +41,8 @@ def on_celery(workers: int = 1) -> Iterator[Deployment]:
         database.close()
         addresses = {"BLADE_DATABASE_URL": postgres.url, "BLADE_BROKER_URL": redis.url}
         celery = worker(postgres.url, redis.url, workers) if workers else nullcontext()
-        with serve(env={**_ENVIRONMENT, **addresses}) as live, celery:
-            yield Deployment(live.port, postgres.url, live.pid)
+        with serve(env={**_ENVIRONMENT, **addresses}) as live, celery as working:
+            yield Deployment(live.port, postgres.url, live.pid, (working or live).log)
 
 
 DEPLOYMENTS: Mapping[str, Callable[[int], AbstractContextManager[Deployment]]] = {

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
@@ -65,8 +66,10 @@ def _update(
     snapshot = inputs.snapshot
     state, settings = snapshot.state, snapshot.settings
     discovery, posterior, history = None, inputs.posterior, inputs.history
+    times: dict[str, float] = {}
     if not state.up_to_date:
-        discovery = _fit(inputs, claim, progress)
+        with _timed(times, "fit_seconds"):
+            discovery = _fit(inputs, claim, progress)
         posterior, history = discovery.posterior, [*history, discovery.model]
     stop_reason = precision_stop(settings.stopping, history, settings.acquisition.batch_size)
     ranked, remaining = None, 0 if stop_reason in ("total_error_bar", "probability") else None
@@ -74,7 +77,8 @@ def _update(
         demand = _persist(lambda: read_demand(database, snapshot), progress)
         progress("Ranking what to measure next", 0.85)
         if demand is not None:
-            ranked = demand, _rank_for_all(snapshot, posterior, demand, claim)
+            with _timed(times, "ranking_seconds"):
+                ranked = demand, _rank_for_all(snapshot, posterior, demand, claim)
             remaining = _remaining(ranked[1].ranking, history)
     error = discovery.model.message if discovery and discovery.model.status == "failed" else None
     seconds = time.process_time() - started
@@ -84,9 +88,19 @@ def _update(
     progress("Saving", 0.98)
     if not _persist(lambda: updates.save_update(database, claim, state, outcome, kept_posteriors), progress):
         logger.warning("update discarded, as the job has gone to another worker")
-    elif discovery and discovery.posterior:
+        return error
+    version = state.model_version + (discovery is not None)
+    logger.info("update saved", extra={"model_version": version, **times})
+    if discovery and discovery.posterior:
         cache.keep(updates.Fitted(snapshot, discovery, outcome.created_at, cold))
     return error
+
+
+@contextmanager
+def _timed(times: dict[str, float], name: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    times[name] = round(time.perf_counter() - started, 4)
 
 
 def _fit(inputs: updates.UpdateInputs, claim: Claim, progress: Progress) -> Discovery:
