@@ -70,27 +70,23 @@ def ensemble_intervals(record: Recording, noise: float, seed: int) -> Intervals:
     }
 
 
-def holding(intervals: Intervals, record: Recording) -> list[bool]:
-    return [
-        (target, term) in intervals and intervals[target, term][0] <= value <= intervals[target, term][1]
-        for target, terms in record.system.coefficients.items()
-        for term, value in terms.items()
-    ]
-
-
 def trial(case: tuple[str, float, int, bool]) -> Outcome:
     name, noise, seed, with_peer = case
     record = record_of(name)
     measurements = points_of(record, noise, seed) if name == POINT_CASE else [record.measurement(seed, noise)]
     model = discover(record.system.settings(seed=seed), measurements).model
-    intervals = {
-        (equation.target, term.name): term.interval for equation in model.equations for term in equation.terms
-    }
+    system, ours = (
+        record.system,
+        {(e.target, term.name): term.interval for e in model.equations for term in e.terms},
+    )
     theirs = ensemble_intervals(record, noise, seed) if with_peer and name != POINT_CASE else {}
-    ratios = [float(np.ptp(theirs[key]) / np.ptp(intervals[key])) for key in theirs if key in intervals]
-    by_peer = holding(theirs, record) if theirs else []
-    doubted = any(warning.severity == "doubt" for warning in model.warnings)
-    return Outcome(record.system.has_right_terms(model), doubted, holding(intervals, record), by_peer, ratios)
+    by_peer = [
+        low <= system.coefficients[target][term] <= high for (target, term), (low, high) in theirs.items()
+    ]
+    ratios = [float(np.ptp(theirs[key]) / np.ptp(ours[key])) for key in theirs if key in ours]
+    return Outcome(
+        system.has_right_terms(model), model.has_doubt, system.intervals_hold(model), by_peer, ratios
+    )
 
 
 def main() -> None:

@@ -29,7 +29,7 @@ def trial(case: tuple[Path, str, float, int]) -> tuple[bool, float, bool]:
     return (
         system.has_right_terms(model),
         system.worst_error(model),
-        peer.has_right_terms(system, peer.coefficients_of(system, theirs)),
+        system.has_right_terms(peer.coefficients_of(system, theirs)),
     )
 
 

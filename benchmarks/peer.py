@@ -11,8 +11,7 @@ import pysindy
 from blade.core.base.arrays import Floats
 from blade.core.model.terms import parse_term
 from blade.core.simulation import KnownSystem
-
-Coefficients = dict[str, dict[str, float]]
+from blade.core.simulation.system import Coefficients
 
 
 class RowKeeper(pysindy.STLSQ):
@@ -74,10 +73,6 @@ def coefficients_of(system: KnownSystem, model: Any, values: Floats | None = Non
         f"{state}_t": {term: float(value) for term, value in zip(terms, row, strict=True) if value}
         for state, row in zip(system.states, rows, strict=True)
     }
-
-
-def has_right_terms(system: KnownSystem, found: Coefficients) -> bool:
-    return all(set(found[target]) == set(terms) for target, terms in system.coefficients.items())
 
 
 def _respelled(term: str, system: KnownSystem) -> str:

@@ -15,12 +15,7 @@ SEEDS = {"advection-diffusion": 15, "vorticity": 8}
 def trial(case: tuple[str, int]) -> tuple[bool, list[bool]]:
     film, seed = FILMS[case[0]], case[1]
     model, outcome = fitted(film.system, film.measurement(seed, NOISE), seed)
-    intervals = {(own.target, term.name): term.interval for own in model.equations for term in own.terms}
-    return outcome.is_right, [
-        (target, name) in intervals and intervals[target, name][0] <= value <= intervals[target, name][1]
-        for target, terms in film.system.coefficients.items()
-        for name, value in terms.items()
-    ]
+    return outcome.is_right, film.system.intervals_hold(model)
 
 
 def measure(options: Namespace) -> tuple[str, str]:

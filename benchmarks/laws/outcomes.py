@@ -41,10 +41,9 @@ def ours(system: System, noise: float, seed: int, library: dict[str, int]) -> Ou
         " + ".join(f"{t.coefficient:.17e}*({t.name})" for t in one.terms) or "0" for one in model.equations
     ]
     found = all(system.is_found(*pair) for pair in enumerate(laws))
-    has_doubt = any(warning.severity == "doubt" for warning in model.warnings)
     is_off = max(system.offset(*pair) for pair in enumerate(laws)) > OFF
     held = _held(system, model) if found and system.degree else ()
-    return Outcome(found, seconds, found, is_off and not has_doubt, has_doubt, held)
+    return Outcome(found, seconds, found, is_off and not model.has_doubt, model.has_doubt, held)
 
 
 def _held(system: System, model: ModelDocument) -> tuple[bool, ...]:

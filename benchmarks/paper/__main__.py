@@ -1,7 +1,7 @@
 """Run the paper's experiments, for the tables and plots of docs/paper.md."""
 
-from benchmarks import active_learning, harness
-from benchmarks.paper import discovery, forecasts, sampling
+from benchmarks import harness
+from benchmarks.paper import active_learning, discovery, forecasts, sampling
 
 PARTS = {
     "discovery": discovery.publish_section,

@@ -42,17 +42,8 @@ def run_case(case: tuple[str, str, int]) -> Outcome:
         )
         found = coefficients_of(record.system, model)
     else:
-        _, result = fit(name, seed, **(recipe(name, **RECIPES[method]) if method in RECIPES else {}))
-        found = {
-            eq.target: {term.name: term.coefficient for term in eq.terms} for eq in result.model.equations
-        }
-    truth = record.system.coefficients
-    errors = [
-        abs(found.get(target, {}).get(term, 0.0) / value - 1)
-        for target, terms in truth.items()
-        for term, value in terms.items()
-    ]
-    return Outcome(all(set(found.get(target, {})) == set(truth[target]) for target in truth), max(errors))
+        found = fit(name, seed, **(recipe(name, **RECIPES[method]) if method in RECIPES else {}))[1].model
+    return Outcome(record.system.has_right_terms(found), record.system.worst_error(found))
 
 
 def publish_section(seeds: int, jobs: int, write: bool) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks import harness
 from benchmarks.troubles import cases
-from benchmarks.troubles.verdicts import case_of, fitted, intervals_hold
+from benchmarks.troubles.verdicts import case_of, fitted
 
 RUNS, SPREAD = 5, 0.02
 CASES = {
@@ -24,7 +24,7 @@ def trial(which: tuple[str, int, int]) -> tuple[bool, list[bool]]:
         random = np.random.default_rng(seed)
         case = cases.runs_differ(case.subject, random, 1 + SPREAD * random.standard_normal(RUNS))
     model, system = fitted(case, seed).model, case.subject.system
-    return system.has_right_terms(model), intervals_hold(system, model)
+    return system.has_right_terms(model), system.intervals_hold(model)
 
 
 def main() -> None:

@@ -109,8 +109,7 @@ def stiff_chain(subject: Subject, random: Generator) -> Case:
 
 
 def mistyped(subject: Subject, random: Generator, count: int, variable: bool) -> Case:
-    """`subject.start` and `subject.changed` are the corners of the box that the points lie in."""
-    columns = {name: random.uniform(low, subject.changed[name], count) for name, low in subject.start.items()}
+    columns = {name: random.uniform(*ends, count) for name, ends in subject.box.items()}
     columns |= add_noise(subject.system.derivatives(columns), 0.02, random)
     name = first(subject) if variable else next(iter(subject.equations))
     # Ten times a value near zero is no outlier.
@@ -217,20 +216,15 @@ def _chain(fast: float, slow: float) -> Subject:
     )
 
 
-def _box(subject: Subject, **ends: tuple[float, float]) -> Subject:
-    low, high = ({name: pair[side] for name, pair in ends.items()} for side in (0, 1))
-    return replace(subject, start=low, changed=high)
-
-
 def _two_rates(name: str, fast: float, slow: float, slope: float) -> Subject:
     return Subject(name, {"c_tt": {"c": -fast * slow, "c_t": -fast - slow}}, {"c": 10, "c_t": slope}, 12, 60)
 
 
 _HOT_PLATE = Subject("hot plate", {"T_t": {"1": 2, "T": -0.1, "P": 0.2}}, {}, 0, inputs=("P",))
 _BOXES = (
-    _box(on.PREDATORS, x=(5, 35), y=(3, 22)),
-    _box(on.LOGISTIC, N=(20, 150)),
-    _box(_HOT_PLATE, T=(20, 90), P=(0, 50)),
+    replace(on.PREDATORS, box={"x": (5, 35), "y": (3, 22)}),
+    replace(on.LOGISTIC, box={"N": (20, 150)}),
+    replace(_HOT_PLATE, box={"T": (20, 90), "P": (0, 50)}),
 )
 _OSCILLATING = (on.OSCILLATOR, on.PREDATORS, on.DUFFING)
 _TWO_CHANNELS = (on.SPRING, on.PREDATORS, on.DUFFING)

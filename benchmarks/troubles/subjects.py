@@ -19,8 +19,10 @@ class Subject:
     samples: int = 1000
     other_starts: tuple[Mapping[str, float], ...] = ()
     inputs: tuple[str, ...] = ()
-    changed: Mapping[str, float] = field(default_factory=dict)
-    """What a trouble needs to know beyond this."""
+    varied: str = ""
+    """The target whose first coefficient a trouble changes; by default the last."""
+    box: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Where its points lie."""
 
     @cached_property
     def system(self) -> OdeSystem:
@@ -36,8 +38,8 @@ class Subject:
         return {name: found[name] for name in self.system.states}
 
     def scaled(self, factor: float) -> "Subject":
-        """With the first coefficient of the last equation, or of `changed`'s, multiplied."""
-        target = next(iter(self.changed), list(self.equations)[-1])
+        """With the first coefficient of `varied` multiplied."""
+        target = self.varied or list(self.equations)[-1]
         (term, value), *_ = self.equations[target].items()
         return replace(
             self, equations={**self.equations, target: {**self.equations[target], term: factor * value}}
@@ -58,7 +60,7 @@ PREDATORS = Subject(
     {"x": 10, "y": 5},
     20,
     other_starts=({"x": 30, "y": 8}, {"x": 15, "y": 15}),
-    changed={"x_t": 1},
+    varied="x_t",
 )
 DUFFING = Subject(
     "Duffing",

@@ -9,8 +9,6 @@ import numpy as np
 from benchmarks.troubles.cases import TROUBLES, Case
 from blade.core.inference.discovery import discover
 from blade.core.inference.posterior import Discovery
-from blade.core.results.documents import ModelDocument
-from blade.core.simulation import KnownSystem
 
 # The chance that a calibrated fit puts any of its true coefficients outside the intervals used here.
 _MISS = 0.01
@@ -59,10 +57,9 @@ def judge(trouble: str, subject: int, seed: int) -> Verdict:
         )
     if case.cure is not None:
         passed &= is_right(case, fitted(case, seed, sensors=case.cure))
-    doubted = any(warning.severity == "doubt" for warning in model.warnings)
     warnings = [f"{warning.code} ({warning.message[:50]})" for warning in model.warnings]
     summary = "; ".join([*(equation.text for equation in model.equations), *warnings])
-    return Verdict(bool(passed), not (doubted or system.has_right_terms(model)), summary)
+    return Verdict(bool(passed), not (model.has_doubt or system.has_right_terms(model)), summary)
 
 
 def trial(case: tuple[str, int, int]) -> Verdict:
@@ -80,15 +77,3 @@ def is_right(case: Case, found: Discovery) -> bool:
         for target, terms in system.coefficients.items()
         for term, value in terms.items()
     )
-
-
-def intervals_hold(system: KnownSystem, model: ModelDocument) -> list[bool]:
-    """For each true term. One that was not selected counts as not held."""
-    found = {
-        (equation.target, term.name): term.interval for equation in model.equations for term in equation.terms
-    }
-    return [
-        (target, term) in found and found[target, term][0] <= value <= found[target, term][1]
-        for target, terms in system.coefficients.items()
-        for term, value in terms.items()
-    ]

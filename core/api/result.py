@@ -83,10 +83,7 @@ class Fit:
     @property
     def coefficients(self) -> dict[str, dict[str, float]]:
         """Posterior means by target and term, as in `coefficients["x_t"]["x*y"]`."""
-        return {
-            equation.target: {term.name: term.coefficient for term in equation.terms}
-            for equation in self.model.equations
-        }
+        return self.model.coefficients
 
     @property
     def draws(self) -> dict[str, dict[str, Floats]]:

@@ -164,6 +164,15 @@ class ModelDocument(Document):
     noise: list[ParameterEstimate] = []
     """The noise scale of each channel for which it was learnt."""
 
+    @property
+    def coefficients(self) -> dict[str, dict[str, float]]:
+        """By target and term."""
+        return {own.target: {term.name: term.coefficient for term in own.terms} for own in self.equations}
+
+    @property
+    def has_doubt(self) -> bool:
+        return any(warning.severity == "doubt" for warning in self.warnings)
+
 
 class ReplayCurve(Document):
     """One channel of one run beside its simulation, thinned for plotting."""

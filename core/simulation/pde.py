@@ -1,4 +1,7 @@
-"""A known PDE on a periodic line, plane or volume, solved by Fourier series to near machine precision."""
+"""A known PDE on a periodic line, plane or volume, solved by Fourier series to near machine precision.
+
+This makes the truth for tests and benchmarks, so it shares no solver with the forecasts or the replay.
+"""
 
 import math
 import re

@@ -14,12 +14,14 @@ from blade.core.model.terms import Term, parse_term
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
+Coefficients = Mapping[str, Mapping[str, float]]
+"""By target and term, such as `{"x_t": {"x": 1.0, "x*y": -0.1}}`."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class KnownSystem:
     name: str = ""
-    equations: Mapping[str, Mapping[str, float]]
-    """Coefficients by target and term, such as `{"x_t": {"x": 1.0, "x*y": -0.1}}`."""
+    equations: Coefficients
     inputs: tuple[str, ...] = ()
 
     @property
@@ -78,18 +80,27 @@ class KnownSystem:
         rates = self.model.rates(dict(zip(self.variables, arrays, strict=True)), self.parameters)
         return dict(zip(self.equations, rates[-len(self.equations) :], strict=True))
 
-    def has_right_terms(self, model: ModelDocument) -> bool:
-        found = {equation.target: {term.name for term in equation.terms} for equation in model.equations}
+    def has_right_terms(self, model: ModelDocument | Coefficients) -> bool:
+        found = {target: set(terms) for target, terms in _coefficients(model).items()}
         return found == {target: set(terms) for target, terms in self.coefficients.items()}
 
-    def worst_error(self, model: ModelDocument) -> float:
+    def worst_error(self, model: ModelDocument | Coefficients) -> float:
         """The largest relative error of a true coefficient. A missing term has an error of 1."""
-        found = {(eq.target, term.name): term.coefficient for eq in model.equations for term in eq.terms}
+        found = _coefficients(model)
         return max(
-            abs(found.get((target, name), 0.0) / value - 1)
+            abs(found.get(target, {}).get(name, 0.0) / value - 1)
             for target, terms in self.coefficients.items()
             for name, value in terms.items()
         )
+
+    def intervals_hold(self, model: ModelDocument) -> list[bool]:
+        """For each true term. One that was not selected counts as not held."""
+        found = {(own.target, term.name): term.interval for own in model.equations for term in own.terms}
+        return [
+            (target, name) in found and found[target, name][0] <= value <= found[target, name][1]
+            for target, terms in self.coefficients.items()
+            for name, value in terms.items()
+        ]
 
     def _declaration(self) -> dict[str, Any]:
         system = {"states": self.states, "inputs": list(self.inputs), "order": self.order}
@@ -108,7 +119,10 @@ class OdeSystem(KnownSystem):
     def simulate(
         self, t: ArrayLike, start: Mapping[str, float | Callable[[float], float]] | None = None
     ) -> dict[str, Floats]:
-        """Every variable at the rising times `t`, from `start` at `t[0]`. An input may be a function of t."""
+        """Every variable at the rising times `t`, from `start` at `t[0]`. An input may be a function of t.
+
+        This makes the truth for tests and benchmarks, so it uses SciPy's integrator and not the fit's.
+        """
         from scipy.integrate import solve_ivp
 
         times = np.asarray(t, dtype=np.float64)
@@ -140,3 +154,7 @@ def add_noise(columns: Columns, share: float, random: np.random.Generator) -> di
         name: column + share * column.std() * random.standard_normal(column.shape)
         for name, column in columns.items()
     }
+
+
+def _coefficients(model: ModelDocument | Coefficients) -> Coefficients:
+    return model.coefficients if isinstance(model, ModelDocument) else model

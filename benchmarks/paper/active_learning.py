@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import harness
-from benchmarks.active_learning_pools import EXPERIMENTS
 from benchmarks.campaign_loop import Round, TowardMark, median, needed, run_campaign, shown
+from benchmarks.paper.experiments import publish
+from benchmarks.paper.pools import EXPERIMENTS
 from blade.core.acquisition import DesignState, rank
 from blade.core.settings import CampaignSettings
 
 FIRST, STEP, PLOTTED, LIMIT = 20, 10, 100, 600
-IMAGE = "images/paper-active-learning.png"
 # The strategy, whether it starts from the paper's 20 random points, and its colour.
 VARIANTS = {
     "random": ("random", True, "#7f7f7f"),
@@ -33,7 +33,7 @@ def run(case: tuple[str, str, int]) -> list[Round]:
     return run_campaign(instrument, TowardMark(experiment.mark, FIRST, STEP, LIMIT, PLOTTED), preset)
 
 
-def plot(curves: Curves) -> None:
+def plot(curves: Curves) -> Figure:
     figure = Figure(figsize=(13, 6.2), layout="constrained")
     grid = figure.subplots(2, len(EXPERIMENTS), sharex=True, height_ratios=[2, 1])
     totals = range(FIRST, PLOTTED + 1, STEP)
@@ -52,8 +52,7 @@ def plot(curves: Curves) -> None:
     grid[0, 0].set_ylabel("Total Error Bar: median, quartiles")
     grid[1, 0].set_ylabel("Right terms, % of seeds")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-    (harness.DOCS / IMAGE).parent.mkdir(exist_ok=True)
-    figure.savefig(harness.DOCS / IMAGE, dpi=100)
+    return figure
 
 
 def describe(curves: Curves, seeds: int) -> str:
@@ -82,8 +81,6 @@ are single runs, judged by the error bar alone.
 
 {harness.table(["Experiment", "Mark", "Published", *VARIANTS, "Target"], rows)}
 
-![Total Error Bar and share of right terms against points measured]({IMAGE})
-
 | Experiment | Pool | Noise | alpha, lambda |
 | --- | --- | --- | --- |
 | Lotka-Volterra | 10,000 random states of the orbit | 5% of each derivative's standard deviation | 0.5, 0 |
@@ -101,7 +98,7 @@ def publish_section(seeds: int, jobs: int, write: bool) -> None:
     curves: Curves = {}
     for (name, variant, _), rounds in zip(cases, harness.run_cases(run, cases, jobs), strict=True):
         curves.setdefault((name, variant), []).append(rounds)
-    if write:
-        plot(curves)
-    command = "python -m benchmarks.paper --part active-learning"
-    harness.publish("active-learning", "Active learning", command, describe(curves, seeds), write, "paper.md")
+    figures = {
+        "active-learning": ("Total Error Bar and share of right terms against points measured", plot(curves))
+    }
+    publish("active-learning", "Active learning", describe(curves, seeds), figures, write)

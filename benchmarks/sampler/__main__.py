@@ -7,7 +7,7 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size
 
 from benchmarks import harness
-from benchmarks.sampler_nuts import sample_nuts
+from benchmarks.sampler.nuts import sample_nuts
 from blade.core.base.arrays import Floats
 from blade.core.base.compilation import compile_all
 from blade.core.model.library import build_library
