@@ -3,14 +3,14 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from blade.core.api.loading import read
 from blade.core.api.prediction import Dynamics, Signal
-from blade.core.base.arrays import Floats
+from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
 from blade.core.files import Reading
 from blade.core.measurements import Field, Measurement, Point, Trajectory
@@ -20,10 +20,8 @@ from blade.core.settings import CampaignSettings
 # A run's start is fitted to this many samples first, since a long record has false optima.
 _EARLY_SAMPLES = 20
 _MOST_ITERATIONS = 8
-# Relative to each variable's size: the step of the differences that give the start's Jacobian.
-_NUDGE = 1e-6
-_TOLERANCE = 1e-7
-_INPUT_REFINEMENT = 4
+# In spreads: the largest residual that counts, and the largest slope. Chaos has no limit to either.
+_FAR_OFF, _STEEPEST = 1e3, 1e9
 
 
 @dataclass(frozen=True)
@@ -114,11 +112,9 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
         name: _recorded_signal(name, times, columns[name], dynamics.hold.get(name))
         for name in settings.system.inputs
     }
-    varies = any(np.nanmin(columns[name]) < np.nanmax(columns[name]) for name in inputs)
-    step = float(np.median(np.diff(np.unique(times)))) if varies and np.ptp(times) else 0.0
     measured = np.column_stack([columns[name] for name in dynamics.moving])
     modelled = np.concatenate(
-        [_replay(dynamics, times[rows], measured[rows], inputs, step) for rows in _windows(times, horizon)]
+        [_replay(dynamics, times[rows], measured[rows], inputs) for rows in _windows(times, horizon)]
     )
     names = {name: column for column, name in enumerate(dynamics.moving) if name in run.values}
     measured_by_name, modelled_by_name = (
@@ -133,57 +129,46 @@ def _recorded_signal(name: str, times: Floats, series: Floats, hold: bool | None
     if np.isnan(series).all():
         raise InputError(name, "a run has no value of this input, so it can't be simulated")
     signal = InputSignal.of(times, series)
-    if signal.looks_held if hold is None else hold:
-        return lambda time: signal.held(np.asarray(time))
-    # The integrator asks for one time at a go, and for that a table is far quicker than the spline.
-    rows = np.linspace(0, len(signal.times) - 1, _INPUT_REFINEMENT * (len(signal.times) - 1) + 1)
-    fine = np.interp(rows, np.arange(len(signal.times)), signal.times)
-    values = signal.smooth(fine)
-    return lambda time: np.interp(time, fine, values)
+    return signal.held if (signal.looks_held if hold is None else hold) else signal.smooth
 
 
-def _replay(
-    dynamics: Dynamics, times: Floats, measured: Floats, inputs: Mapping[str, Signal], step: float
-) -> Floats:
+def _replay(dynamics: Dynamics, times: Floats, measured: Floats, inputs: Mapping[str, Signal]) -> Floats:
     """The solution whose start matches the samples best. The first sample is noisy, and has no velocity."""
     distinct, rows = np.unique(times, return_inverse=True)
     if len(distinct) < 2:
         return measured
-
-    def solve(starts: Floats, count: int) -> Floats:
-        paths = dynamics.solve(starts, distinct[:count], inputs, step, _TOLERANCE)
-        return paths[rows[rows < count]]
-
     start, sizes = _first_guess(dynamics, times, measured)
     for count in dict.fromkeys([min(_EARLY_SAMPLES, len(distinct)), len(distinct)]):
-        start = _fitted_start(partial(solve, count=count), measured[rows < count], start, sizes)
-    return solve(start[:, None], len(distinct))[..., 0]
+        solve = dynamics.solver(distinct[:count], inputs, with_slopes=True)
+        start = _fitted_start(solve, rows[rows < count], measured[rows < count], start, sizes)
+    return solve(start)[rows, 0]
 
 
 def _fitted_start(
-    solve: Callable[[Floats], Floats], measured: Floats, guess: Floats, sizes: Floats
+    solve: Callable[[Floats], Floats], rows: Indices, measured: Floats, guess: Floats, sizes: Floats
 ) -> Floats:
+    """By least squares, in units of the `sizes`. `rows` holds each sample's row in the solution."""
     from scipy.optimize import least_squares
 
-    known = ~np.isnan(measured)
-    nudges = np.column_stack([np.zeros(len(guess)), _NUDGE * np.eye(len(guess))])
+    if not (known := ~np.isnan(measured)).any():
+        return guess
 
     @lru_cache(maxsize=1)
-    def misfits(*shift: float) -> Floats:
-        """A column for the shifted start, then one for each nudge. A solution that fails is far off."""
-        paths = solve(guess[:, None] + sizes[:, None] * (np.array(shift)[:, None] + nudges))
-        errors = ((paths - measured[..., None]) / sizes[:, None])[known]
-        return np.asarray(np.clip(np.nan_to_num(errors, nan=1e3), -1e3, 1e3))
+    def linearised(*shift: float) -> tuple[Floats, Floats]:
+        """The residuals and their Jacobian. A solution that fails is far off, whatever its start."""
+        path = solve(guess + sizes * shift)[rows]
+        residuals = np.nan_to_num((path[:, 0] - measured) / sizes, nan=_FAR_OFF)[known]
+        jacobian = (path[:, 1:] * sizes[:, None] / sizes).swapaxes(1, 2)[known]
+        is_near = (np.abs(residuals) < _FAR_OFF)[:, None] & (np.abs(jacobian) < _STEEPEST)
+        return residuals.clip(-_FAR_OFF, _FAR_OFF), np.where(is_near, jacobian, 0.0)
 
-    def residuals(shift: Floats) -> Floats:
-        return misfits(*shift)[:, 0]
-
-    def jacobian(shift: Floats) -> Floats:
-        return (misfits(*shift)[:, 1:] - misfits(*shift)[:, :1]) / _NUDGE
-
-    if not known.any():
-        return guess
-    fitted = least_squares(residuals, np.zeros(len(guess)), jacobian, ftol=1e-4, max_nfev=_MOST_ITERATIONS)
+    fitted = least_squares(
+        lambda shift: linearised(*shift)[0],
+        np.zeros(len(guess)),
+        lambda shift: linearised(*shift)[1],
+        ftol=1e-4,
+        max_nfev=_MOST_ITERATIONS,
+    )
     return np.asarray(guess + sizes * fitted.x)
 
 

@@ -108,9 +108,8 @@ def _with_system(
     if not isinstance(units, Mapping) or not all(isinstance(unit, str) for unit in units.values()):
         raise InputError("system.units", 'give each unit as text, as in {"t": "s"}')
     stated |= {"space": space or None, "units": None}
-    return _options(stated | {name: value for name, value in options.items() if value is not None}), dict(
-        units
-    )
+    stated |= {name: value for name, value in options.items() if value is not None}
+    return _options(stated), dict(units)
 
 
 def _options(given: Mapping[str, Any]) -> ReadOptions:

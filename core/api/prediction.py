@@ -1,24 +1,30 @@
 """The equations' right sides at given values, and their solution from a given start."""
 
+import math
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from blade.core.base.arrays import Floats
-from blade.core.base.errors import InputError, nearest_hint, quoted
+from blade.core.base.errors import InputError
 from blade.core.export.terms import model_variables, names_used, parsed_terms
+from blade.core.forecast.checks import check_names
 from blade.core.inference.posterior import Posterior, WeightedModel
 from blade.core.model.integrable import integrable
 from blade.core.model.model import linear_model
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
-Signal = Callable[[float], Any]
+Signal = Callable[[Floats], Floats]
+"""An input, from times to its values."""
 
-# Between two reported times. A solution that needs more is taken to have blown up.
-_MOST_STEPS = 50_000
+_TOLERANCE, _SPARE_STEPS = 1e-9, 500_000
+# As a share of an input's size: how closely the integrator's parabolas follow a function of time.
+_INPUT_TOLERANCE = 1e-6
+_MOST_HALVINGS, _MOST_INTERVALS = 30, 200_000
 
 
 class Dynamics:
@@ -55,64 +61,44 @@ class Dynamics:
         for name, value in zip(self.moving, start, strict=True):
             if value.ndim or not np.isfinite(value):
                 raise InputError(f"initial.{name}", "give one finite number")
-        signals = {
-            name: _signal(name, given, times, self.hold.get(name, False)) for name, given in inputs.items()
-        }
-        varies = any(callable(given) or np.ndim(given) for given in inputs.values())
-        path = self.solve(np.array(start)[:, None], times, signals, np.diff(times).max() if varies else 0)
-        if (lost := np.isnan(path).any(axis=(1, 2))).any():
+        signals = {name: input_signal(name, given, times, self.hold) for name, given in inputs.items()}
+        fine = reduce(_refined, (signals[name] for name in inputs if callable(inputs[name])), times)
+        path = self.solver(fine, signals)(np.array(start))[fine.searchsorted(times), 0]
+        if (lost := np.isnan(path).any(axis=1)).any():
             message = (
                 f"the solution blows up or is undefined before t = {times[lost][0]:g}, and is NaN from there"
             )
             warnings.warn(message, RuntimeWarning, stacklevel=3)
-        return {name: path[:, row, 0] for row, name in enumerate(self.moving)}
+        return dict(zip(self.moving, path.T, strict=True))
 
-    def solve(
-        self,
-        starts: Floats,
-        times: Floats,
-        inputs: Mapping[str, Signal],
-        longest_step: float = 0,
-        tolerance: float = 1e-9,
-    ) -> Floats:
-        """From `starts` (variables, solutions), an array (times, variables, solutions).
+    def solver(
+        self, times: Floats, inputs: Mapping[str, Signal], with_slopes: bool = False
+    ) -> Callable[[Floats], Floats]:
+        """From a start to the solution, which is NaN from where it fails.
 
-        The solutions share their steps, so the differences between them are smooth. All are NaN from where
-        one fails. A `longest_step` keeps the integrator from stepping over a pulse in an input.
+        Its shape is (times, 1 + slopes, variables): the values, then their slopes along each start.
         """
-        from scipy.integrate import ODEintWarning, odeint
+        from blade.core.model.integration import Course
+        from blade.core.model.simulator import Simulator
 
-        def rates(elapsed: float, flat: Floats) -> Floats:
-            time = times[0] + elapsed
-            columns: dict[str, Any] = dict(zip(self.moving, flat.reshape(starts.shape), strict=True))
-            columns.update({name: signal(time) for name, signal in inputs.items()}, t=time)
-            return self.model.rates(columns, self.parameters).ravel()
-
-        elapsed = times - times[0]
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", ODEintWarning)
-            # The absolute tolerance follows the variables' sizes, so that units don't matter.
-            pushes = [np.abs(rates(at, starts.ravel())) for at in np.linspace(0, elapsed[-1], 8)]
-            change = np.max(pushes, axis=0) * elapsed[1]
-            sizes = np.where(starts.ravel() == 0, change, np.abs(starts.ravel()))
-            sizes[~(sizes > 0)] = sizes[sizes > 0].min(initial=1.0)
-            # It takes a tolerance for each variable, though its type stubs allow only one.
-            least_error: Any = 1e-3 * tolerance * sizes
-            path, report = odeint(
-                rates,
-                starts.ravel(),
-                elapsed,
-                tfirst=True,
-                full_output=True,
-                rtol=tolerance,
-                atol=least_error,
-                hmax=longest_step,
-                mxstep=_MOST_STEPS,
-                tcrit=elapsed[-1:],
-            )
-        reached = (report["tcur"] >= elapsed[1:] * (1 - 1e-12)) & np.isfinite(path[1:]).all(axis=1)
-        path[1:][~np.logical_and.accumulate(reached)] = np.nan
-        return np.asarray(path, dtype=np.float64).reshape(len(times), *starts.shape)
+        values, count = dict(zip(self.model.parameters, self.parameters, strict=True)), len(self.moving)
+        model = self.model.with_values(values).started(self.moving)
+        simulator = Simulator(model, [model.channels[name] for name in self.moving], count * with_slopes)
+        # An interval ends just before the next time, so that a held input keeps its level to the end.
+        ends = np.nextafter(np.append(times[1:], times[-1]), -np.inf)
+        moments = (times, (times + ends) / 2, ends)
+        signals = np.array([[inputs[name](at) for name in model.inputs] for at in moments], dtype=np.float64)
+        sizes, measured = np.zeros(count), np.zeros((len(times), count))
+        course = Course(
+            np.array(times),
+            signals.reshape(3, -1, len(times)),
+            sizes,
+            measured,
+            0.0,
+            _TOLERANCE,
+            _SPARE_STEPS,
+        )
+        return lambda start: simulator(start[None, None], course, np.array([[0, len(times), 1]])).readings[0]
 
 
 def rising_times(t: Any) -> Floats:
@@ -149,21 +135,35 @@ def _numbers(field: str, values: Any) -> Floats:
         raise InputError(field, "expected numbers") from None
 
 
-def _check_names(field: str, given: Collection[str], needed: list[str]) -> None:
+def _check_names(field: str, given: Any, needed: list[str]) -> None:
     if not isinstance(given, Mapping):
         raise InputError(field, f"give a dict with a value for each of {', '.join(needed)}")
-    if unknown := [str(name) for name in given if name not in needed]:
-        raise InputError(field, f"{quoted(unknown[0])} is unknown here; {nearest_hint(unknown[0], needed)}")
-    if missing := [name for name in needed if name not in given]:
-        raise InputError(f"{field}.{missing[0]}", "it is missing; the simulation needs it")
+    check_names(field, [*map(str, given)], needed, required=True)
 
 
-def _signal(name: str, given: Any, times: Floats, hold: bool) -> Signal:
+def input_signal(name: str, given: Any, times: Floats, holds: Mapping[str, bool]) -> Signal:
+    """Of a number, a value for each of the `times`, or a function of one time."""
     if callable(given):
-        return lambda time: given(time)
+        return np.vectorize(given, otypes=[np.float64])
     values = _numbers(f"inputs.{name}", given)
     if values.shape not in ((), times.shape) or not np.isfinite(values).all():
         raise InputError(f"inputs.{name}", "give a finite number, one for each time, or a function of t")
-    if values.ndim and hold:
-        return lambda time: values[max(int(np.searchsorted(times, time, side="right")) - 1, 0)]
-    return (lambda time: np.interp(time, times, values)) if values.ndim else (lambda _: values)
+    values = np.broadcast_to(values, times.shape)
+    if holds.get(name):
+        return lambda at: values[np.maximum(times.searchsorted(at, "right") - 1, 0)]
+    return lambda at: np.interp(at, times, values)
+
+
+def _refined(times: Floats, signal: Signal) -> Floats:
+    """Each interval is halved until the parabola through its ends and middle meets the signal elsewhere."""
+    # The golden section, which no period of the signal can keep in step with.
+    s = (3 - math.sqrt(5)) / 2
+    shares, weights = [0, 0.5, 1, s], np.array([(1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1), -1])
+    found, starts, ends, size = [times], times[:-1], times[1:], 0.0
+    while 0 < len(starts) < _MOST_INTERVALS and len(found) <= _MOST_HALVINGS:
+        values = signal(np.minimum(starts + np.outer(shares, ends - starts), ends))
+        size = max(size, float(np.abs(values).max()))
+        missed = np.abs(weights @ values) > _INPUT_TOLERANCE * size
+        found.append(middles := (starts + ends)[missed] / 2)
+        starts, ends = np.append(starts[missed], middles), np.append(middles, ends[missed])
+    return np.unique(np.concatenate(found))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blade.core.api.comparison import Comparison
-from blade.core.api.prediction import named_columns, rising_times
+from blade.core.api.prediction import input_signal, named_columns, rising_times
 from blade.core.base.arrays import Floats
 from blade.core.base.errors import InputError
 from blade.core.export.written import reported_model
@@ -48,17 +48,13 @@ class WrittenDynamics:
         times = rising_times(t)
         pieces = _INPUT_SAMPLES // len(times) + 1 if any(map(callable, inputs.values())) else 1
         fine = np.interp(np.arange((len(times) - 1) * pieces + 1) / pieces, np.arange(len(times)), times)
-
-        def sampled(given: Any) -> Any:
-            if callable(given):
-                return [float(given(time)) for time in fine]
-            is_series = pieces > 1 and np.shape(given) == times.shape
-            return np.asarray(np.interp(fine, times, given) if is_series else given).tolist()
-
+        holds = self.settings.input_holds(self.posterior.held_inputs)
         asked = {
             "initial": {name: np.asarray(value).tolist() for name, value in initial.items()},
             "t": fine.tolist(),
-            "inputs": {name: sampled(given) for name, given in inputs.items()},
+            "inputs": {
+                name: input_signal(name, given, times, holds)(fine).tolist() for name, given in inputs.items()
+            },
             "hold": {name: False for name, given in inputs.items() if callable(given)},
             "draws": 2,
         }
@@ -110,10 +106,8 @@ class WrittenDynamics:
                 measured[:, column] -= channel.period * np.rint(
                     (measured - modelled)[:, column] / channel.period
                 )
-            is_beyond = (record.readings[:, column] <= channel.low) | (
-                record.readings[:, column] >= channel.high
-            )
-            measured[is_beyond, column] = np.nan
+            read = record.readings[:, column]
+            measured[(read <= channel.low) | (read >= channel.high), column] = np.nan
         tables = [dict(zip(record.channels, table.T, strict=True)) for table in (measured, modelled)]
         if not record.runs[0, 2]:
             return Comparison("point", "Points", tables[0], tables[1])

@@ -38,11 +38,11 @@ def check_forecast(settings: CampaignSettings, request: ForecastRequest) -> None
     if settings.models:
         _check_written_start(settings, request)
     else:
-        _check_names("initial", request.initial, variables, required=True)
-    _check_names("inputs", request.inputs, system.inputs, required=True)
-    _check_names("hold", request.hold, system.inputs, required=False)
-    _check_names("initial_uncertainty", request.initial_uncertainty, list(request.initial), required=False)
-    _check_names("reference", request.reference, variables, required=False)
+        check_names("initial", request.initial, variables, required=True)
+    check_names("inputs", request.inputs, system.inputs, required=True)
+    check_names("hold", request.hold, system.inputs, required=False)
+    check_names("initial_uncertainty", request.initial_uncertainty, list(request.initial), required=False)
+    check_names("reference", request.reference, variables, required=False)
 
     times, space = (len(request.times),), request.shape
     for name, initial in request.initial.items():
@@ -66,9 +66,9 @@ def check_forecast(settings: CampaignSettings, request: ForecastRequest) -> None
 def _check_written_start(settings: CampaignSettings, request: ForecastRequest) -> None:
     models, given, first = settings.written_models().values(), request.initial, request.times[0]
     states = list(dict.fromkeys(state for model in models for state in model.states))
-    _check_names("initial", given, states, required=False)
+    check_names("initial", given, states, required=False)
     needed = [state for model in models for state in model.unknown_starts if state in settings.variables]
-    _check_names("initial", given.keys() & needed, needed, required=True)
+    check_names("initial", given.keys() & needed, needed, required=True)
     own = [state for model in models for state, _ in model.initial if state not in given]
     if own and (first < 0 or (first > 0 and given)):
         raise InputError(
@@ -77,7 +77,7 @@ def _check_written_start(settings: CampaignSettings, request: ForecastRequest) -
         )
 
 
-def _check_names(field: str, given: Collection[str], known: list[str], required: bool) -> None:
+def check_names(field: str, given: Collection[str], known: list[str], required: bool) -> None:
     for name in given:
         if name not in known:
             raise InputError(field, f"{quoted(name)} is unknown here; {nearest_hint(name, known)}")

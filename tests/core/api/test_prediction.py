@@ -55,6 +55,16 @@ def test_simulate_follows_inputs_and_time_in_any_units(size):
         assert path["x"] / size == pytest.approx(expected + t**3, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("u", "integral"),
+    [(lambda t: t > 1.2345, 3 - 1.2345), (lambda t: np.sin(40 * np.pi * t) ** 2, 1.5)],
+    ids=["a step between the times", "a wave that is zero at all of them"],
+)
+def test_simulate_follows_a_function_between_the_times(u, integral):
+    dynamics = dynamics_of(campaign(["x"], inputs=["u"]), {"u": 1.0})
+    assert dynamics.simulate({"x": 0}, [0, 1, 3], {"u": u})["x"][-1] == pytest.approx(integral, rel=1e-7)
+
+
 def test_a_solution_that_blows_up_says_so_and_scores_worst():
     dynamics, t = dynamics_of(campaign(["x"]), {"x^2": 1.0}), np.array([0, 0.5, 2, 3])
     with pytest.warns(RuntimeWarning, match="before t = 2"):

@@ -45,6 +45,16 @@ def test_parameters_rates_and_solutions(result):
         result.simulate({}, TIMES)
 
 
+def test_a_held_input_stays_held_beside_a_function_of_time():
+    t, u = np.arange(12.0), np.repeat([1.0, 3, 0, 2], 3)
+    x = np.append(0, np.cumsum(u + 1)[:-1]) + np.random.default_rng(0).normal(0, 0.01, len(t))
+    model = {"equations": {"x_t": "k*u + w"}, "parameters": {"k": {}}}
+    data = {"t": t, "x": x, "u": u, "w": np.ones(len(t))}
+    result = fit(data, inputs=["u", "w"], models=[model], sensors={"u": {"hold": True}}, inference=QUICK)
+    path = result.simulate({"x": 0}, [0, 1, 2], {"u": [0, 1, 5], "w": lambda _: 0})
+    assert path["x"] == pytest.approx([0, 0, 1], abs=0.01)
+
+
 def test_scores_tell_similar_data_from_other_data(result):
     random = np.random.default_rng(1)
     assert result.score() > 0.99 and result.score(dosed_run(random, dose=8)) > 0.99
