@@ -121,20 +121,16 @@ class Fit:
             for band in (result.mean, result.lower, result.upper)
         )
         x, y, z = (None if axis is None else np.array(axis) for axis in (result.x, result.y, result.z))
-        counts = (result.draws, result.blown_up, result.stalled)
+        same = ("draws", "blown_up", "stalled", "picp", "mpiw", "message", "warnings")
         return Forecast(
             np.array(result.t),
             x,
             mean,
             lower,
             upper,
-            *counts,
-            result.picp,
-            result.mpiw,
-            result.message,
-            result.warnings,
-            y,
-            z,
+            y=y,
+            z=z,
+            **{name: getattr(result, name) for name in same},
         )
 
     def predict(self, data: Any, *, draws: bool = False) -> dict[str, Floats]:
@@ -157,9 +153,8 @@ class Fit:
         """
         if self.settings.system.space:
             raise InputError("model", "it is a PDE; use forecast, which takes the positions and boundary")
-        return (self._written() if self.settings.models else self._dynamics()).simulate(
-            initial, t, inputs or {}
-        )
+        dynamics = self._written() if self.settings.models else self._dynamics()
+        return dynamics.simulate(initial, t, inputs or {})
 
     def score(
         self, data: Any = None, t: ArrayLike | None = None, *, horizon: float | None = None, **options: Any
@@ -182,31 +177,26 @@ class Fit:
 
     def to_csv(self) -> str:
         """The coefficients with their intervals."""
-        self._posterior()
-        return coefficients_csv(self.model)
+        return coefficients_csv(self._ready_model())
 
     def to_latex(self) -> str:
-        self._posterior()
-        return model_latex(self.model)
+        return model_latex(self._ready_model())
 
     def to_python(self) -> str:
         """The source of a module that computes the equations and needs only NumPy."""
-        self._posterior()
-        return model_python(self.settings, self.model)
+        return model_python(self.settings, self.model, self._posterior().ranges)
 
     def to_sympy(self) -> dict[str, Any]:
         """Each target's right side, in plain symbols with the variables' names."""
         require("sympy", "sympy")
         from blade.core.export.symbolic import model_sympy
 
-        self._posterior()
-        return model_sympy(self.settings, self.model)
+        return model_sympy(self.settings, self._ready_model())
 
     def to_sbml(self, initial: Mapping[str, float] | None = None) -> str:
         """An ODE as SBML. States and inputs that `initial` leaves out start as the first measurement does."""
-        self._posterior()
         start = {**first_values(self.settings, self.measurements), **(initial or {})}
-        return model_sbml(self.settings, self.model, start)
+        return model_sbml(self.settings, self._ready_model(), start)
 
     def __repr__(self) -> str:
         return "\n".join([*self.reading.summary(), "", *model_lines(self.model)])
@@ -220,8 +210,7 @@ class Fit:
     def _written(self) -> "WrittenDynamics":
         from blade.core.api.written import WrittenDynamics
 
-        posterior = self._posterior()
-        return WrittenDynamics(self.settings, self.model, posterior)
+        return WrittenDynamics(self.settings, self.model, self._posterior())
 
     def _compare(self, data: Any, t: Any, horizon: float | None, options: dict[str, Any]) -> list[Comparison]:
         options = options if t is None else {"t": t, **options}
@@ -231,6 +220,10 @@ class Fit:
         if self.settings.models:
             return self._written().compare(measurements, data is None, horizon)
         return compare(self._dynamics(), self.forecast, measurements, horizon)
+
+    def _ready_model(self) -> ModelDocument:
+        self._posterior()  # Raises if there is none.
+        return self.model
 
     def _posterior(self) -> Posterior:
         if self._discovery.posterior is None:

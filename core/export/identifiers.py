@@ -4,11 +4,10 @@ import keyword
 import re
 import unicodedata
 
-_RESERVED = frozenset({"np", "t", "state", "period", "equations", "rhs", "callable", "len", "_slope"}) | {
-    "float",
-    "outputs",
-    "initial_state",
-}
+_RESERVED = frozenset(
+    {"np", "t", "state", "period", "callable", "float", "len"}
+    | {"equations", "rhs", "_slope", "outputs", "initial_state"}
+)
 
 
 def python_identifiers(names: list[str]) -> dict[str, str]:

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 
+from blade.core.export.terms import interval_text
 from blade.core.model.expressions import name_to_latex
+from blade.core.model.expressions.printing import number_to_latex
 from blade.core.results.documents import ModelDocument
 from blade.core.results.formatting import rounded
 
@@ -15,23 +17,18 @@ _LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=
 def model_latex(model: ModelDocument) -> str:
     """An `align*` environment, which needs amsmath. The 95% intervals follow as comments."""
     rows = [_portable(equation.latex).replace(" = ", " &= ", 1) for equation in model.equations]
-    intervals = [
-        f"% {equation.target}, {term.name}: {term.interval[0]:.6g} to {term.interval[1]:.6g}\n"
-        for equation in model.equations
-        for term in equation.terms
-    ]
-    intervals += [
-        f"% {one.name} in {term.form}: {one.interval[0]:.6g} to {one.interval[1]:.6g}\n"
-        for equation in model.equations
-        for term in equation.terms
-        for one in term.constants
-    ]
     rows += [
         f"{_portable(name_to_latex(one.name))} &= {_number(one.value, one.std)}" for one in model.parameters
     ]
+    terms = [(equation.target, term) for equation in model.equations for term in equation.terms]
+    intervals = [f"% {target}, {term.name}: {interval_text(term.interval)}\n" for target, term in terms]
     intervals += [
-        f"% {one.name}: {one.interval[0]:.6g} to {one.interval[1]:.6g}"
-        + ("\n" if one.identified else ", not identified\n")
+        f"% {one.name} in {term.form}: {interval_text(one.interval)}\n"
+        for _, term in terms
+        for one in term.constants
+    ]
+    intervals += [
+        f"% {one.name}: {interval_text(one.interval)}{'' if one.identified else ', not identified'}\n"
         for one in model.parameters
         if not one.fixed
     ]
@@ -41,8 +38,7 @@ def model_latex(model: ModelDocument) -> str:
 
 
 def _number(value: float, std: float) -> str:
-    mantissa, _, exponent = (rounded(value, std) if std else f"{value:g}").partition("e")
-    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
+    return number_to_latex(rounded(value, std) if std else f"{value:g}")
 
 
 def _portable(latex: str) -> str:

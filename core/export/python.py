@@ -1,13 +1,17 @@
 """A model as a Python module that needs only NumPy."""
 
 from blade.core.export.identifiers import python_identifiers
-from blade.core.export.terms import Terms, model_variables, names_used, parsed_terms
+from blade.core.export.terms import Terms, interval_text, model_variables, names_used, parsed_terms
 from blade.core.export.written_python import written_python
 from blade.core.model.expressions import to_python
 from blade.core.model.expressions.tree import Constant, Operation
+from blade.core.model.integrable import Ranges, integrable_term
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings, SystemSettings
 
+_INTEGRABLE = """
+
+So that an integrator can follow them, a root is zero below zero, and a sign may be a steep tanh."""
 _SLOPE = '''
 
 def _slope(values, period, orders):
@@ -22,18 +26,26 @@ def _slope(values, period, orders):
 '''
 
 
-def model_python(settings: CampaignSettings, model: ModelDocument) -> str:
-    """`equations` gives the derivatives from the variables, and `rhs` wraps it for `solve_ivp`."""
+def model_python(settings: CampaignSettings, model: ModelDocument, ranges: Ranges | None = None) -> str:
+    """`equations` gives the derivatives from the variables, and `rhs` wraps it for `solve_ivp`.
+
+    The terms are those that a forecast integrates. Without the data's `ranges`, a sign stays a sharp switch.
+    """
     if model.models:
         return written_python(settings, model)
     system = settings.system
-    terms = parsed_terms(settings, model)
+    exact, states = parsed_terms(settings, model), [*system.states, *system.velocities]
+    terms = {
+        target: [(term, integrable_term(expression, states, ranges or {})) for term, expression in own]
+        for target, own in exact.items()
+    }
     variables = model_variables(settings, model)
     names = python_identifiers([*variables, *system.targets]) | {"t": "t"}
     variables += {"t"} & names_used(terms)
     arguments = ", ".join(names[variable] for variable in variables)
     renamed = "".join(f"\n{name} is spelled {own} here." for name, own in names.items() if name != own)
     texts = "\n".join(f"    {equation.text}" for equation in model.equations)
+    texts += _INTEGRABLE if terms != exact else ""
     assignments = "".join(_assignment(target, own, variables[0], names) for target, own in terms.items())
     targets = ", ".join(names[target] for target in system.targets)
     return f'''"""Equations found by BLADE. The coefficients are posterior means.
@@ -59,7 +71,7 @@ def _assignment(target: str, terms: Terms, first_variable: str, names: dict[str,
         product = size if expression == Constant(1.0) else Operation("*", size, expression)
         lines.append(
             f"        {'-' if term.coefficient < 0 else '+'} {to_python(product, names)}"
-            f"  # 95% interval {term.interval[0]:.6g} to {term.interval[1]:.6g}\n"
+            f"  # 95% interval {interval_text(term.interval)}\n"
         )
     if all(term.name == "1" for term, _ in terms):
         lines.append(f"        + np.zeros(np.shape({names[first_variable]}))\n")

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from blade.core.base.errors import InputError, nearest_hint, quoted
-from blade.core.export.terms import Terms, parsed_terms
+from blade.core.export.terms import Terms, interval_text, parsed_terms
 from blade.core.export.written import reported_model
 from blade.core.measurements import Measurement
 from blade.core.model.expressions.tree import Call, Constant, Expression, Negation, Operation, Variable
@@ -65,13 +65,10 @@ def model_sbml(settings: CampaignSettings, model: ModelDocument, initial: Mappin
     for name in sorted(variables, key=lambda name: _identifier(name, ()) != name):
         declare(name, initial.get(name, 0.0), name in system.inputs, name)
     if written is None:
-        rates = dict(
-            zip(system.states, (_math(Variable(name), ids) for name in system.velocities), strict=False)
-        )
-        for target, terms in parsed_terms(settings, model).items():
-            rates[target[:-1] if system.order == 2 else target[:-2]] = _sum_of_terms(
-                target, terms, declare, ids
-            )
+        # At order 2 a state's rate is its velocity, and the equations are the velocities' rates.
+        formulas = [_math(Variable(name), ids) for name in system.velocities]
+        formulas += [_sum_of_terms(*pair, declare, ids) for pair in parsed_terms(settings, model).items()]
+        rates = dict(zip([*system.states, *system.velocities], formulas, strict=True))
     else:
         for name, value in written.values.items():
             _add_notes(
@@ -101,7 +98,7 @@ def _sum_of_terms(
     for number, (term, expression) in enumerate(terms, 1):
         name = f"{term.name} in {target}"
         coefficient = declare(name, term.coefficient, True, f"k_{target}_{number}")
-        _add_notes(coefficient, [f"95% interval {term.interval[0]:.6g} to {term.interval[1]:.6g}"])
+        _add_notes(coefficient, [f"95% interval {interval_text(term.interval)}"])
         factor: Expression = Variable(name)
         summands.append(
             _math(factor if expression == Constant(1.0) else Operation("*", factor, expression), ids)

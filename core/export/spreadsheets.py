@@ -6,10 +6,10 @@ from itertools import product, repeat
 
 import numpy as np
 
-from blade.core.base.arrays import Floats
 from blade.core.export.terms import fitted_constants
 from blade.core.forecast import ForecastResult
 from blade.core.measurements import Field, Measurement, Point, Trajectory
+from blade.core.measurements.grids import nested_lists
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
 
@@ -103,16 +103,12 @@ def _blocks(measurement: Measurement, space: list[str]) -> Iterator[Mapping[str,
     elif isinstance(measurement, Field):
         grids = {name: measurement.grid(name) for name in measurement.values}
         places = np.meshgrid(*list(measurement.axes.values())[1:], indexing="ij")
-        positions = {axis: _with_nulls(own.ravel()) for axis, own in zip(space, places, strict=True)}
+        positions = {axis: nested_lists(own.ravel()) for axis, own in zip(space, places, strict=True)}
         for index, time in enumerate(measurement.t):
-            snapshot = {name: _with_nulls(grid[index].ravel()) for name, grid in grids.items()}
+            snapshot = {name: nested_lists(grid[index].ravel()) for name, grid in grids.items()}
             yield {**snapshot, "t": time, **positions}
     else:
         yield {**measurement.values, "t": [*measurement.t]}
-
-
-def _with_nulls(values: Floats) -> list[float | None]:
-    return list(np.where(np.isnan(values), np.array(None), values))
 
 
 def _length(columns: Mapping[str, object]) -> int:

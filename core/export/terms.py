@@ -33,6 +33,10 @@ def fitted_constants(model: ModelDocument) -> list[ConstantEstimate]:
     return list({own.name: own for own in found}.values())
 
 
+def interval_text(ends: tuple[float, float]) -> str:
+    return f"{ends[0]:.6g} to {ends[1]:.6g}"
+
+
 def _possible(settings: CampaignSettings) -> list[str]:
     system = settings.system
     return list(dict.fromkeys([*settings.variables, *system.derivatives(MAX_SPATIAL_ORDER), *system.space]))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from blade.core.export.terms import interval_text
 from blade.core.model.expressions import parse_expression
 from blade.core.model.model import Model, Summand
 from blade.core.results.documents import ModelDocument
@@ -33,10 +34,8 @@ def reported_model(settings: CampaignSettings, document: ModelDocument) -> Repor
         else _interval(one.interval) + ("" if one.identified else ", not identified")
         for one in document.parameters
     }
-    states, summands = (
-        {model.target(state): state for state in range(len(model.states))},
-        list(model.summands),
-    )
+    states = {model.target(state): state for state in range(len(model.states))}
+    summands = list(model.summands)
     for equation in document.equations:
         for term in equation.terms:
             name = f"{term.name} in {equation.target}"
@@ -52,4 +51,4 @@ def reported_model(settings: CampaignSettings, document: ModelDocument) -> Repor
 
 
 def _interval(ends: tuple[float, float]) -> str:
-    return f"95% interval {ends[0]:.6g} to {ends[1]:.6g}"
+    return f"95% interval {interval_text(ends)}"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from blade.core.model.expressions import name_to_latex, to_latex
+from blade.core.model.expressions.printing import number_to_latex
 from blade.core.model.expressions.tree import Constant, Negation, Operation
 from blade.core.model.terms import Term
 from blade.core.settings import SystemSettings
@@ -38,8 +39,7 @@ def equation_text(target: str, terms: Sequence[Term], values: Sequence[float], s
 def equation_latex(target: str, terms: Sequence[Term], values: Sequence[float], stds: Sequence[float]) -> str:
     parts = []
     for term, value, std in zip(terms, values, stds, strict=True):
-        mantissa, _, exponent = rounded(abs(value), std).partition("e")
-        number = rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
+        number = number_to_latex(rounded(abs(value), std))
         if _is_reciprocal(term):
             parts.append(to_latex(term.expression).replace("{1}", f"{{{number}}}", 1))
             continue
@@ -58,11 +58,10 @@ def target_unit(system: SystemSettings, state: str) -> str | None:
 
 
 def _is_reciprocal(term: Term) -> bool:
-    expression = term.expression
-    return isinstance(expression, Operation) and (expression.operator, expression.left) == (
-        "/",
-        Constant(1.0),
-    )
+    match term.expression:
+        case Operation("/", Constant(1.0)):
+            return True
+    return False
 
 
 def _grouped(term: Term, text: str, opening: str, closing: str) -> str:

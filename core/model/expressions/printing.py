@@ -35,16 +35,21 @@ def name_to_latex(name: str) -> str:
     return f"{base}_{{{','.join(subscripts)}}}" if subscripts else base
 
 
+def number_to_latex(text: str) -> str:
+    mantissa, _, exponent = text.partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
+
+
 def to_latex(expression: Expression) -> str:
     def wrapped(inner: Expression, needed: int) -> str:
         return to_latex(inner) if _binding(inner) >= needed else rf"\left({to_latex(inner)}\right)"
 
     match expression:
+        case Constant(math.pi):
+            return r"\pi"
         case Constant(value):
-            mantissa, _, exponent = _number(value).partition("e")
-            if exponent:
-                return rf"{{{mantissa} \times 10^{{{int(exponent)}}}}}"
-            return r"\pi" if value == math.pi else mantissa
+            text = _number(value)
+            return f"{{{number_to_latex(text)}}}" if "e" in text else text
         case Variable(name):
             return name_to_latex(name)
         case Negation(operand):

@@ -11,9 +11,9 @@ from tests.core.export.models import model_of
 from tests.support.reading import campaign, read
 
 
-def module_of(settings, *equations):
+def module_of(settings, *equations, ranges=None):
     namespace = {}
-    exec(model_python(settings, model_of(settings, *equations)), namespace)
+    exec(model_python(settings, model_of(settings, *equations), ranges), namespace)
     return namespace
 
 
@@ -46,6 +46,18 @@ def test_python_module_keeps_the_meaning_of_each_term():
         -0.5 + 2 * x / (1 + y) - 3 * (x - y) - 1e-9 * x**2 + 4 * np.abs(y) ** 0.5, rel=1e-14
     )
     assert y_t.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("root", ["sqrt(h)", "h^0.4"])
+def test_python_module_drains_a_tank_and_leaves_it_empty(root):
+    solution = solve_ivp(module_of(campaign(["h"]), {root: -1.0})["rhs"], (0, 5), [1], rtol=1e-8, atol=1e-10)
+    assert solution.success and solution.y[0, -1] == pytest.approx(0, abs=1e-6)
+
+
+def test_python_module_lets_friction_hold_a_mass_still():
+    module = module_of(campaign(["x"], order=2), {"sign(x_t)": -1.0}, ranges={"x_t": (-1, 1)})
+    solution = solve_ivp(module["rhs"], (0, 3), [0, 1], rtol=1e-6, atol=1e-9)
+    assert solution.y[:, -1] == pytest.approx([0.5, 0], abs=1e-4) and solution.nfev < 10_000
 
 
 def test_python_module_takes_time_where_a_term_has_it():
