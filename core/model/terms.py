@@ -24,6 +24,8 @@ class Term:
     form: "Form | None" = None
     """If it holds fitted constants. `expression` then has their present `values` in their place."""
     values: tuple[float, ...] = ()
+    is_grown: bool = False
+    """Whether it is of a family that growth tries, and not one that the settings list."""
 
     @cached_property
     def key(self) -> str:
@@ -31,17 +33,14 @@ class Term:
         return normal_form(self.expression if self.form is None else self.form.expression)
 
     @property
-    def is_grown(self) -> bool:
-        """Whether growth could have added it: it is no monomial, and holds no declared constant."""
-        return self.powers is None and self.degree != 1
-
-    @property
     def constants(self) -> dict[str, float]:
         return dict(zip(self.form.constants, self.values, strict=True)) if self.form else {}
 
     def at(self, values: Mapping[str, float]) -> "Term":
         """With these values for those constants that it has."""
-        return self if self.form is None else self.form.term(self.constants | dict(values), self.degree)
+        if self.form is None:
+            return self
+        return self.form.term(self.constants | dict(values), self.degree, self.is_grown)
 
     def fixing(self, name: str, value: float) -> "Term":
         """With that constant as a plain number."""
@@ -49,7 +48,7 @@ class Term:
             return self
         priors = {own: p for own, p in zip(self.form.constants, self.form.priors, strict=True) if own != name}
         form = Form(with_numbers(self.form.expression, {name: value}), tuple(priors), tuple(priors.values()))
-        return replace(form.term(self.constants, self.degree), form=form if priors else None)
+        return replace(form.term(self.constants, self.degree, self.is_grown), form=form if priors else None)
 
 
 @dataclass(frozen=True)
@@ -60,10 +59,10 @@ class Form:
     constants: tuple[str, ...]
     priors: tuple[ConstantPrior, ...]
 
-    def term(self, values: Mapping[str, float], degree: float | None) -> Term:
+    def term(self, values: Mapping[str, float], degree: float | None, is_grown: bool = False) -> Term:
         own = {name: values[name] for name in self.constants}
         expression = with_numbers(self.expression, own)
-        return Term(to_text(expression), expression, None, degree, self, tuple(own.values()))
+        return Term(to_text(expression), expression, None, degree, self, tuple(own.values()), is_grown)
 
 
 def monomial(powers: Sequence[int], variables: Sequence[str]) -> Term:

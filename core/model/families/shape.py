@@ -84,9 +84,10 @@ class Shape:
             expression = _times(Variable(factor), expression)
         length = 1 if self.is_declared else self.length + bool(factor) + divides
         if not self.priors:
-            return Term(to_text(expression), expression, None, length)
+            return Term(to_text(expression), expression, None, length, is_grown=not self.is_declared)
         form = Form(expression, tuple(self.priors), tuple(self.priors.values()))
-        return form.term(dict(zip(self.priors, self.starts[0].tolist(), strict=True)), length)
+        start = dict(zip(self.priors, self.starts[0].tolist(), strict=True))
+        return form.term(start, length, is_grown=not self.is_declared)
 
 
 def shape(

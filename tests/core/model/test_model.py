@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from blade.core.model.expressions import evaluate, parse_expression
 from blade.core.model.expressions.tree import FUNCTIONS, Call, Constant, Negation, Operation, Variable
+from blade.core.model.families import all_shapes
+from blade.core.model.families.shape import Range
 from blade.core.model.integration import integrate
 from blade.core.model.library import build_library
 from blade.core.model.machine_code import compile_expressions
@@ -110,3 +112,13 @@ def test_two_spellings_are_one_term_under_the_first(first, second):
 )
 def test_different_terms_stay_apart(first, second):
     assert parse_term(first, "xy").key != parse_term(second, "xy").key
+
+
+def test_only_a_term_of_a_family_is_grown():
+    system = {"states": ["u"], "space": ["x", "y"]}
+    listed = {"terms": ["sin(u)", "u/(K+u)"], "constants": {"K": {}}}
+    assert not any(
+        term.is_grown for term in build_library(CampaignSettings(system=system, library=listed)).terms
+    )
+    for term in (shape.term() for shape in all_shapes([Range("u", 0.1, 2)])):
+        assert term.at(term.constants).fixing(next(iter(term.constants), ""), 1.0).is_grown
