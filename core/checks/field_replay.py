@@ -13,6 +13,7 @@ from blade.core.likelihood.fields.grid import along_each, grid_of
 from blade.core.likelihood.fields.likelihood import FieldLikelihood
 from blade.core.likelihood.fields.patch import FieldPatch
 from blade.core.measurements import Field
+from blade.core.results.base import with_nulls
 from blade.core.results.documents import Replay
 from blade.core.results.maps import FieldMap
 from blade.core.selection.replay import FAILED
@@ -52,12 +53,11 @@ def _distances(parts: list[tuple[FieldPatch, Departure]]) -> tuple[float, float,
     squares, weights = [], []
     for patch, departure in parts:
         states = [patch.field.variables[name] for name in patch.system.states]
-        noise = max(
-            float(np.mean([(own.noise.usual / own.spread) ** 2 for own in states])) - departure.noise**2, 0
-        )
+        of_samples = float(np.mean([(own.noise.usual / own.spread) ** 2 for own in states]))
+        noise = max(of_samples - departure.noise**2, 0)
         own, twin = np.minimum(departure.squares, FAILED**2).mean(axis=0)
         squares.append((noise + own, noise, own - _ALLOWANCE**2 * (twin + departure.noise**2)))
-        weights.append(math.prod(len(spline.grid) for spline in patch.splines))
+        weights.append(patch.samples)
     error, noise, excess = np.sqrt(np.average(squares, axis=0, weights=weights).clip(0)).tolist()
     return error, noise, excess
 
@@ -84,10 +84,6 @@ def _maps(context: Context, index: int, parts: list[tuple[FieldPatch, Departure]
             inside, values = _simulated(patch, departure, state, places)
             simulated[np.ix_(*inside)] = values
         simulated[np.isnan(observed)] = np.nan
-        measured, modelled = (
-            np.where(np.isfinite(own), own, np.array(None)).reshape(len(places[row]), -1)
-            for own in (observed, simulated)
-        )
         yield FieldMap(
             measurement=context.ids[index],
             name=name,
@@ -97,8 +93,8 @@ def _maps(context: Context, index: int, parts: list[tuple[FieldPatch, Departure]
             columns=places[column].tolist(),
             at={names[axis]: float(places[axis][0]) for axis in cuts},
             horizon=largest.horizon,
-            observed=measured.tolist(),
-            simulated=modelled.tolist(),
+            observed=with_nulls(observed.reshape(len(places[row]), -1)),
+            simulated=with_nulls(simulated.reshape(len(places[row]), -1)),
         )
 
 
@@ -114,7 +110,6 @@ def _simulated(
         smooth.append(spline.at(wanted[inside[-1]]))
         linear.append(np.array([np.interp(wanted[inside[-1]], grid, own) for own in np.eye(len(grid))]).T)
     values = departure.values[state]
-    whole = along_each(smooth, patch.smooth[patch.system.states[state]]) + along_each(
-        linear, np.nan_to_num(values)
-    )
+    data = along_each(smooth, patch.smooth[patch.system.states[state]])
+    whole = data + along_each(linear, np.nan_to_num(values))
     return inside, np.where(along_each(linear, np.isnan(values) * 1.0) > 0, np.nan, whole)

@@ -9,6 +9,7 @@ from blade.core.base.arrays import Floats, Indices
 from blade.core.forecast.checks import obstacle_of
 from blade.core.forecast.documents import ForecastRequest, ForecastResult, Score, Values
 from blade.core.forecast.rates import Failure
+from blade.core.results.base import with_nulls
 
 # A value that every draw agrees on, such as a fixed boundary, must not miss its band by rounding.
 _ROUNDING = 1e-9
@@ -41,8 +42,8 @@ def summarise(
         overall = _score(np.concatenate([*inside.values()]), np.concatenate([*widths.values()]))
 
     def by_name(values: Floats) -> Values:
-        plain = np.where(np.isfinite(values), values, np.array(None)).reshape(len(paths), -1, *request.shape)
-        return {name: plain[:, i].tolist() for i, name in enumerate(names)}
+        grids = values.reshape(len(paths), -1, *request.shape)
+        return {name: with_nulls(grids[:, i]) for i, name in enumerate(names)}
 
     return ForecastResult(
         t=request.times,

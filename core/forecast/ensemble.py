@@ -31,13 +31,13 @@ _PILOT_DRAWS = 3
 def forecast(
     settings: CampaignSettings, posterior: Posterior, request: ForecastRequest, seconds: float
 ) -> ForecastResult:
-    deadline = time.monotonic() + seconds
     times, inputs = np.array(request.times, dtype=np.float64), _inputs(request, settings.system.inputs)
     hold = settings.input_holds(posterior.held_inputs) | request.hold
     held = np.array([hold.get(name, False) for name in settings.system.inputs], dtype=bool)
     if posterior.is_written:
         from blade.core.forecast.written import written_paths
 
+        deadline = time.monotonic() + seconds
         names, paths, failures = written_paths(settings, posterior, request, inputs[:, :, 0], held, deadline)
         reached = np.maximum(np.logical_and.accumulate(np.isfinite(paths).all(axis=2)).sum(axis=0), 1)
         result = summarise(request, names, paths[..., None], reached, failures, None)
@@ -62,9 +62,8 @@ def _on_a_grid(
     starts = _initial_states(request, names, settings.seed)
 
     def integrator_at(doublings: int, equations: Equations = models[0]) -> Integrator:
-        return Integrator(
-            equations, make_grid(request, 2 ** (doublings / max(len(request.space), 1))), times, inputs, held
-        )
+        grid = make_grid(request, 2 ** (doublings / max(len(request.space), 1)))
+        return Integrator(equations, grid, times, inputs, held)
 
     doublings, grid_error = 0, None
     if len(models[0].derivatives):
@@ -139,9 +138,8 @@ def _choose_refinement(
         if within.all() and len(finer) <= len(pilots[0]):
             return doublings, None
         if doublings == most or integrator.grid.size > _MOST_NODES or time.monotonic() > deadline:
-            return doublings, None if within.all() else float(
-                (error / np.maximum(size, error))[~within].max()
-            )
+            shares = error[~within] / np.maximum(size, error)[~within]
+            return doublings, float(shares.max()) if shares.size else None
         doublings += 1
 
 

@@ -2,6 +2,9 @@
 
 Waves don't need that, and in a plane or a volume its Jacobian would be too wide to factor. There the steps
 are Dormand and Prince's.
+
+`model.integration` can't serve here: it knows no neighbours on a grid, its Jacobian is dense, and no deadline
+can break off its compiled loop.
 """
 
 import time

@@ -74,9 +74,8 @@ class Rates:
             start, timeline.clock[np.abs(timeline.inputs).argmax(axis=0).max(axis=1)]
         )
         self.bound = min(_BLOWN_UP_GROWTH * float(self.sizes.max(initial=1.0)), _LARGEST_VALUE)
-        if (grid.boundary != PERIODIC or grid.held.any()) and _evaluate(
-            start, 0.0, self.bound, *self.arguments
-        ):
+        has_edges = grid.boundary != PERIODIC or grid.held.any()
+        if has_edges and _evaluate(start, 0.0, self.bound, *self.arguments):
             damping[:] = self._upwind_damping(grid.stencils)
 
     def restart(self) -> None:

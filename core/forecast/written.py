@@ -46,10 +46,8 @@ def written_paths(
         parameters = predictor.parameters(rows, starts)[:, None]
         course = _course(weighted, request, inputs, held)
         for chunk in np.array_split(parameters, len(rows) // _DRAWS_AT_ONCE + 1):
-            paths, outcomes = (
-                np.full((len(chunk), len(request.times), len(names)), np.nan),
-                np.full(len(chunk), STALLED),
-            )
+            paths = np.full((len(chunk), len(request.times), len(names)), np.nan)
+            outcomes = np.full(len(chunk), STALLED)
             if time.monotonic() < deadline:
                 readings, outcomes, _ = predictor.simulator(chunk, course, np.array([[0, len(course.t), 1]]))
                 paths = readings[:, -len(request.times) :, 0]

@@ -9,6 +9,7 @@ from blade.core.base.arrays import Mask
 from blade.core.checks.ambiguity import ambiguity_warnings
 from blade.core.checks.context import Context
 from blade.core.checks.data_warnings import data_warnings, prior_warnings, term_warnings
+from blade.core.checks.field_extent import extent_warnings
 from blade.core.checks.misfit import misfit_warnings
 from blade.core.checks.replay import replay_report
 from blade.core.inference.averaging import build_posterior
@@ -70,6 +71,7 @@ def fit_library(
         *(list(prior_warnings(context)) or misfit_warnings(context, replay)),
         *ambiguities,
         *data_warnings(context, equations),
+        *extent_warnings(context),
         *term_warnings(equations, {term for warning in ambiguities for term in warning.terms}),
         *([] if draws.converged else [_NOT_CONVERGED]),
     ]

@@ -8,14 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blade.core.base.arrays import Floats
-from blade.core.model.expressions.tree import (
-    Call,
-    Constant,
-    Expression,
-    Negation,
-    Operation,
-    Variable,
-)
+from blade.core.model.expressions.tree import Call, Constant, Expression, Negation, Operation, Variable
 
 
 @dataclass(frozen=True)

@@ -114,9 +114,7 @@ def _parts(expression: Expression) -> list[Expression]:
 
 def _summed(parts: Sequence[Expression], factor: Term, degree: int = 2) -> Term:
     """It costs what one of its parts does."""
-    expression, power = (
-        reduce(lambda left, right: Operation("+", left, right), parts),
-        sum(factor.powers or ()),
-    )
+    expression = reduce(lambda left, right: Operation("+", left, right), parts)
+    power = sum(factor.powers or ())
     expression = Operation("*", factor.expression, expression) if power else expression
     return Term(to_text(expression), expression, None, degree + power)

@@ -68,7 +68,7 @@ class Model:
         self, columns: Columns, parameters: Floats, value: Evaluator = evaluate
     ) -> Iterator[tuple[int, int, Floats]]:
         """The parts of df_i/dp_j that can differ from zero, as (i, j, values). Parts of one entry add up."""
-        known, position = self._known(columns, parameters), self._inner_parameters
+        known, position = self._known(columns, parameters), self.inner_parameters
         values: dict[int, Floats] = {}
         for summand in self.summands:
             state, expression, coefficient = summand.state, summand.expression, summand.coefficient
@@ -139,13 +139,13 @@ class Model:
         return [state for state in self.states if state not in dict(self.initial)]
 
     @cached_property
-    def _inner_parameters(self) -> dict[str, int]:
+    def inner_parameters(self) -> dict[str, int]:
         """Those that may appear inside expressions, with their positions."""
         coefficients = {summand.coefficient for summand in self.summands}
         return {name: j for j, name in enumerate(self.parameters) if j not in coefficients}
 
     def _known(self, columns: Columns, parameters: Floats) -> Columns:
-        return {**columns, **{name: parameters[j] for name, j in self._inner_parameters.items()}}
+        return {**columns, **{name: parameters[j] for name, j in self.inner_parameters.items()}}
 
     def _places(self, columns: Columns, parameters: Floats) -> tuple[int, ...]:
         return np.broadcast_shapes(np.shape(columns[self.states[0]]), parameters.shape[1:])

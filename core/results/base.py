@@ -1,6 +1,11 @@
-"""The base of every document."""
+"""The base of every document, which can hold no NaN or infinity."""
 
+from typing import Any
+
+import numpy as np
 from pydantic import BaseModel, ConfigDict
+
+from blade.core.base.arrays import Floats
 
 
 class Document(BaseModel):
@@ -10,3 +15,8 @@ class Document(BaseModel):
         json_schema_serialization_defaults_required=True,
         use_attribute_docstrings=True,
     )
+
+
+def with_nulls(values: Floats) -> list[Any]:
+    """As nested lists, with None for whatever is not finite."""
+    return list(np.where(np.isfinite(values), values, np.array(None)).tolist())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blade.core.base.arrays import Floats, Mask
+from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.base.statistics import root_mean_square, spread, thinned
 from blade.core.likelihood.fields.grid import SURVEYED_SAMPLES, surveyed
 from blade.core.likelihood.fields.noise import FieldNoise, estimate_noise
@@ -59,13 +59,14 @@ def filled(axes: Sequence[Floats], values: Floats) -> Floats:
                 continue
             lines = surveyed(values, axis)
             roughness = root_mean_square(np.diff(lines, min(_NEIGHBOURS, len(grid) - 1), axis=0))
-            moved = np.moveaxis(values, axis, -1).reshape(-1)
-            known = np.flatnonzero(np.isfinite(moved))
+            moved = np.moveaxis(values, axis, -1)
+            flat = moved.ravel()
+            known = np.flatnonzero(np.isfinite(flat))
             for start in range(0, len(places), _FILLED_AT_ONCE):
                 part = slice(start, start + _FILLED_AT_ONCE)
-                at, shape = list(np.unravel_index(places[part], values.shape)), list(values.shape)
-                wanted = np.ravel_multi_index([*at[:axis], *at[axis + 1 :], at[axis]], _last(shape, axis))
-                estimate, distances = _interpolated(grid, moved, known, wanted)
+                at = np.unravel_index(places[part], values.shape)
+                wanted = np.ravel_multi_index((*at[:axis], *at[axis + 1 :], at[axis]), moved.shape)
+                estimate, distances = _interpolated(grid, flat, known, wanted)
                 errors = distances * (float(roughness) or spread(lines))
                 best[part] = np.where(errors < least[part], estimate, best[part])
                 least[part] = np.minimum(least[part], errors)
@@ -74,11 +75,7 @@ def filled(axes: Sequence[Floats], values: Floats) -> Floats:
     return values
 
 
-def _last(shape: list[int], axis: int) -> tuple[int, ...]:
-    return (*shape[:axis], *shape[axis + 1 :], shape[axis])
-
-
-def _interpolated(grid: Floats, flat: Floats, known: np.ndarray, wanted: np.ndarray) -> tuple[Floats, Floats]:
+def _interpolated(grid: Floats, flat: Floats, known: Indices, wanted: Indices) -> tuple[Floats, Floats]:
     """By Lagrange's formula, on lines laid end to end. Also the product of the distances, in samples.
 
     Where a line lacks neighbours on a side, the nearest value stands in, at a distance that any other beats.

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from blade.core.base.arrays import Floats
+from blade.core.base.arrays import Floats, Indices
 from blade.core.base.statistics import spread, thinned
 from blade.core.likelihood.fields.cleaning import Cleaned
-from blade.core.likelihood.fields.grid import SURVEYED_SAMPLES, along, lines_along, part_of
+from blade.core.likelihood.fields.grid import SURVEYED_SAMPLES, along, lines_along, part_of, sliced_along
 from blade.core.likelihood.fields.splines import DEGREE, Splines
 
 # There are this many times the nodes that the signal needs: for what the noise hides, and for the windows.
@@ -29,6 +29,8 @@ class Compressed:
     """The nodes on each axis that the signal needs, without any margin."""
     variables: dict[str, Cleaned]
     """With their values at the nodes."""
+    shape: tuple[int, ...]
+    """Of the box's samples. The splines span fewer if it had too much detail."""
 
 
 def compressed(
@@ -67,7 +69,9 @@ def compressed(
         name: replace(own, values=at_nodes(splines, part_of(own.values, box)))
         for name, own in variables.items()
     }
-    return Compressed(splines, np.ceil(needed * kept / counts).astype(int).tolist(), fits)
+    return Compressed(
+        splines, np.ceil(needed * kept / counts).astype(int).tolist(), fits, tuple(map(len, axes))
+    )
 
 
 def at_nodes(splines: Sequence[Splines], values: Floats) -> Floats:
@@ -88,8 +92,10 @@ def needed_nodes(axes: Sequence[Floats], values: Floats, noise: float) -> list[i
         sums = values
         for other, count in enumerate(first):
             if other != axis and (width := values.shape[other] // count) > 1:
-                whole = sums[(slice(None),) * other + (slice(values.shape[other] // width * width),)]
-                parts = (whole[(slice(None),) * other + (slice(k, None, width),)] for k in range(width))
+                stop = values.shape[other] // width * width
+                parts = (
+                    sliced_along(sums, other, slice(first_line, stop, width)) for first_line in range(width)
+                )
                 sums = sum(parts, np.zeros(())) / math.sqrt(width)
         found.append(max(first[axis], 0 if sums is values else nodes_along(grid, sums, axis, noise)))
     return found
@@ -118,9 +124,8 @@ def _nodes_for_powers(grid: Floats, values: Floats, axis: int, nodes: int) -> in
     """A pure oscillation needs few nodes, but only its harmonics tell one cubic term from another."""
     if nodes > 0.6 * len(grid):
         return nodes
-    cubes = (
-        Splines(grid, nodes).fit(_strong_lines(values, axis) / spread(values.flat[thinned(values.size)])) ** 3
-    )
+    lines = _strong_lines(values, axis) / spread(values.flat[thinned(values.size)])
+    cubes = Splines(grid, nodes).fit(lines) ** 3
     while nodes < 0.6 * len(grid):
         if np.sum((cubes - Splines(grid, nodes).fit(cubes)) ** 2) <= _LOST_OF_A_CUBE * np.sum(cubes**2):
             break
@@ -140,7 +145,7 @@ def _strong_lines(values: Floats, axis: int) -> Floats:
     )
 
 
-def _most_active(states: Sequence[Cleaned], axis: int, length: int) -> np.ndarray:
+def _most_active(states: Sequence[Cleaned], axis: int, length: int) -> Indices:
     """The run of indices on one axis that holds most of the states' variance."""
     shape = states[0].values.shape
     if length >= shape[axis]:

@@ -27,12 +27,23 @@ def grid_of(settings: CampaignSettings, field: Field) -> tuple[list[Floats], dic
     axes, values = list(field.axes.values()), {}
     for name in (*settings.system.states, *settings.system.inputs):
         grid = field.grid(name)
-        for axis in range(grid.ndim) if name in settings.system.inputs else ():
-            if grid.strides[axis] == 0 or (grid == (first := grid.take([0], axis))).all():
-                grid = grid[(slice(None),) * axis + (slice(1),)] if grid.strides[axis] == 0 else first
+        if name in settings.system.inputs:
+            grid = _without_repeats(grid)
         grid = part_of(grid, [np.argsort(positions) for positions in axes])
         values[name] = true_series(settings.sensors.get(name, UNSTATED), grid)
     return [np.sort(positions) for positions in axes], values
+
+
+def _without_repeats(values: Floats) -> Floats:
+    for axis in range(values.ndim):
+        first = sliced_along(values, axis, slice(1))
+        if values.strides[axis] == 0 or (values == first).all():
+            values = first
+    return values
+
+
+def sliced_along(values: np.ndarray, axis: int, part: slice | Indices) -> np.ndarray:
+    return values[(slice(None),) * axis + (part,)]
 
 
 def part_of(values: np.ndarray, box: Sequence[Indices]) -> np.ndarray:
@@ -40,7 +51,7 @@ def part_of(values: np.ndarray, box: Sequence[Indices]) -> np.ndarray:
     for axis, kept in enumerate(box):
         if values.shape[axis] > 1:
             is_run = (np.diff(kept) == 1).all()
-            values = values[(slice(None),) * axis + (slice(kept[0], kept[-1] + 1) if is_run else kept,)]
+            values = sliced_along(values, axis, slice(kept[0], kept[-1] + 1) if is_run else kept)
     return values
 
 

@@ -163,7 +163,11 @@ class FieldLinearisation:
         return Anchor(self.patch, old.target, old.candidates, terms, discrepancy), distance
 
     def _rows(self, target: int) -> Rows:
-        anchor, summands, inner = self.state.anchors[target], self.summands[target], self._inner
+        anchor, summands, inner = (
+            self.state.anchors[target],
+            self.summands[target],
+            self.model.inner_parameters,
+        )
         numbers = self._numbers(self.parameters)
         parts: list[tuple[int, Expression, float]] = []
         for summand in summands:
@@ -181,14 +185,8 @@ class FieldLinearisation:
         state = self.patch.field.variables[self.patch.system.states[target]]
         return Rows((target,), own, matrix, self.patch.size, state.noise.least / state.noise.usual)
 
-    @cached_property
-    def _inner(self) -> dict[str, int]:
-        """The parameters that lie inside terms."""
-        coefficients = {summand.coefficient for summand in self.model.summands}
-        return {name: j for j, name in enumerate(self.model.parameters) if j not in coefficients}
-
     def _numbers(self, parameters: Floats) -> dict[str, Expression]:
-        return {name: Constant(float(parameters[j])) for name, j in self._inner.items()}
+        return {name: Constant(float(parameters[j])) for name, j in self.model.inner_parameters.items()}
 
     def _terms(self, summands: Sequence[Summand], parameters: Floats) -> dict[Expression, float]:
         numbers = self._numbers(parameters)

@@ -32,8 +32,7 @@ def overview_of(patch: FieldPatch, variables: Sequence[str]) -> Overview:
     positions = [spline.nodes[kept] for spline, kept in zip(patch.splines, shown, strict=True)]
     values = _at(patch, positions, [*variables, *patch.system.targets])
     time, targets = values.pop("t"), np.array([values.pop(target) for target in patch.system.targets]).T
-    samples = math.prod(len(spline.grid) for spline in patch.splines)
-    return Overview(values, targets, time, samples if patch.size >= _FEW_ROWS else patch.size)
+    return Overview(values, targets, time, patch.samples if patch.size >= _FEW_ROWS else patch.size)
 
 
 class Screen:

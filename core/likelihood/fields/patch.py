@@ -69,6 +69,10 @@ class FieldPatch:
         """At the nodes, of the states and of the inputs that vary along every axis. Others count as exact."""
         self._rows: dict[Expression, Floats] = {}
 
+    @property
+    def samples(self) -> int:
+        return math.prod(len(spline.grid) for spline in self.splines)
+
     def mean(self, values: Floats, orders: Orders, of_noise: bool = False) -> Floats:
         """Of a derivative of `values` under each window, along the last axis of the result."""
         pairs = zip(self.windows, orders, strict=True)
@@ -100,9 +104,8 @@ class FieldPatch:
         for term, coefficient in terms:
             for flux, orders in fluxes(term, self.meanings):
                 for name, slope in self._slopes(flux):
-                    slopes[name, orders] = slopes.get((name, orders), 0.0) + coefficient * self.smooth.of(
-                        slope
-                    )
+                    part = coefficient * self.smooth.of(slope)
+                    slopes[name, orders] = slopes.get((name, orders), 0.0) + part
         gains: Gains = {}
         for (name, outside), values in slopes.items():
             variable, inside = self.meanings[name]

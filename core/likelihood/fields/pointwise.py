@@ -99,11 +99,9 @@ def _in_time(
 ) -> dict[int, tuple[Floats, Floats]]:
     """By order in time: the steadied snapshots at those times, and the noise of each."""
     t, count = axes[0], len(axes[0])
-    nodes = (
-        math.ceil(1.2 * needed_nodes(axes, state.values, state.noise.loud)[0])
-        if count > 2 * _DEGREE
-        else count
-    )
+    nodes = count
+    if count > 2 * _DEGREE:
+        nodes = math.ceil(1.2 * needed_nodes(axes, state.values, state.noise.loud)[0])
     if nodes < 0.8 * count:
         spline = Splines(t, nodes)
         matrices = [spline.at(t[times], j) @ spline.fitted @ spline.sampled for j in range(max(orders) + 1)]

@@ -144,4 +144,8 @@ def test_a_field_with_too_much_detail_is_fitted_on_its_most_active_part():
     field = Field(t=t, x=x, values={"u": u})
     [own] = build_likelihoods(settings, build_library(settings), [field])
     assert 1000 < own.patch.splines[1].nodes[0] < 1900 < 2500 < own.patch.splines[1].nodes[-1]
-    assert_equations(discover(settings, [field]).model, {"u_t": {"u_x": -2}}, 0.01)
+    model, used = discover(settings, [field]).model, own.patch.splines[1].grid
+    assert_equations(model, {"u_t": {"u_x": -2}}, 0.01)
+    [note] = model.warnings
+    assert (note.code, note.severity, note.measurements) == ("partial_field", "note", ["0"])
+    assert f"used: x from {used[0]:g} to {used[-1]:g}, which is {len(used) / 3000:.0%} of" in note.message
