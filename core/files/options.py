@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from blade.core.base.errors import InputError, quoted
 from blade.core.base.schema import Schema, Text
+from blade.core.files.notation.names import folded
 
 Texts = Annotated[list[Text], Field(max_length=500)]
 
@@ -62,6 +63,11 @@ class ReadOptions(Schema):
     def space_names(self) -> list[str]:
         names = re.split(r",(?![^(\[]*[)\]])", self.space or "")
         return [name.strip() for name in names if name.strip()]
+
+    @property
+    def asked(self) -> set[str]:
+        """The states and inputs, in the spelling that ignores case and punctuation."""
+        return {folded(name) for name in (*self.states, *self.inputs)}
 
     def require_axes(self, count: int) -> None:
         if self.axes and len(self.axes) != count:

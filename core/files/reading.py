@@ -9,6 +9,7 @@ from blade.core.files.report import ReadingReport
 from blade.core.files.validation import validated
 from blade.core.measurements import Measurement
 from blade.core.settings import CampaignSettings, SystemSettings
+from blade.core.settings.library import LISTING
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +31,7 @@ class Reading:
         library = _given(sections.get("library") or {})
         if self.spatial_order is not None and "spatial_order" not in library:
             # The points' own order is no choice of the user's, so it doesn't stop the library from growing.
-            grows = library.keys().isdisjoint(("degree", "terms", "fourier", "position_degree"))
+            grows = library.keys().isdisjoint(LISTING)
             library = {"spatial_order": self.spatial_order, "grow": grows} | library
         return validated(CampaignSettings, _given(sections) | {"system": self.system, "library": library})
 

@@ -10,7 +10,8 @@ from blade.core.base.schema import WHOLE, Flag, Number, Schema, Text
 from blade.core.model.constants import ConstantPrior
 
 MAX_DEGREE = 10
-_LISTING = ("degree", "terms", "fourier", "spatial_order", "position_degree")
+# To give any of these is to list a library, which then does not grow.
+LISTING = ("degree", "terms", "fourier", "spatial_order", "position_degree")
 # Of the logarithm of a constant of unknown size, a thousand times either way; and of a logit.
 _UNKNOWN_SIZE, _BETWEEN_BOUNDS = 7.0, 1.7
 
@@ -74,5 +75,5 @@ class LibrarySettings(Schema):
     def _grow_unless_listed(cls, data: Any) -> Any:
         """Stored settings spell out every field, so a campaign from before growth keeps its library."""
         if isinstance(data, dict) and data.get("grow") is None:
-            return data | {"grow": not any(name in data for name in _LISTING)}
+            return data | {"grow": not any(name in data for name in LISTING)}
         return data

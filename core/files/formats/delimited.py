@@ -11,10 +11,8 @@ import numpy as np
 from blade.core.base.arrays import Indices
 from blade.core.base.errors import InputError
 from blade.core.files.formats.named_values import as_table, has_named_values
-from blade.core.files.notation.numbers import parse_number
-from blade.core.files.notation.timestamps import is_timestamp
 from blade.core.files.report import ReadingLog
-from blade.core.files.tables.grid import Cell, Grid
+from blade.core.files.tables.grid import Cell, Grid, is_value
 
 # In order of trust: a comma or a space may well stand inside a cell, and a tab hardly ever does.
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
@@ -74,10 +72,8 @@ def split_text(text: str, delimiter: str | None, log: ReadingLog) -> Grid:
 
 
 def _sample(lines: list[str]) -> list[str]:
-    spread = lines[:: max(1, len(lines) // _SAMPLE_LINES)]
-    return [line for line in spread if line.strip()] or [line for line in lines if line.strip()][
-        :_SAMPLE_LINES
-    ]
+    spread = [line for line in lines[:: max(1, len(lines) // _SAMPLE_LINES)] if line.strip()]
+    return spread or [line for line in lines if line.strip()][:_SAMPLE_LINES]
 
 
 def _is_quoted_whole(line: str) -> bool:
@@ -86,8 +82,7 @@ def _is_quoted_whole(line: str) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    cell = cell.strip('"')
-    return parse_number(cell) is not None or is_timestamp(cell)
+    return is_value(cell.strip('"'))
 
 
 def _detect(sample: list[str]) -> str:

@@ -62,7 +62,7 @@ def _segment(grid: Grid, settings: dict[str, list[str]], options: ReadOptions, l
         )
 
     columns: list[Column] = []
-    timing = None
+    timing: tuple[str, str] | str | None = None
     for index, name in enumerate(["X_Value", *settings["X_Value"]][: len(grid.columns)]):
         if name == "X_Value" and not (cells.kinds[:, index] >= NUMBER).any():
             continue
@@ -74,7 +74,7 @@ def _segment(grid: Grid, settings: dict[str, list[str]], options: ReadOptions, l
             column.hold_texts([grid.text(row, index) for row in rows.tolist()])
         elif timing not in ("given", own := (setting("X0", index), setting("Delta_X", index))):
             columns.append(_even_clock(grid, own, log))
-            timing = own  # type: ignore[assignment]
+            timing = own
         columns.append(column)
     if (dimension := setting("X_Dimension", 1)) not in ("", "Time"):
         log.note(f"The X axis is {dimension[:40]!r}, not time; it takes the place of time here.")

@@ -1,6 +1,5 @@
 """Which column is time, or how else the rows are timed."""
 
-import re
 from collections.abc import Collection
 
 import numpy as np
@@ -16,7 +15,7 @@ from blade.core.files.notation.units import conversion
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import IN_MEMORY, ReadingLog
 from blade.core.files.tables.progressions import is_counter, is_even, rises
-from blade.core.files.tables.stated_settings import setting, stated_start, stated_step
+from blade.core.files.tables.stated_settings import stated_start, stated_step, stated_time_unit
 from blade.core.files.tables.table import Column, Part, Table
 
 
@@ -24,11 +23,7 @@ def find_clock(
     table: Table, taken: Collection[Column], options: ReadOptions, log: ReadingLog
 ) -> Column | None:
     """The column that its name or content marks as time. One made of several replaces them in the table."""
-    free = [
-        c
-        for c in table.columns
-        if c not in taken and c.kind != "text" and c.present.any() and not c.labels_runs
-    ]
+    free = [column for column in _free(table, taken) if column.kind != "text"]
     for column in free:
         recognise_numeric_dates(column)
     if options.time is not None:
@@ -44,9 +39,9 @@ def find_clock(
         return calendar
     else:
         _refuse_unreadable_times(table, taken, free)
-        clock = max(free, key=lambda column: _merit(column, table), default=None)  # type: ignore[assignment]
-        if clock is None or not _merit(clock, table)[0]:
+        if not (likely := [column for column in free if _merit(column, table)[0]]):
             return None
+        clock = max(likely, key=lambda column: _merit(column, table))
     if clock.kind in ("date", "clock"):
         partner = next((c for c in free if {c.kind, clock.kind} == {"date", "clock"}), None)
         if partner is not None:
@@ -61,11 +56,7 @@ def find_clock(
 
 def assume_clock(table: Table, taken: Collection[Column], options: ReadOptions, log: ReadingLog) -> Column:
     """Time for a table with no column named so: from a stated step, or a first column that rises steadily."""
-    free = [
-        c
-        for c in table.columns
-        if c not in taken and c.kind == "number" and c.present.any() and not c.labels_runs
-    ]
+    free = [column for column in _free(table, taken) if column.kind == "number"]
     first = next((c for c in free if not is_run_name(c.label) and rises(c.values) and len(table) > 2), None)
     if first is not None and first.position > 1 + min(column.position for column in free) and first.header:
         first = None
@@ -91,11 +82,15 @@ def assume_clock(table: Table, taken: Collection[Column], options: ReadOptions, 
     later = next((c for c in free if c is not first and rises(c.values) and is_even(c.values)), None)
     if counter is not None and later is not None and later.position == first.position + 1:
         first = later
-    first.unit = first.unit or setting(table.settings, re.compile(r"(horizontal|x|time) units?"))[1] or None
+    first.unit = first.unit or stated_time_unit(table.settings)
     log.note(
         f"No column is named as time; {quoted(first.title)} rises steadily and was taken. See `time=COLUMN`."
     )
     return first
+
+
+def _free(table: Table, taken: Collection[Column]) -> list[Column]:
+    return [c for c in table.columns if c not in taken and c.present.any() and not c.labels_runs]
 
 
 def _merit(column: Column, table: Table) -> tuple[float, bool, int]:

@@ -11,6 +11,7 @@ from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
 from blade.core.files.meaning.arrangement import drop_unplaced_rows, find_runs, numbered
 from blade.core.files.meaning.declared import DeclaredSystem
+from blade.core.files.meaning.downloads import set_aside_run_notes, with_run_notes
 from blade.core.files.meaning.fields import build_field, first_cells, set_aside_steady_columns
 from blade.core.files.meaning.points import build_points, complete_rows
 from blade.core.files.meaning.roles import Roles, assign_roles
@@ -22,7 +23,7 @@ from blade.core.files.meaning.runs import (
     stated_run_columns,
 )
 from blade.core.files.meaning.selection import select_runs
-from blade.core.files.meaning.trajectories import build_trajectory, listed
+from blade.core.files.meaning.trajectories import build_trajectory
 from blade.core.files.meaning.variables import attach_derived, infer_states
 from blade.core.files.notation.units import conversion
 from blade.core.files.options import ReadOptions
@@ -31,6 +32,7 @@ from blade.core.files.report import PREVIEW_ROWS, ColumnReport, Kind, ReadingLog
 from blade.core.files.tables.table import Column, Table
 from blade.core.files.validation import validated
 from blade.core.measurements import Field, Measurement, Trajectory
+from blade.core.measurements.grids import nested_lists
 from blade.core.settings import SystemSettings
 
 
@@ -38,10 +40,12 @@ def read_measurements(
     table: Table, declared: DeclaredSystem, options: ReadOptions, log: ReadingLog
 ) -> Reading:
     declared = declared.with_complex_parts(table)
+    notes = set_aside_run_notes(table, declared)
     roles = assign_roles(table, declared, options, log)
     if roles.has_points or roles.clock is None:
         return _as_points(table, roles, declared, options, log)
     variables = roles.variables
+    variables.others |= dict.fromkeys(notes.values(), ("label", None))
     drop_unplaced_rows(table, roles, roles.clock, options, log)
     time = roles.clock.values
     runs = select_runs(table, find_runs(table, roles, time, options, log), time, options, log)
@@ -59,16 +63,15 @@ def read_measurements(
     runs = _with_values(table, runs, values, roles, log)
     if answers is not None:
         runs = _measured(table, runs, [values[state] for state in variables.states], log)
-    records: list[Trajectory | Field]
-    if not roles.space:
-        records = [build_trajectory(table, run, time, values, spreads, variables.inputs, log) for run in runs]
-    else:
-        records = [build_field(table, run.rows, time, roles, values, spreads) for run in runs]
-    if answers is not None:
-        ids = filled_down(answers.values)
-        records = [
-            _answering(own, answers.text_of(ids[run.rows[0]])) for run, own in zip(runs, records, strict=True)
-        ]
+    records: list[Trajectory | Field] = []
+    ids = None if answers is None else replace(answers, values=filled_down(answers.values))
+    for run in runs:
+        if roles.space:
+            records.append(build_field(table, run.rows, time, roles, values, spreads))
+            continue
+        record = build_trajectory(table, run, time, values, spreads, variables.inputs, log)
+        record = with_run_notes(record, run.rows[0], notes, variables.inputs)
+        records.append(record if ids is None else _answering(record, ids.text_of(ids.values[run.rows[0]])))
     reports = [
         RunReport(label=run.title, rows=len(record.t), start=record.t[0], end=record.t[-1])
         for run, record in zip(runs, records, strict=True)
@@ -121,9 +124,8 @@ def _measured(table: Table, runs: list[Run], states: list[Floats], log: ReadingL
     return [run for run in runs if has_reading[run.rows].any()]
 
 
-def _answering(run: Trajectory | Field, suggestion_id: str) -> Trajectory | Field:
+def _answering(run: Trajectory, suggestion_id: str) -> Trajectory:
     """An id is no name to show for a run."""
-    assert isinstance(run, Trajectory)
     label = ", ".join(part for part in (run.label or "").split(", ") if part != suggestion_id)
     return run.model_copy(update={"suggestion_id": suggestion_id or None, "label": label or None})
 
@@ -199,7 +201,7 @@ def _reading(
 ) -> Reading:
     kind: Kind = measurements[0].kind
     preview: dict[str, list[float | str | None]] = {
-        name: [*listed(column[rows[:PREVIEW_ROWS]])] for name, column in (_axes(roles) | values).items()
+        name: nested_lists(column[rows[:PREVIEW_ROWS]]) for name, column in (_axes(roles) | values).items()
     }
     if table.has_frames and isinstance(measurements[0], Field):
         preview = first_cells(measurements[0], roles.space_names)

@@ -6,10 +6,10 @@ from blade.core.base.arrays import Floats, Indices
 from blade.core.base.errors import InputError
 from blade.core.files.lazy_points import LazyPoints
 from blade.core.files.meaning.runs import answer_column
-from blade.core.files.meaning.trajectories import listed
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.table import Table
 from blade.core.measurements import Measurement, Point
+from blade.core.measurements.grids import nested_lists
 
 
 def complete_rows(table: Table, values: dict[str, Floats], targets: list[str], log: ReadingLog) -> Indices:
@@ -32,7 +32,7 @@ def build_points(
     answers = answer_column(table) if in_campaign else None
 
     def build(chosen: slice) -> list[Measurement]:
-        records = zip(*(listed(column[rows[chosen]]) for column in values.values()), strict=True)
+        records = zip(*(nested_lists(column[rows[chosen]]) for column in values.values()), strict=True)
         return [
             Point.model_construct(
                 kind="point",

@@ -10,14 +10,7 @@ from blade.core.files.meaning.runs import Run
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.table import Table
 from blade.core.measurements import Trajectory
-
-
-def listed(values: Floats) -> list[float | None]:
-    """With None for NaN, as measurements hold it."""
-    items: list[float | None] = values.tolist()
-    for index in np.flatnonzero(np.isnan(values)).tolist():
-        items[index] = None
-    return items
+from blade.core.measurements.grids import nested_lists
 
 
 def run_uncertainty(spreads: dict[str, Floats], rows: Indices) -> dict[str, float]:
@@ -43,7 +36,7 @@ def build_trajectory(
     series: dict[str, list[float | None] | float | str] = {}
     for name, column in zip(values, block.T, strict=True):
         is_constant = name in inputs and np.fmin.reduce(column) == np.fmax.reduce(column)
-        series[name] = float(np.fmin.reduce(column)) if is_constant else listed(column)
+        series[name] = float(np.fmin.reduce(column)) if is_constant else nested_lists(column)
     # Every value is known to be finite, and validating a million of them again takes seconds.
     return Trajectory.model_construct(
         label=run.label or None, t=times.tolist(), values=series, uncertainty=run_uncertainty(spreads, rows)

@@ -114,6 +114,10 @@ def time_rank(label: str, unit: str | None = None) -> int:
     return 1 if seconds_in(unit) or seconds_in(label) else 0
 
 
+def header_time_rank(header: str) -> int:
+    return time_rank(*split_header(tidy(header)))
+
+
 def time_unit_in(label: str) -> str | None:
     """The unit in a name such as `time_ms` or `hours`."""
     return next((word for word in reversed(words(label)) if seconds_in(word)), None)

@@ -98,6 +98,8 @@ def _recognise_time_since(column: Column) -> None:
 
 
 def _cell(item: object) -> Cell:
-    if isinstance(item, Real) and not isinstance(item, bool):
-        return float(item)
+    return float(item) if isinstance(item, Real) and not isinstance(item, bool) else item_text(item)
+
+
+def item_text(item: object) -> str:
     return item.decode(errors="replace") if isinstance(item, bytes) else str(item)

@@ -10,7 +10,7 @@ from blade.core.files.notation.names import is_position_name, is_run_name, split
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import IN_MEMORY, ReadingLog
 from blade.core.files.tables.array_columns import Array, NamedArray
-from blade.core.files.tables.array_planes import Meshes, no_times
+from blade.core.files.tables.array_planes import Meshes, no_times, numeric_lines
 from blade.core.files.tables.dimensions import Arrays, long_table
 from blade.core.files.tables.table import FEWEST_POSITIONS, Table
 
@@ -118,12 +118,7 @@ def _is_position(name: str) -> bool:
 
 def _axes(arrays: Arrays, time: str | None) -> list[str]:
     lengths = {length for array in arrays.values() if array.values.ndim > 1 for length in array.values.shape}
-    return [
-        name
-        for name, array in arrays.items()
-        if name != time and array.values.ndim == 1 and array.values.dtype.kind in "fiu"
-        if len(array.values) in lengths
-    ]
+    return [name for name in numeric_lines(arrays, time) if len(arrays[name].values) in lengths]
 
 
 def _span_one_array(arrays: Arrays, names: list[str | None]) -> bool:

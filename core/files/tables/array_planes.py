@@ -30,9 +30,7 @@ _MOST_COMPONENTS = 3
 
 def plane_axes(arrays: Arrays, time: str | None, options: ReadOptions) -> list[str]:
     """The two or three arrays of positions that span a field, or else none."""
-    lines = [
-        n for n, a in arrays.items() if n != time and a.values.ndim == 1 and a.values.dtype.kind in "fiu"
-    ]
+    lines = numeric_lines(arrays, time)
     if len(options.space_names) > 1:
         for name in options.space_names:
             if name not in lines:
@@ -64,7 +62,6 @@ def plane_table(
     lengths = {name: len(arrays[name].values) for name in (time, *space)}
     named = {name: replace(arrays[name], dims=(name,)) for name in lengths}
     others = {name: array for name, array in arrays.items() if name not in lengths}
-    asked = {folded(name) for name in (*options.states, *options.inputs)}
     orders = _orders(list(lengths), meshes, options)
     main = _main_array(others, lengths, orders, options)
     order = _chosen_order(main, others[main].values.shape, lengths, orders, bool(meshes), options, log)
@@ -80,7 +77,7 @@ def plane_table(
         ]
         steady = [dims for dims in fitting if set(dims) == set(space)]
         if len(shape) <= len(space) and len({*map(frozenset, fitting)}) > 1 and not steady:
-            if folded(name) in asked:
+            if folded(name) in options.asked:
                 reason = (
                     f"{quoted(name)} fits several axes; repeat it along the others to show which it is on"
                 )
@@ -88,7 +85,7 @@ def plane_table(
             fitting = []
         if fitting:
             named[name] = replace(array, dims=(steady or fitting)[0])
-        elif folded(name) in asked or (log.format == IN_MEMORY and len(shape) > 1):
+        elif folded(name) in options.asked or (log.format == IN_MEMORY and len(shape) > 1):
             raise _mismatch(name, shape, lengths)
         else:
             log.note(f"Array {quoted(name)} has another shape, {shape}, and was not read.")
@@ -112,6 +109,11 @@ def unstated_times(arrays: Arrays, space: list[str], step: float | None, options
     is_placed = options.axes is not None and len(options.axes) == len(shape)
     count = shape[(options.axes or "").index("t")] if is_placed else max(left, default=shape[0])
     return NamedArray(np.arange(count) * step)
+
+
+def numeric_lines(arrays: Arrays, time: str | None) -> list[str]:
+    """The arrays that could list positions."""
+    return [n for n, a in arrays.items() if n != time and a.values.ndim == 1 and a.values.dtype.kind in "fiu"]
 
 
 def no_times() -> InputError:

@@ -12,7 +12,7 @@ from blade.core.files.options import ReadOptions
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.joining import clock_of
 from blade.core.files.tables.progressions import is_counter, rises
-from blade.core.files.tables.stated_settings import setting
+from blade.core.files.tables.stated_settings import setting, stated_time_unit
 from blade.core.files.tables.table import Column, Table
 
 CHANNEL_TAG = re.compile(r"(?<![a-z])(?:ch|chan|channel|kanal|ai)[ _-]?\d+", re.IGNORECASE)
@@ -105,7 +105,7 @@ def _name_clock(table: Table) -> None:
     is_unnamed = clock_of(table) is None and not first.header and len(value_columns(table)) > 1
     if is_unnamed and rises(first.values) and not is_counter(first.values):
         first.label = "time"
-        first.unit = setting(table.settings, re.compile(r"(horizontal|x|time) units?"))[1] or None
+        first.unit = stated_time_unit(table.settings)
 
 
 def _has_repeated_times(table: Table) -> bool:

@@ -20,7 +20,7 @@ from blade.core.files.notation.names import (
 from blade.core.files.notation.numbers import parse_number
 from blade.core.files.options import ReadOptions, pairs
 from blade.core.files.report import ReadingLog
-from blade.core.files.tables.array_columns import Array, NamedArray, array_column, frames_column
+from blade.core.files.tables.array_columns import Array, NamedArray, array_column, frames_column, item_text
 from blade.core.files.tables.frames import frames_of
 from blade.core.files.tables.table import Column, Part, Table
 
@@ -39,20 +39,16 @@ def table_from_dimensions(arrays: Arrays, options: ReadOptions, log: ReadingLog)
     if (found := _time(arrays, options)) is None:
         return None
     time, along = found
-    asked = {folded(name) for name in (*options.states, *options.inputs)}
     timed = [name for name, array in arrays.items() if along in _dims(array) and name != time]
     if not timed:
         return None
     states = {folded(name) for name in options.states}
     main = max(timed, key=lambda n: (folded(n) in states, len(_dims(arrays[n])), arrays[n].values.size))
     dims = [dim for dim in _dims(arrays[main]) if dim != along]
-    space, runs = _space(dims, options), []
-    several: list[str] = []
-    for dim in sorted({*dims} - {*space}):
-        if dim in options.run or is_run_name(dim):
-            runs.append(dim)
-        else:
-            (several if _lists_variables(dim, arrays, main, asked, options, log) else runs).append(dim)
+    space = _space(dims, options)
+    others = sorted({*dims} - {*space})
+    several = [dim for dim in others if _lists_variables(dim, arrays, main, options, log)]
+    runs = [dim for dim in others if dim not in several]
     for dim in several:
         arrays = split_dimension(arrays, dim, log)
     return long_table(arrays, (time, along), space, runs, options, log)
@@ -127,8 +123,12 @@ def long_table(
     return table
 
 
+def _counts_runs(dim: str, options: ReadOptions) -> bool:
+    return dim in options.run or is_run_name(dim)
+
+
 def _space(dims: list[str], options: ReadOptions) -> list[str]:
-    free = [dim for dim in dims if dim not in options.run and not is_run_name(dim)]
+    free = [dim for dim in dims if not _counts_runs(dim, options)]
     asked = [dim for dim in options.space_names if dim in dims]
     named = [dim for dim in free if dim not in asked and may_be_coordinate(dim)]
     if not (asked or len(named) > 1 or any(map(is_position_name, named))):
@@ -188,7 +188,7 @@ def _time(arrays: Arrays, options: ReadOptions) -> tuple[str | None, str] | None
         return max(time_rank(label, unit or own_unit), 2.5 * is_dated)
 
     def own_dims(array: NamedArray) -> list[str]:
-        return [dim for dim in _dims(array) if not is_run_name(dim) and dim not in options.run]
+        return [dim for dim in _dims(array) if not _counts_runs(dim, options)]
 
     found: list[tuple[float, bool, str | None, str]] = [
         (rank(name, array), name in _dims(array), name, own_dims(array)[0])
@@ -209,24 +209,20 @@ def _labels(arrays: Arrays, dim: str) -> list[str] | None:
             name == dim or (dim not in arrays and array.values.dtype.kind in "OUS")
         ):
             items = array.values.tolist()
-            return [f"{item:g}" if isinstance(item, float) else _text(item) for item in items]
+            return [f"{item:g}" if isinstance(item, float) else item_text(item) for item in items]
     return None
 
 
-def _text(item: object) -> str:
-    return item.decode(errors="replace") if isinstance(item, bytes) else str(item)
-
-
-def _lists_variables(
-    dim: str, arrays: Arrays, main: str, asked: set[str], options: ReadOptions, log: ReadingLog
-) -> bool:
+def _lists_variables(dim: str, arrays: Arrays, main: str, options: ReadOptions, log: ReadingLog) -> bool:
+    if _counts_runs(dim, options):
+        return False
     if options.groups:
         log.use("groups")
         return options.groups == "variables"
     labels = _labels(arrays, dim)
     if is_variable_name(dim) or folded(dim) in ("state", "states", "component", "axis"):
         return True
-    if labels is not None and asked & {folded(label) for label in labels}:
+    if labels is not None and options.asked & {folded(label) for label in labels}:
         return True
     is_text = dim in arrays and arrays[dim].values.dtype.kind in "OUS"
     is_variables = labels is None or (is_text and not main)

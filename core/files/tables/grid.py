@@ -8,6 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from blade.core.base.arrays import Indices
+from blade.core.files.notation.numbers import parse_number
+from blade.core.files.notation.timestamps import is_timestamp
 
 Cell: TypeAlias = str | float
 
@@ -38,6 +40,10 @@ class Grid:
 
 def cell_text(cell: Cell) -> str:
     return cell.strip() if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def is_value(text: str) -> bool:
+    return parse_number(text) is not None or is_timestamp(text)
 
 
 def place(line: int, sheet: str) -> str:

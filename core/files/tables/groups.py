@@ -4,7 +4,13 @@ import re
 from collections import Counter
 
 from blade.core.base.errors import quoted
-from blade.core.files.notation.names import folded, is_run_label, shared_length, split_header, tidy, time_rank
+from blade.core.files.notation.names import (
+    folded,
+    header_time_rank,
+    is_run_label,
+    shared_length,
+    tidy,
+)
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import ReadingLog
 from blade.core.files.tables.array_columns import NamedArray
@@ -52,7 +58,7 @@ def _series(members: Record) -> list[str]:
 
 def _timed(groups: Groups, options: ReadOptions) -> set[Path]:
     def rank(name: str) -> int:
-        return 5 if name == options.time else time_rank(*split_header(tidy(name)))
+        return 5 if name == options.time else header_time_rank(name)
 
     ranks = {path: max(map(rank, _series(members)), default=0) for path, members in groups.items()}
     # `T` or `h` is time only where nothing is named more plainly.
@@ -92,7 +98,7 @@ def _merged(parts: Groups, owner: Path, options: ReadOptions, log: ReadingLog) -
             # `data` beside a clock of its own is as often one run of many.
             if is_nameless and (name in shared or (group and not is_run and folded(name) != "data")):
                 name = group
-            elif shared and time_rank(*split_header(tidy(name))) < 2:
+            elif shared and header_time_rank(name) < 2:
                 log.note(
                     f"Several groups hold {quoted(shared[0])}, read as different variables; "
                     "if they are runs, set `groups=runs`."

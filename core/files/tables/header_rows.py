@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from blade.core.base.arrays import Indices
-from blade.core.files.notation.names import split_header, tidy, time_rank, unbracketed
+from blade.core.files.notation.names import header_time_rank, tidy, unbracketed
 from blade.core.files.notation.units import is_unit
 from blade.core.files.tables.cells import ABSENT, EMPTY, NUMBER, TEXT, Cells
 
@@ -133,7 +133,7 @@ def _is_numbered(cells: Cells, row: int, core: Indices) -> bool:
 
 def _time_rank(cells: Cells, row: int, core: Indices) -> int:
     names = (_COMMENT_MARK.sub("", tidy(cells.grid.text(row, column))) for column in core[:50])
-    return max(time_rank(*split_header(name)) for name in names)
+    return max(header_time_rank(name) for name in names)
 
 
 def _holds_units(cells: Cells, row: int, core: Indices) -> bool:

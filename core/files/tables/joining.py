@@ -133,11 +133,8 @@ def _adapted(column: Column, target: Column, table: Table, log: ReadingLog) -> F
         recoded = np.array([known.setdefault(text, float(len(known))) if text else np.nan for text in texts])
         target.texts = list(known)
         return recoded[codes]
-    is_alike = (column.kind == "number", column.frames is None) == (
-        target.kind == "number",
-        target.frames is None,
-    )
-    if not is_alike or column.kind == "text":
+    forms = {(own.kind == "number", own.frames is None) for own in (column, target)}
+    if len(forms) > 1 or column.kind == "text":
         reason = f"{quoted(column.title)} changes its type at {table.place(0)}; choose with `sheet=NAME`"
         target.problem = target.problem or InputError("sheet", reason)
     if column.kind != "number":

@@ -9,7 +9,7 @@ import numpy as np
 
 from blade.core.base.arrays import Indices, Mask
 from blade.core.base.errors import InputError
-from blade.core.files.notation.names import folded, split_header, tidy, time_rank
+from blade.core.files.notation.names import folded, header_time_rank, tidy
 from blade.core.files.notation.numbers import parse_number
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import ReadingLog
@@ -90,7 +90,7 @@ def _upright(grid: Grid, log: ReadingLog) -> Grid:
     names = [tidy(grid.text(row, 0)) for row in rows]
     if any(parse_number(name) is not None for name in names) or parse_number(grid.text(rows[0], 3)) is None:
         return grid
-    if not any(time_rank(*split_header(name)) > 1 for name in names):
+    if not any(header_time_rank(name) > 1 for name in names):
         return grid
     log.note("Each row holds one variable, so the table was turned; its columns count as lines here.")
     turned = Grid.from_rows([[column[row] for row in rows] for column in grid.columns], grid.sheet)
@@ -157,9 +157,8 @@ def _data_rows(cells: Cells, valued: Mask, core: Indices, typical: int) -> Mask:
     foreign = (kinds[:, core[0]] == TEXT) | (kinds[:, core[0]] == (STAMP if usual == NUMBER else NUMBER))
     worded = ~is_data & (kinds[:, core] == TEXT).any(axis=1) & ~_comment_rows(cells)
     worded |= (kinds[:, core] == TEXT).all(axis=1)
-    if (
-        barriers := np.flatnonzero((foreign | worded)[:typical] & ~_commented_data(cells, core)[:typical])
-    ).size:
+    barriers = np.flatnonzero(((foreign | worded) & ~_commented_data(cells, core))[:typical])
+    if barriers.size:
         is_data[: barriers[-1] + 1] = False
     is_data[np.flatnonzero(is_data & ~foreign)[-1] + 1 :] = False
     for row in np.flatnonzero(is_data)[-10:].tolist():

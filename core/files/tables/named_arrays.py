@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from blade.core.base.errors import InputError, quoted
-from blade.core.files.notation.names import COMPLEX_PARTS, folded, split_header, tidy, time_rank
+from blade.core.files.notation.names import (
+    COMPLEX_PARTS,
+    folded,
+    header_time_rank,
+    split_header,
+    tidy,
+)
 from blade.core.files.options import ReadOptions
 from blade.core.files.report import IN_MEMORY, ReadingLog
 from blade.core.files.tables.array_columns import NamedArray, array_column
@@ -54,9 +60,8 @@ def _tables(arrays: Arrays, label: str, options: ReadOptions, log: ReadingLog) -
     inputs = {folded(name) for name in options.inputs}
     for number, table in enumerate(tables, start=1):
         table.settings, table.source = settings, label
-        table.parts = [Part(label=f"{label} {number}".strip() if len(tables) > 1 else label)] * len(
-            table.parts
-        )
+        part = Part(label=f"{label} {number}".strip() if len(tables) > 1 else label)
+        table.parts = [part] * len(table.parts)
         for name, array in scalars.items():
             if folded(split_header(tidy(name))[0]) in inputs and not table.matching(name):
                 values = np.repeat(array.values.ravel() if array.values.size else np.nan, len(table))
@@ -89,7 +94,7 @@ def _time_name(arrays: Arrays, given: str | None) -> str | None:
     series = [name for name, array in arrays.items() if array.values.ndim == 1]
     if given is not None:
         return next((name for name in series if name.casefold() == given.casefold()), None)
-    ranks = {name: time_rank(*split_header(tidy(name))) for name in series}
+    ranks = {name: header_time_rank(name) for name in series}
     best = max(ranks, key=ranks.__getitem__, default=None)
     return best if best is not None and ranks[best] else None
 

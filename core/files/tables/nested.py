@@ -9,11 +9,15 @@ import numpy as np
 
 from blade.core.base.errors import InputError
 from blade.core.files.limits import MAX_COLUMNS, FileTooLarge, SizeBudget
-from blade.core.files.notation.names import folded, is_run_label, is_run_name, split_header, tidy, time_rank
-from blade.core.files.notation.numbers import MISSING, parse_number
-from blade.core.files.notation.timestamps import is_timestamp
+from blade.core.files.notation.names import (
+    folded,
+    header_time_rank,
+    is_run_label,
+    is_run_name,
+)
+from blade.core.files.notation.numbers import MISSING
 from blade.core.files.tables.array_columns import Array, NamedArray
-from blade.core.files.tables.grid import cell_text
+from blade.core.files.tables.grid import cell_text, is_value
 from blade.core.files.tables.stated_settings import stated_step
 
 Path: TypeAlias = tuple[str, ...]
@@ -21,6 +25,7 @@ Groups: TypeAlias = dict[Path, dict[str, NamedArray]]
 
 _DEEPEST = 32
 _MOST_DIMENSIONS = 8
+_PLAIN_TYPES = {float, str, bool, type(None)}
 
 
 def groups_in(tree: Any, budget: SizeBudget) -> Groups:
@@ -85,19 +90,14 @@ class _Walk:
             return None
         self.budget.spend_cells(rows.count(None), width)
         rows = [row or [None] * width for row in rows]
-        is_header = all(isinstance(cell, str) and not _is_value(cell) for cell in rows[0])
+        is_header = all(isinstance(cell, str) and not is_value(cell) for cell in rows[0])
         if is_header and len(rows) > 1 and len({*rows[0]}) == width:
             return dict(zip(rows[0], map(list, zip(*rows[1:], strict=True)), strict=True))
         try:
             cells = np.array(rows, dtype=object)
         except ValueError:
             return None
-        is_plain = cells.ndim <= _MOST_DIMENSIONS and {*map(type, cells.flat)} <= {
-            float,
-            type(None),
-            str,
-            bool,
-        }
+        is_plain = cells.ndim <= _MOST_DIMENSIONS and {*map(type, cells.flat)} <= _PLAIN_TYPES
         return _array(cells) if is_plain else None
 
     def _columns(self, records: list[Mapping[str, Any]]) -> dict[str, list[Any]]:
@@ -135,12 +135,8 @@ def _array(cells: Array) -> NamedArray:
     return NamedArray(cells)
 
 
-def _is_value(text: str) -> bool:
-    return parse_number(text) is not None or is_timestamp(text)
-
-
 def _is_keyed(node: Any) -> bool:
-    return isinstance(node, Mapping) and len(node) > 1 and all(map(_is_value, node))
+    return isinstance(node, Mapping) and len(node) > 1 and all(map(is_value, node))
 
 
 def _holds_series(node: Any, depth: int = 0) -> bool:
@@ -150,7 +146,7 @@ def _holds_series(node: Any, depth: int = 0) -> bool:
 
 
 def _is_time(name: str) -> bool:
-    return time_rank(*split_header(tidy(name))) == 4 or folded(name) == "timestamp"
+    return header_time_rank(name) == 4 or folded(name) == "timestamp"
 
 
 def _are_rows(records: list[Mapping[str, Any]]) -> bool:

@@ -11,6 +11,7 @@ _STEP_KEY = re.compile(
     r"(sampl(e|ing)|time|x) ?(interval|period|step|inc(r|rement)?)|increment|delta [tx]|dt|δt"
 )
 _RATE_KEY = re.compile(r"(sampl(e|ing)|scan|frame) ?(rate|freq(uency)?)|fs|fps|abtastrate")
+_TIME_UNIT_KEY = re.compile(r"(horizontal|x|time) units?")
 _START_KEY = re.compile(r"start|x0|t0|x ?(origin|zero)")
 
 
@@ -41,3 +42,7 @@ def _quantity(settings: Mapping[str, str], key: re.Pattern[str]) -> tuple[float 
 
 def stated_start(settings: Mapping[str, str]) -> float:
     return _quantity(settings, _START_KEY)[0] or 0.0
+
+
+def stated_time_unit(settings: Mapping[str, str]) -> str | None:
+    return setting(settings, _TIME_UNIT_KEY)[1] or None

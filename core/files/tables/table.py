@@ -88,9 +88,8 @@ class Column:
             return ""
         if self.kind in ("date", "clock", "timestamp"):
             moment = np.datetime64("0000-12-31", "ms") + round((self.origin * 86_400 + value) * 1000)
-            return str(moment).removesuffix(".000")[
-                {"date": slice(10), "clock": slice(11, None)}.get(self.kind, slice(None))
-            ]
+            part = {"date": slice(10), "clock": slice(11, None)}.get(self.kind, slice(None))
+            return str(moment).removesuffix(".000")[part]
         return self.texts[int(value)] if self.kind == "text" else f"{value:.15g}"
 
     def use(self, log: ReadingLog) -> Floats:

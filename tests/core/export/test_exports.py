@@ -129,10 +129,15 @@ GRID = [[float(row * column) for column in range(7)] for row in range(3)]
             campaign(["x", "y"], inputs=["k"], units={"x": "µm", "t": "s"}),
             [RUN, RUN.model_copy(update={"t": [5, 6, 7]})],
         ),
+        (
+            campaign(["x", "y"], inputs=["k"]),
+            [RUN.model_copy(update=notes) for notes in ({"held": ["k"]}, {"continues": True}, {})],
+        ),
+        (campaign(["held"]), [Trajectory(t=[0, 1, 2], values={"held": [1.0, 0.0, 3.0]})]),
         (campaign(["x"]), [Point(values={"x": float(n), "x_t": -0.1 * n}) for n in range(3)]),
         (campaign(["u"], space=["z"]), [Field(t=[0, 1, 2], x=list(range(7)), values={"u": GRID})] * 2),
     ],
-    ids=["runs", "points", "fields"],
+    ids=["runs", "held and continued runs", "a state called held", "points", "fields"],
 )
 def test_exported_measurements_read_back(settings, measurements):
     text = measurements_csv(settings, {f"id{number}": own for number, own in enumerate(measurements)})
