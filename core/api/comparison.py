@@ -109,7 +109,7 @@ def _of_run(dynamics: Dynamics, run: Trajectory, label: str, horizon: float | No
     settings = dynamics.settings
     times, columns = columns_of(settings, run)
     inputs = {
-        name: _recorded_signal(name, times, columns[name], dynamics.hold.get(name))
+        name: _recorded_signal(name, times, columns[name], name in run.held or dynamics.hold.get(name))
         for name in settings.system.inputs
     }
     measured = np.column_stack([columns[name] for name in dynamics.moving])

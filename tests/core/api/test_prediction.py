@@ -98,6 +98,13 @@ def test_an_input_is_held_where_it_steps_and_smooth_otherwise():
     assert score_of(dynamics, t, x=np.sin(t), u=np.cos(t)) == pytest.approx(1, abs=1e-5)
 
 
+def test_an_input_is_held_where_the_run_says_so():
+    u = np.arange(10.0)
+    run = Trajectory(t=u.tolist(), values={"x": (u * (u - 1) / 2).tolist(), "u": u.tolist()}, held=["u"])
+    dynamics = dynamics_of(campaign(["x"], inputs=["u"]), {"u": 1.0})
+    assert r_squared(compare(dynamics, None, [run], None)) == pytest.approx(1, abs=1e-9)
+
+
 def test_the_score_allows_for_a_sensor_that_wraps_or_clips():
     t = np.linspace(0, 10, 50)
     for sensor, x in (({"period": 360}, 100 * t % 360), ({"range": [None, 500]}, np.minimum(100 * t, 500))):
