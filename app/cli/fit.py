@@ -32,7 +32,9 @@ def fit(
     order: Annotated[
         int | None, _option("N", "1 for x_t = f(x), 2 for x_tt = f(x, x_t). Default: found.")
     ] = None,
-    degree: Annotated[int | None, _option("N", "The highest degree of polynomial terms. Default: 2.")] = None,
+    degree: Annotated[
+        int | None, _option("N", "The highest degree of polynomial terms. Default: found.")
+    ] = None,
     term: Annotated[Texts, _option("EXPR", "One more candidate term, such as 'sin(theta)'.")] = None,
     constant: Annotated[
         Texts, _option("K[=LOW..HIGH]", "A name in those terms that is fitted too. K=2 fixes it.")
@@ -46,7 +48,7 @@ def fit(
         ),
     ] = None,
     spatial_order: Annotated[
-        int | None, _option("N", "A PDE's highest derivative in space. Default: 2.")
+        int | None, _option("N", "A PDE's highest derivative in space. Default: found.")
     ] = None,
     require: Annotated[Texts, _option("TARGET=TERM", "A term that an equation must have.")] = None,
     exclude: Annotated[Texts, _option("TARGET=TERM", "A term that an equation can't have.")] = None,

@@ -8,12 +8,7 @@ from collections.abc import Callable
 from html import escape
 
 from blade.core.files import ReadingReport
-from blade.core.results.documents import (
-    Equation,
-    ModelDocument,
-    ModelWarning,
-    TermEstimate,
-)
+from blade.core.results.documents import Equation, ModelDocument, ModelWarning, TermEstimate
 from blade.core.results.formatting import percent
 from blade.core.results.parameters import ParameterEstimate
 
@@ -174,7 +169,9 @@ def _figures(model: ModelDocument) -> str:
     if model.threshold:
         figures.append(f"threshold {model.threshold.value:.3g}")
     if (sampling := model.diagnostics) and sampling.r_hat is not None and sampling.ess is not None:
-        figures.append(f"{sampling.sampler}: {sampling.ess:,.0f} effective draws, R-hat {sampling.r_hat:.3f}")
+        figures.append(
+            f"sampler {sampling.sampler}: {sampling.ess:,.0f} effective draws, R-hat {sampling.r_hat:.3f}"
+        )
     return "; ".join(figures)
 
 
