@@ -141,7 +141,7 @@ def _replay(dynamics: Dynamics, times: Floats, measured: Floats, inputs: Mapping
     for count in dict.fromkeys([min(_EARLY_SAMPLES, len(distinct)), len(distinct)]):
         solve = dynamics.solver(distinct[:count], inputs, with_slopes=True)
         start = _fitted_start(solve, rows[rows < count], measured[rows < count], start, sizes)
-    return solve(start)[rows, 0]
+    return np.asarray(solve(start)[rows, 0])
 
 
 def _fitted_start(
@@ -157,18 +157,18 @@ def _fitted_start(
     def linearised(*shift: float) -> tuple[Floats, Floats]:
         """The residuals and their Jacobian. A solution that fails is far off, whatever its start."""
         path = solve(guess + sizes * shift)[rows]
-        residuals = np.nan_to_num((path[:, 0] - measured) / sizes, nan=_FAR_OFF)[known]
-        jacobian = (path[:, 1:] * sizes[:, None] / sizes).swapaxes(1, 2)[known]
-        is_near = (np.abs(residuals) < _FAR_OFF)[:, None] & (np.abs(jacobian) < _STEEPEST)
-        return residuals.clip(-_FAR_OFF, _FAR_OFF), np.where(is_near, jacobian, 0.0)
+        misses = np.nan_to_num((path[:, 0] - measured) / sizes, nan=_FAR_OFF)[known]
+        slopes = (path[:, 1:] * sizes[:, None] / sizes).swapaxes(1, 2)[known]
+        is_near = (np.abs(misses) < _FAR_OFF)[:, None] & (np.abs(slopes) < _STEEPEST)
+        return misses.clip(-_FAR_OFF, _FAR_OFF), np.where(is_near, slopes, 0.0)
 
-    fitted = least_squares(
-        lambda shift: linearised(*shift)[0],
-        np.zeros(len(guess)),
-        lambda shift: linearised(*shift)[1],
-        ftol=1e-4,
-        max_nfev=_MOST_ITERATIONS,
-    )
+    def residuals(shift: Floats) -> Floats:
+        return linearised(*shift)[0]
+
+    def jacobian(shift: Floats) -> Floats:
+        return linearised(*shift)[1]
+
+    fitted = least_squares(residuals, np.zeros(len(guess)), jacobian, ftol=1e-4, max_nfev=_MOST_ITERATIONS)
     return np.asarray(guess + sizes * fitted.x)
 
 
