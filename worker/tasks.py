@@ -151,7 +151,7 @@ def _rank_for_all(snapshot: Snapshot, posterior: Posterior | None, demand: Deman
 
 def _remaining(ranking: Ranking, history: Sequence[ModelDocument]) -> int | None:
     """For a campaign that has not met its mark. No number of measurements meets it while a doubt stands."""
-    doubted = any(warning.severity == "doubt" for model in history[-1:] for warning in model.warnings)
+    doubted = bool(history) and history[-1].has_doubt
     return None if doubted or ranking.remaining is None else min(max(ranking.remaining, 1), _MOST_REMAINING)
 
 

@@ -1,6 +1,7 @@
 """A campaign's measurements, model and forecasts as files to keep."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
@@ -85,8 +86,12 @@ def download_latex(request: Request, campaign_id: str, version: Version = None) 
 def download_python(request: Request, campaign_id: str, version: Version = None) -> Response:
     """The equations as a Python module that needs only NumPy."""
     model = _ready_model(request, campaign_id, version)
-    settings = models.get_model_settings(service_of(request).database, campaign_id, model.version)
-    return attachment(export.model_python(settings, model), f"model_{model.version}", "py")
+    database, ranges = service_of(request).database, None
+    settings = models.get_model_settings(database, campaign_id, model.version)
+    # Old and imported versions keep only their equations.
+    with suppress(NotFound):
+        ranges = models.get_posterior(database, campaign_id, model.version).ranges
+    return attachment(export.model_python(settings, model, ranges), f"model_{model.version}", "py")
 
 
 @router.get("/model.sbml", **serves("sbml"))
