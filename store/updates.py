@@ -43,6 +43,10 @@ class Fitted:
     """The processor time of the last update that had nothing to go on from."""
 
     @property
+    def version(self) -> int:
+        return self.snapshot.state.model_version + 1
+
+    @property
     def nbytes(self) -> int:
         return self.snapshot.nbytes + getattr(self.discovery, "nbytes", 0)
 
@@ -73,16 +77,13 @@ class UpdateOutcome:
 def read_inputs(database: Database, campaign_id: str, kept: Fitted | None = None) -> UpdateInputs:
     with reading(database, campaign_id, slow=True) as (connection, state):
         kept = kept if kept and _is_of_this_past(connection, kept) else None
-        current = {"campaign": campaign_id, "version": state.model_version}
         posterior: Posterior | None = None
         earlier: Discovery | ModelDocument | None = None
         if state.up_to_date:
-            packed = connection.scalar(_PACKED, current)
+            packed = connection.scalar(_PACKED, {"campaign": campaign_id, "version": state.model_version})
             posterior = unpack_posterior(packed) if packed else None
-        elif kept and kept.snapshot.state.outline_json == state.outline_json:
-            earlier = kept.discovery
-        elif state.outline.library.grow and (document := connection.scalar(_DOCUMENT, current)):
-            earlier = ModelDocument.model_validate_json(document)
+        else:
+            earlier = _earlier(connection, state, kept)
         snapshot = read_snapshot(connection, state, kept.snapshot if kept else None)
         return UpdateInputs(snapshot, _recent_models(connection, state), posterior, earlier)
 
@@ -146,9 +147,28 @@ def _is_of_this_past(connection: Connection, kept: Fitted) -> bool:
     Neither holds that model with its draws: an export has no draws, and a backup that has the model has all
     that it was made from.
     """
-    seen = kept.snapshot.state
-    saved = {"campaign": seen.id, "version": seen.model_version + 1}
+    saved = {"campaign": kept.snapshot.state.id, "version": kept.version}
     return bool(connection.scalar(_CREATED_AT, saved) == kept.created_at)
+
+
+def _earlier(
+    connection: Connection, state: CampaignState, kept: Fitted | None
+) -> Discovery | ModelDocument | None:
+    """The kept fit, unless another worker has since found other terms or a doubt. Else the last model."""
+    own = kept if kept and kept.snapshot.state.outline_json == state.outline_json else None
+    if own and own.version == state.model_version:
+        return own.discovery
+    if not (document := connection.scalar(_DOCUMENT, {"campaign": state.id, "version": state.model_version})):
+        return None
+    last = ModelDocument.model_validate_json(document)
+    if own and not last.has_doubt and _terms(last) == _terms(own.discovery.model):
+        return own.discovery
+    return last
+
+
+def _terms(model: ModelDocument) -> list[list[str]]:
+    """Without the values of their constants."""
+    return [[term.form or term.name for term in equation.terms] for equation in model.equations]
 
 
 def _recent_models(connection: Connection, state: CampaignState) -> list[ModelDocument]:

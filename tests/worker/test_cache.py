@@ -94,6 +94,22 @@ def test_workers_that_take_turns_follow_every_kind_of_change(any_api, monkeypatc
     assert all(cache.get(lab.id) for cache in caches)
 
 
+def test_a_kept_fit_gives_way_to_another_workers_news(api):
+    cache = CampaignCache(2**26)
+    lab = fitted_lab(api, cache)
+    kept, other_law = cache.get(lab.id), points(300, seed=3)
+    for one in other_law:
+        one["values"]["x_t"] += 0.05 * one["values"]["y"] ** 2
+    resumed = []
+    for posted in (points(1, seed=2), other_law):
+        lab.post(posted)
+        work(api.database)
+        lab.post([point(3, 3)])
+        resumed.append(updates.read_inputs(api.database, lab.id, kept).earlier)
+    assert resumed[0] is kept.discovery
+    assert resumed[1].version == lab.get()["model_version"]
+
+
 def test_a_post_that_is_rolled_back_leaves_no_trace(api, monkeypatch):
     cache = CampaignCache(2**26)
     lab = fitted_lab(api, cache)
