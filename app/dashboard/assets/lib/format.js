@@ -21,6 +21,12 @@ export function estimate(value, error) {
   return number(value, Number.isFinite(needed) ? Math.min(Math.max(needed, 3), 10) : 4, { zeros: true });
 }
 
+/** An estimate and its interval, as two cells of a table. */
+export const withInterval = (mean, { std, interval }) => [
+  estimate(mean, std),
+  interval.map((end) => estimate(end, std)).join(" to "),
+];
+
 export function percent(share) {
   if (share === null || share === undefined) return "–";
   if (share > 0.995) return share === 1 ? "100%" : ">99%";

@@ -16,6 +16,10 @@ export function runNames(measurements) {
   );
 }
 
+/** Of a run as a result names it. */
+export const runName = ({ measurement, label }, names) =>
+  label || (names.get(lineage(measurement)) ?? "An older run");
+
 export const replayCurves = (comparisons) => comparisons.flatMap(({ replays = [] }) => replays);
 
 export const fieldMaps = (comparisons) => comparisons.flatMap(({ maps = [] }) => maps);

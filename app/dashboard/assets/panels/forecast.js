@@ -156,8 +156,8 @@ export function forecastCard({ id, may, signal }) {
   }
 
   function update(state) {
-    const form = (from) => JSON.stringify([from?.system, from?.campaign.models]);
-    if (form(state) !== form(latest)) [start, offered, source.value] = [null, "", ""];
+    const layout = (from) => JSON.stringify([from?.system, from?.campaign.models]);
+    if (layout(state) !== layout(latest)) [start, offered, source.value] = [null, "", ""];
     latest = state;
     if (!start && state.model.equations.length) {
       start = (isPde(state.system) ? pdeStart : odeStart)(state.system, state.campaign.models);

@@ -68,7 +68,7 @@ export async function startFromFiles(files) {
   const file = await asOneFile(files);
   let [variables, detectedOrder] = [[], null];
   const name = textInput({ name: "name", value: file.name.replace(/\.[^.]*$/, "") });
-  const degree = numberInput({ name: "degree", placeholder: 2 });
+  const degree = numberInput({ name: "degree", placeholder: "Automatic" });
   const terms = textInput({ name: "library.terms", placeholder: "sin(x), x/(1+x)" });
   const constants = textInput({ name: "library.constants", placeholder: "K, c=0.1..5" });
   const grow = select({ name: "grow" }, GROWTH);

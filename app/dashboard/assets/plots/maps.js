@@ -12,11 +12,11 @@ const PANELS = ["Measured", "Simulated", "Measured − simulated"];
 
 export function mapsCard() {
   const figures = PANELS.map((title) => plot(title));
-  const [fields, variables, cuts] = ["Field", "Show", "Cut"].map((label) => chooser(label, () => redraw()));
+  const [fields, variables] = ["Field", "Show"].map((label) => chooser(label, () => redraw()));
   const [score, caption] = [h("div"), hint()];
   const panels = figures.map(({ element }, index) => h("div", {}, h("h3", {}, PANELS[index]), element));
   const element = card(
-    { title: "Replay of the field", tools: [fields.element, variables.element, cuts.element] },
+    { title: "Replay of the field", tools: [fields.element, variables.element] },
     score,
     h("div", { class: "maps" }, panels),
     caption,
@@ -31,23 +31,12 @@ export function mapsCard() {
     };
     const fieldOf = ({ measurement }) => lineage(measurement);
     const nameOf = ({ name }) => name;
-    const placeOf = ({ at }) =>
-      Object.entries(at)
-        .map(([name, value]) => positionText(name, value, system))
-        .join(", ");
     const label = (map) => names.get(fieldOf(map)) ?? "An older field";
-    const ofName = narrowed(
-      narrowed(fieldMaps(comparisons), fields, fieldOf, label),
-      variables,
-      nameOf,
-      nameOf,
-    );
-    // A simulation errs most at its end, so that is shown first.
-    cuts.offer(
-      ofName.map((map, index) => [index, placeOf(map)]),
-      ofName.length - 1,
-    );
-    const map = upright(ofName[Number(cuts.value)], system);
+    const ofField = narrowed(fieldMaps(comparisons), fields, fieldOf, label);
+    const map = upright(narrowed(ofField, variables, nameOf, nameOf)[0], system);
+    const place = Object.entries(map.at)
+      .map(([name, value]) => positionText(name, value, system))
+      .join(", ");
     const difference = minus(map.observed, map.simulated);
     const largest = Math.max(...extent(difference).map(Math.abs));
     const views = [
@@ -64,7 +53,7 @@ export function mapsCard() {
     fill(score, model.replay && replayScore(model.replay, { holdsOut: false }));
     fill(
       caption,
-      placeOf(map) && `At ${placeOf(map)}. `,
+      place && `At ${place}. `,
       "A right model leaves a difference that is only noise. ",
       isMissing(difference) && "Grey marks what was not measured or could not be simulated. ",
       model.replay && "Errors are root mean squares, as shares of the signal's spread.",

@@ -2,7 +2,7 @@
 
 import { card, chooser, disclosure, fill, h, hint, numeric, refill, table } from "../lib/dom.js";
 import { withUnit } from "../lib/format.js";
-import { lineage, replayCurves } from "../lib/runs.js";
+import { lineage, replayCurves, runName } from "../lib/runs.js";
 import { replayScore, SCORE_HINT, share } from "../views/replay-score.js";
 import { axis, colour, dots, earlierLine, leftOutMarks, pager, plot } from "./plot.js";
 
@@ -52,7 +52,7 @@ export function replayCard() {
     element.hidden = !plotted.size;
     if (element.hidden || unchanged) return;
     const scored = model.replay?.runs ?? [];
-    const nameOf = ({ measurement, label }) => label || (names.get(lineage(measurement)) ?? "An older run");
+    const nameOf = (run) => runName(run, names);
     const offered = replayCurves(comparisons).map((curve) => [lineage(curve.measurement), nameOf(curve)]);
     // A reader who looks at one run only should see the worst.
     const [worst] = scored.filter((run) => plotted.has(run.measurement)).sort((a, b) => b.error - a.error);

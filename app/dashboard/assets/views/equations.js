@@ -1,7 +1,7 @@
 // The equations, with their intervals, inclusion, runners-up and warnings.
 
 import { card, code, disclosure, emptyState, h, hint, notice, numeric, refill, table } from "../lib/dom.js";
-import { count, estimate, number, own, percent, sentence } from "../lib/format.js";
+import { count, estimate, number, own, percent, sentence, withInterval } from "../lib/format.js";
 import { rivalTable, shareBar } from "./parameters.js";
 import { warningNotices } from "./warnings.js";
 
@@ -94,10 +94,6 @@ function build({ tag, attributes, text = "", children }) {
 function termTable(equations, earlier) {
   const all = equations.flatMap(({ terms }) => terms);
   const varies = all.some(({ spread }) => spread);
-  const estimated = (mean, { std, interval }) => [
-    estimate(mean, std),
-    interval.map((end) => estimate(end, std)).join(" to "),
-  ];
   // A name holds the term's constants, which differ from one version to the next.
   const before = (target, { name, form }) => {
     const term = earlier.equations
@@ -110,7 +106,7 @@ function termTable(equations, earlier) {
       [
         h("code", { class: index ? "repeated" : null }, target),
         h("code", { class: term.minor ? "minor" : null }, term.name),
-        ...estimated(term.coefficient, term),
+        ...withInterval(term.coefficient, term),
         ...(varies ? [number(term.spread, 2)] : []),
         ...(earlier ? [before(target, term)] : []),
         shareBar(term.inclusion),
@@ -118,7 +114,7 @@ function termTable(equations, earlier) {
       ...(term.constants ?? []).map((constant) => [
         h("code", { class: "repeated" }, target),
         h("span", { class: "constant" }, code(constant.name), " in ", code(term.form)),
-        ...estimated(constant.mean, constant),
+        ...withInterval(constant.mean, constant),
         ...[varies, earlier, true].filter(Boolean).map(() => ""),
       ]),
     ]),

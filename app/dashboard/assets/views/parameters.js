@@ -1,8 +1,8 @@
 // A written model's parameters with their correlations, and its rivals.
 
 import { card, code, disclosure, h, hint, numeric, refill, table } from "../lib/dom.js";
-import { estimate, number, own, percent } from "../lib/format.js";
-import { lineage } from "../lib/runs.js";
+import { estimate, number, own, percent, withInterval } from "../lib/format.js";
+import { runName } from "../lib/runs.js";
 
 const MOST_CORRELATED = 15;
 
@@ -52,8 +52,7 @@ export function parametersCard() {
 
 const label = ({ name, unit }) => [code(name), unit && h("span", { class: "muted" }, ` ${unit}`)];
 
-const figures = ({ mean, std, interval, fixed }) =>
-  fixed ? [number(mean), ""] : [estimate(mean, std), interval.map((end) => estimate(end, std)).join(" to ")];
+const figures = (one) => (one.fixed ? [number(one.mean), ""] : withInterval(one.mean, one));
 
 function remark({ fixed, identified, spread }) {
   if (fixed) return "Fixed";
@@ -87,10 +86,10 @@ const signed = (value) => (Math.abs(value) < 0.005 ? 0 : value).toFixed(2).repla
 
 function runTable(parameters, names) {
   if (!parameters.length) return null;
-  const rows = parameters[0].by_run.map(({ measurement, label: given }) => [
-    given || (names.get(lineage(measurement)) ?? "An older run"),
+  const rows = parameters[0].by_run.map((row) => [
+    runName(row, names),
     ...parameters.map(({ by_run: runs }) => {
-      const run = runs.find((one) => one.measurement === measurement);
+      const run = runs.find((one) => one.measurement === row.measurement);
       return run && `${estimate(run.mean, run.std)} ± ${number(run.std, 2)}`;
     }),
   ]);
