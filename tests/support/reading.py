@@ -3,6 +3,7 @@
 import io
 import zipfile
 
+import numpy as np
 import pytest
 
 from blade.core.base.errors import InputError
@@ -50,6 +51,10 @@ def saved(save):
     stream = io.BytesIO()
     save(stream)
     return stream.getvalue()
+
+
+def npz(**arrays):
+    return saved(lambda stream: np.savez_compressed(stream, **arrays))
 
 
 def zipped(members):

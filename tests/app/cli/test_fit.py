@@ -2,13 +2,15 @@ import json
 import subprocess
 import sys
 import time
+from dataclasses import astuple
 
 import pytest
 
-from blade.app.cli import fit_run, main, progress
+from blade.app.cli import fit_run, progress
 from blade.core import InputError, fit
 from blade.core.base import compilation
 from tests.core.written.problems import DECAY, QUICK, decay
+from tests.support.commands import blade
 from tests.support.oscillator import as_csv, coefficients_in, is_true
 
 
@@ -20,13 +22,8 @@ def data(tmp_path):
 
 
 @pytest.fixture
-def blade_fit(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            main(["fit", *map(str, arguments)])
-        return ended.value.code, *capsys.readouterr()
-
-    return run
+def blade_fit():
+    return lambda *arguments: astuple(blade("fit", *arguments))
 
 
 def test_prints_the_reading_then_equations_with_intervals(blade_fit, data):

@@ -8,16 +8,12 @@ import pytest
 from scipy.io import savemat
 
 from blade.core.files import FileTooLarge, read_file
-from tests.support.reading import account, campaign, read, refusal, runs_of, saved, workbook, zipped
+from tests.support.reading import account, campaign, npz, read, refusal, runs_of, saved, workbook, zipped
 
 T, X = np.arange(4) * 0.5, np.linspace(-1, 1, 7)
 STATES = np.array([[1.0, 5], [2, 3], [4, 8], [3, 6]])
 RUN = {"t": T.tolist(), "x": STATES[:, 0].tolist(), "y": STATES[:, 1].tolist()}
 U = np.sin(X + 2 * T[:, None])
-
-
-def npz(**arrays):
-    return saved(lambda stream: np.savez_compressed(stream, **arrays))
 
 
 def mat(format="5", **arrays):

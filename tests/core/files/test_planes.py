@@ -9,7 +9,7 @@ import xarray as xr
 from blade.core import InputError
 from blade.core import read as read_data
 from blade.core.measurements.admission import admit
-from tests.support.reading import account, campaign, read, refusal, saved
+from tests.support.reading import account, campaign, npz, read, refusal
 
 T, X, Y, Z = np.arange(3) / 2, np.arange(8.0), np.arange(7) / 4, np.arange(9.0) - 4
 AXES = {"t": T, "x": X, "y": Y}
@@ -21,10 +21,6 @@ def table(header, axes=(T, X, Y), values=U, order=None):
     cells = sorted(np.ndindex(values.shape), key=lambda cell: [cell[at] for at in order or ()])
     rows = ([*map(np.take, axes, cell), values[cell]] for cell in cells if not np.isnan(values[cell]))
     return f"{header}\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
-
-
-def npz(**arrays):
-    return saved(lambda stream: np.savez(stream, **arrays))
 
 
 def assert_holds(reading, values=U, name="u"):
