@@ -13,6 +13,7 @@ from blade.core.likelihood.fields.grid import along_each, grid_of
 from blade.core.likelihood.fields.likelihood import FieldLikelihood
 from blade.core.likelihood.fields.patch import FieldPatch
 from blade.core.measurements import Field
+from blade.core.model.integrable import integrable
 from blade.core.results.base import with_nulls
 from blade.core.results.documents import Replay
 from blade.core.results.maps import FieldMap
@@ -34,7 +35,9 @@ class FieldReplay:
 def replay_fields(context: Context, support: Mask, coefficients: Floats) -> FieldReplay | None:
     """Of the largest patches. None if the fit has no field in its weak form."""
     found = [each for each in context.fit.likelihoods if isinstance(each, FieldLikelihood)]
-    model, by_field = context.fit.library.model(support), dict[int, list[tuple[FieldPatch, Departure]]]()
+    ranges = {name: (float(own.min()), float(own.max())) for name, own in context.summary.variables.items()}
+    model = integrable(context.fit.library.model(support), ranges)
+    by_field: dict[int, list[tuple[FieldPatch, Departure]]] = {}
     for each in sorted(found, key=lambda each: -each.overview.count)[:_SIMULATED_PATCHES]:
         departure = simulate(each.patch, model, coefficients[support])
         by_field.setdefault(each.measurement, []).append((each.patch, departure))

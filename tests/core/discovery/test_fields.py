@@ -124,3 +124,14 @@ def test_noise_in_proportion_to_the_value_is_no_misfit():
 
 def test_times_that_all_but_coincide_ask_for_more_data():
     assert fit_field(field([0, 1, 1e40], X, u=U[:3])).status == "insufficient_data"
+
+
+def test_a_field_that_runs_dry_under_a_root_is_still_replayed():
+    t, x = np.linspace(0, 2, 60), np.linspace(0, 2 * np.pi, 100)
+    u = np.maximum(1 + 0.8 * np.sin(x) - 0.4 * t[:, None], 0) ** 2
+    u = np.abs(np.random.default_rng(0).normal(u, 0.002))
+    model = fit_field(
+        field(t, x, u=u), library={"degree": 0, "terms": ["sqrt(u)"], "exclude": {"u_t": ["1"]}}
+    )
+    assert_equations(model, {"u_t": {"sqrt(u)": -0.8}}, 0.1)
+    assert model.replay.error < 0.1 and "poor_replay" not in codes(model)
