@@ -136,7 +136,6 @@ def _equation_document(equation: EquationPosterior) -> dict[str, Any]:
             {"terms": s.terms, "probability": s.probability, "mean": s.mean, "covariance": s.covariance}
             for s in equation.supports
         ],
-        "precision": equation.precision,
         "noise": equation.noise,
         "relative_noise": equation.relative_noise,
     }
@@ -147,6 +146,4 @@ def _equation(document: dict[str, Any]) -> EquationPosterior:
         PlausibleSupport(tuple(s["terms"]), s["probability"], s["mean"], s["covariance"])
         for s in document["supports"]
     )
-    return EquationPosterior(
-        document["target"], supports, document["precision"], document["noise"], document["relative_noise"]
-    )
+    return EquationPosterior(document["target"], supports, document["noise"], document["relative_noise"])

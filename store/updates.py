@@ -48,7 +48,7 @@ class Fitted:
 
     @property
     def nbytes(self) -> int:
-        return self.snapshot.nbytes + getattr(self.discovery, "nbytes", 0)
+        return self.snapshot.nbytes + self.discovery.nbytes
 
 
 @dataclass(frozen=True)

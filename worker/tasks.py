@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from blade.core.acquisition import DesignState, RankedPoint, Ranking, rank
@@ -105,9 +106,15 @@ def _timed(times: dict[str, float], name: str) -> Iterator[None]:
 
 def _fit(inputs: updates.UpdateInputs, claim: Claim, progress: Progress) -> Discovery:
     snapshot, report = inputs.snapshot, progress.within(0.1, 0.85)
+    outline = snapshot.state.outline
+    fit = partial(discover, outline, snapshot.measurements, report, snapshot.ids)
     try:
-        earlier = inputs.earlier.model if isinstance(inputs.earlier, Discovery) else inputs.earlier
-        return discover(snapshot.state.outline, snapshot.measurements, report, snapshot.ids, earlier=earlier)
+        found = fit(earlier=inputs.earlier)
+        history = [*inputs.history, found.model]
+        # A campaign ends only on a full search.
+        if found.is_update and precision_stop(outline.stopping, history, outline.acquisition.batch_size):
+            return fit(earlier=found.model)
+        return found
     except Exception as error:
         message = _explain(error, "the fit", claim)
     return Discovery(ModelDocument(status="failed", message=message, measurement_count=len(snapshot.ids)))

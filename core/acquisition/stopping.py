@@ -18,7 +18,7 @@ def precision_stop(
     would be met by any refit of the same data, and by nearly any single new measurement. No rule is met while
     a doubt stands, since the error bars of a wrong model shrink too, and the best of wrong models wins.
     """
-    if not history or any(warning.severity == "doubt" for warning in history[-1].warnings):
+    if not history or history[-1].has_doubt:
         return None
     if stopping.probability is not None and _probability(history[-1]) >= stopping.probability:
         return "probability"

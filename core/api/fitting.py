@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -91,7 +92,7 @@ def fit(
     if found.order is not None:
         system = settings.system.model_copy(update={"order": found.order})
         settings = settings.model_copy(update={"system": system})
-    return Fit(settings, measurements, found, data.report)
+    return Fit(settings, measurements, replace(found, checkpoint=None), data.report)
 
 
 def _with_files_read(models: Any) -> Any:

@@ -14,8 +14,9 @@ from blade.core.base.statistics import root_mean_square, spread
 from blade.core.likelihood.building import build_likelihoods
 from blade.core.likelihood.likelihood import NoiseEstimates
 from blade.core.likelihood.summary import DataSummary
-from blade.core.measurements import Measurement, Trajectory
-from blade.core.model.library import build_library
+from blade.core.measurements import Trajectory
+from blade.core.measurements.dataset import Dataset
+from blade.core.model.library import Library, build_library
 from blade.core.selection.choice import choose_terms
 from blade.core.selection.correlated_errors import CorrelatedError, correlated_errors
 from blade.core.selection.fit import SupportFit
@@ -27,9 +28,11 @@ from blade.core.settings import CampaignSettings
 @dataclass(frozen=True)
 class Context:
     settings: CampaignSettings
-    measurements: Sequence[Measurement]
+    measurements: Dataset
     ids: Sequence[str]
     selection: Selection
+    noise: NoiseEstimates | None = None
+    """The `estimates`, where they are already known."""
 
     @property
     def fit(self) -> SupportFit:
@@ -41,7 +44,7 @@ class Context:
 
     @cached_property
     def estimates(self) -> NoiseEstimates:
-        return self.fit.estimates()
+        return self.noise or self.fit.estimates()
 
     @cached_property
     def discrepancy_shares(self) -> Floats:
@@ -81,6 +84,19 @@ class Context:
             residuals = summary.targets - summary.terms @ (fit.coefficients * fit.support).T
             sizes += (root_mean_square(residuals, axis=0) / summary.target_sizes)[shared].tolist()
         return max(sizes)
+
+    def named_as(self, reported: Library) -> "Context":
+        """So that warnings spell a term's constants as the equations do."""
+        (best, *others), library = self.selection.modes, self.fit.library
+        if not library.has_constants.any():
+            return self
+        terms = tuple(
+            replace(term, name=new) for term, new in zip(library.terms, reported.names, strict=True)
+        )
+        wide = replace(best.linearised, fit=replace(best.fit, library=replace(library, terms=terms)))
+        return replace(
+            self, selection=replace(self.selection, modes=[replace(best, linearised=wide), *others])
+        )
 
     def label(self, measurement: int) -> str | None:
         item = self.measurements[measurement]

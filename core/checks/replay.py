@@ -1,5 +1,6 @@
 """A replay's scores and curves, and what each term does to it."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -28,6 +29,7 @@ class ReplayReport:
     pace: float = 0.0
     curves: list[ReplayCurve] = field(default_factory=list)
     maps: list[FieldMap] = field(default_factory=list)
+    simulation: Simulation | None = None
 
 
 def replay_report(context: Context, support: Mask, coefficients: Floats) -> ReplayReport:
@@ -48,19 +50,49 @@ def replay_report(context: Context, support: Mask, coefficients: Floats) -> Repl
             simulation.long_run_distance(without, unbroken),
         )
         effects[place] = max(near, far)
-    runs = _Samples(context, simulation, path)
+    runs = _Samples(context, simulation, path, simulation.held_out())
+    excess = _excess(simulation, path)
+    return ReplayReport(runs.scores(), effects, excess, simulation.pace, runs.curves(), simulation=simulation)
+
+
+def extended_replay(known: ReplayReport, added: Context) -> ReplayReport:
+    """With the runs of `added`, which the coefficients were not fitted to. The terms' effects are kept."""
+    assert known.simulation is not None
+    simulation = known.simulation.continued(added.fit)
+    runs = _Samples(added, simulation, path := simulation.path(), simulation.held_out(refit=False))
+    both, counts = (
+        [known.replay, runs.scores()],
+        [s.likelihood.overview.count for s in (known.simulation, simulation)],
+    )
+
+    def pooled(scores: list[float | None]) -> float | None:
+        pairs = [(score**2, count) for score, count in zip(scores, counts, strict=True) if score is not None]
+        return math.sqrt(sum(square * n for square, n in pairs) / sum(n for _, n in pairs)) if pairs else None
+
+    scores = {name: pooled([getattr(own, name) for own in both]) for name in ("error", "noise", "held_out")}
+    is_full = len(known.replay.runs) + len(both[1].runs) > _PLOTTED_RUNS
+    return replace(
+        known,
+        replay=Replay(**scores, runs=both[0].runs + both[1].runs),
+        excess=max(known.excess, _excess(simulation, path)),
+        curves=known.curves if is_full else known.curves + runs.curves(),
+    )
+
+
+def _excess(simulation: Simulation, path: Floats) -> float:
     true = simulation.state.path
-    excess = max(simulation.distance(path, true), simulation.long_run_distance(None, true))
-    return ReplayReport(runs.scores(), effects, excess, simulation.pace, runs.curves())
+    return max(simulation.distance(path, true), simulation.long_run_distance(None, true))
 
 
 class _Samples:
     """The measured samples beside the simulation, which is known at the mesh's nodes."""
 
-    def __init__(self, context: Context, simulation: Simulation, path: Floats) -> None:
+    def __init__(
+        self, context: Context, simulation: Simulation, path: Floats, held_out: Floats | None
+    ) -> None:
         self.context, self.simulation = context, simulation
         likelihood, mesh = simulation.likelihood, simulation.state.mesh
-        held_out, segments = simulation.held_out(), likelihood.samples
+        segments = likelihood.samples
         self.segment = np.repeat(np.arange(len(segments)), [len(segment.t) for segment in segments])
         shown = thinned(len(self.segment), _SCORED_SAMPLES)
         self.segment, self.t = self.segment[shown], np.concatenate([s.t for s in segments])[shown]

@@ -9,7 +9,6 @@ from blade.core.base.arrays import Floats
 from blade.core.checks.context import Context
 from blade.core.likelihood.readings import UNSTATED
 from blade.core.likelihood.trajectories.segments import columns_of
-from blade.core.measurements import Trajectory
 from blade.core.results.documents import ModelWarning
 
 # A wrap is a step of over half the range, between steps of under a quarter of it.
@@ -23,11 +22,7 @@ def sensor_warnings(context: Context) -> Iterator[ModelWarning]:
         return
     settings, found = context.settings, []
     sensors: dict[str, dict[str, object]] = {}
-    runs = {
-        index: columns_of(settings, item)[1]
-        for index, item in enumerate(context.measurements)
-        if isinstance(item, Trajectory)
-    }
+    runs = {index: columns_of(settings, run)[1] for index, run in context.measurements.runs.items()}
     for name in context.fit.trajectories[0].names:
         series = {index: run[name][np.isfinite(run[name])] for index, run in runs.items()}
         series = {index: values for index, values in series.items() if len(values) > 3}

@@ -9,7 +9,6 @@ import numpy as np
 from blade.core.checks.context import Context, listed
 from blade.core.checks.explanations import CONVINCING, Explanation
 from blade.core.likelihood.noise.model import NOISE_FLOOR
-from blade.core.measurements import Point
 from blade.core.model.expressions import names_in
 from blade.core.model.library import build_library
 from blade.core.results.documents import ModelWarning
@@ -90,7 +89,7 @@ def second_order(context: Context, is_suspect: bool) -> Iterator[Explanation]:
 
 def _wave(context: Context) -> Iterator[Explanation]:
     """The rows of u_t and of u_tt have no deviance in common, so the shares that they leave are compared."""
-    if any(isinstance(measurement, Point) for measurement in context.measurements):
+    if context.measurements.points:
         return
     if (other := context.tried(SECOND_ORDER, plainly=True)) is None or not other.fit.support.any():
         return

@@ -125,19 +125,10 @@ def _equation(context: Context, support: Mask, target: int) -> EquationPosterior
         )
 
     problem = problem_of(selection.best.linearised.problems, target)
-    columns, factor, _ = problem.profile(target, support)
-    fitted = problem.columns_of(support)
-    root = (
-        factor[:, :-1]
-        / problem.size[columns]
-        / np.sqrt(problem.variance(problem.least_squares(fitted)[2], len(fitted)))
-    )
-    precision = np.zeros((support.shape[1], support.shape[1]))
-    precision[np.ix_(problem.term[columns], problem.term[columns])] = root.T @ root
     misfit = root_mean_square(summary.targets[:, target] - summary.terms @ context.fit.coefficients[target])
     least = NOISE_FLOOR * float(summary.target_sizes[target])
     noise = context.estimates.point_noise.get(target, (max(float(misfit), least), 0.0))
     # A new point shares the misfit of the old ones, and so teaches as much less as they did.
     widening = float(np.sqrt(problem.dispersion))
     name = context.fit.library.targets[target]
-    return EquationPosterior(name, tuple(supports), precision, noise[0] * widening, noise[1] * widening)
+    return EquationPosterior(name, tuple(supports), noise[0] * widening, noise[1] * widening)

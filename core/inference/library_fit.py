@@ -11,19 +11,22 @@ from blade.core.checks.context import Context
 from blade.core.checks.data_warnings import data_warnings, prior_warnings, term_warnings
 from blade.core.checks.field_extent import extent_warnings
 from blade.core.checks.misfit import misfit_warnings
-from blade.core.checks.replay import replay_report
+from blade.core.checks.replay import ReplayReport, replay_report
 from blade.core.inference.averaging import build_posterior
+from blade.core.inference.checkpoint import Checkpoint
 from blade.core.inference.constant_draws import with_constants
-from blade.core.inference.draws import draw
+from blade.core.inference.draws import Draws, draw
 from blade.core.inference.posterior import Discovery
 from blade.core.inference.summary import compare, describe_equation, measure_fit
 from blade.core.likelihood.building import build_likelihoods
+from blade.core.likelihood.likelihood import Rows
 from blade.core.likelihood.summary import DataSummary
-from blade.core.measurements import Measurement
+from blade.core.measurements.dataset import Dataset
 from blade.core.model.library import Library, build_library
-from blade.core.results.documents import ModelDocument, ModelWarning, ThresholdChoice
+from blade.core.results.documents import Equation, ModelDocument, ModelWarning, ThresholdChoice
 from blade.core.selection.choice import choose_terms
-from blade.core.selection.remainder import whole_problems
+from blade.core.selection.extension import is_extendable
+from blade.core.selection.remainder import remainder_rows, whole_problems
 from blade.core.selection.search import Selection
 from blade.core.selection.threshold import apply_threshold, sweep
 from blade.core.settings import CampaignSettings
@@ -38,7 +41,7 @@ _NOT_CONVERGED = ModelWarning(
 
 def fit_library(
     settings: CampaignSettings,
-    measurements: Sequence[Measurement],
+    measurements: Dataset,
     ids: Sequence[str],
     report: Callable[[str], None],
     earlier: ModelDocument | None = None,
@@ -55,31 +58,59 @@ def fit_library(
     selection = choose_terms(settings, measurements, likelihoods, earlier, report)
     support, threshold = _reported_terms(settings, selection)
     report("Sampling the posterior")
-    wide = selection.best.linearised
-    draws = draw(whole_problems(wide, support), wide.fit.library, support, settings.inference, settings.seed)
-    draws = with_constants(wide, draws, settings.seed)
+    remainder = remainder_rows(selection.best.linearised, support)
+    draws = drawn(settings, selection, support, remainder)
 
     report("Checking the fit")
-    context = Context(settings, measurements, ids, _named_as_reported(selection, draws.library))
-    posterior, replay = build_posterior(context, draws), replay_report(context, support, draws.means())
+    context = Context(settings, measurements, ids, selection).named_as(draws.library)
+    replay = replay_report(context, support, draws.means())
+    causes = list(prior_warnings(context)) or list(misfit_warnings(context, replay))
+    causes += extent_warnings(context)
+    found = described(context, draws, replay, lambda own: [*causes, *data_warnings(context, own)], threshold)
+    inference = settings.inference
+    is_usual = inference.selection == "evidence" and inference.derivatives == "weak"
+    if found.model.has_doubt or not (is_usual and is_extendable(selection)):
+        return found
+    kept = replace(context, selection=context.selection.without_refits(), noise=context.estimates)
+    return replace(found, checkpoint=Checkpoint(kept, remainder, replay, found.model.warnings))
+
+
+def drawn(
+    settings: CampaignSettings, selection: Selection, support: Mask, remainder: Sequence[Rows]
+) -> Draws:
+    wide = selection.best.linearised
+    draws = draw(
+        whole_problems(wide, remainder), wide.fit.library, support, settings.inference, settings.seed
+    )
+    return with_constants(wide, draws, settings.seed)
+
+
+def described(
+    context: Context,
+    draws: Draws,
+    replay: ReplayReport,
+    findings: Callable[[Sequence[Equation]], list[ModelWarning]],
+    threshold: ThresholdChoice | None = None,
+) -> Discovery:
+    """`findings` gives the warnings about the data. Those about the terms and the draws are added here."""
+    posterior = build_posterior(context, draws)
     equations = [
         describe_equation(context, target, equation, draws, replay.effects[target])
         for target, equation in enumerate(posterior.equations)
     ]
     ambiguities = list(ambiguity_warnings(context))
     warnings = [
-        *(list(prior_warnings(context)) or misfit_warnings(context, replay)),
+        *findings(equations),
         *ambiguities,
-        *data_warnings(context, equations),
-        *extent_warnings(context),
         *term_warnings(equations, {term for warning in ambiguities for term in warning.terms}),
         *([] if draws.converged else [_NOT_CONVERGED]),
     ]
-    reported = replace(context.fit, library=draws.library).summary() if wide.unknowns else context.summary
+    has_constants = context.selection.best.linearised.unknowns
+    reported = replace(context.fit, library=draws.library).summary() if has_constants else context.summary
     predicted = reported.terms @ draws.means().T
     model = ModelDocument(
         status="ready",
-        measurement_count=len(measurements),
+        measurement_count=len(context.measurements),
         equations=equations,
         metrics=measure_fit(equations, context.summary, predicted),
         diagnostics=draws.diagnostics,
@@ -88,18 +119,6 @@ def fit_library(
         warnings=sorted(warnings, key=lambda warning: warning.severity == "note"),
     )
     return Discovery(model, posterior, compare(context, predicted, replay))
-
-
-def _named_as_reported(selection: Selection, reported: Library) -> Selection:
-    """So that warnings spell a term's constants as the equations do."""
-    best, library = selection.best, selection.fit.library
-    if not library.has_constants.any():
-        return selection
-    terms = tuple(replace(term, name=name) for term, name in zip(library.terms, reported.names, strict=True))
-    fit = replace(best.fit, library=replace(library, terms=terms))
-    return replace(
-        selection, modes=[replace(best, linearised=replace(best.linearised, fit=fit)), *selection.modes[1:]]
-    )
 
 
 def _shortage(library: Library, summary: DataSummary | None) -> str | None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from blade.core.model.expressions import to_text
 from blade.core.model.library import Library
 from blade.core.model.model import Model
 from blade.core.results.documents import FitComparison, ModelDocument
+
+if TYPE_CHECKING:
+    from blade.core.inference.checkpoint import Checkpoint
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,6 @@ class EquationPosterior:
     target: str
     supports: tuple[PlausibleSupport, ...]
     """The selected support first, then the other plausible ones, weighted to sum to one."""
-    precision: Floats
-    """What the data say about all the library's coefficients: Theta^T Cov^-1 Theta. It may be singular."""
     noise: float
     """The standard deviation of one row's error on the target, where it doesn't grow with the target."""
     relative_noise: float = 0.0
@@ -102,6 +104,16 @@ class Discovery:
     comparisons: tuple[FitComparison, ...] = ()
     order: int | None = None
     """The order in time that the fit chose in place of the settings', if it was asked to choose."""
+    checkpoint: "Checkpoint | None" = None
+    """Of the last full fit, if that can be updated."""
+    is_update: bool = False
+    """Whether the terms were only scored again, and not searched for."""
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds."""
+        draws = sum(model.draws.nbytes for model in self.posterior.models) if self.posterior else 0
+        return draws + (self.checkpoint.nbytes if self.checkpoint else 0)
 
 
 def gaussian_draws(mean: Floats, covariance: Floats, count: int, random: np.random.Generator) -> Floats:

@@ -161,6 +161,7 @@ class ModelDocument(Document):
     """Empty unless separate solutions fit about equally well."""
     initial_values: list[ParameterEstimate] = []
     """Of the states that have no `initial`: the first run's, with every run's in `by_run`."""
+
     noise: list[ParameterEstimate] = []
     """The noise scale of each channel for which it was learnt."""
 

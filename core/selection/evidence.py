@@ -52,6 +52,10 @@ class SupportScores:
         """The scores less that of `terms`, which must be among the sets."""
         return np.asarray(self.scores - self.score_of(terms))
 
+    def by_set(self, terms: Mask) -> dict[bytes, float]:
+        """Those `margins`, keyed as `of` takes them."""
+        return dict(zip(map(np.ndarray.tobytes, self.sets), self.margins(terms).tolist(), strict=True))
+
 
 class Evidence:
     def __init__(self, library: Library, inference: InferenceSettings) -> None:

@@ -12,6 +12,7 @@ from blade.core.likelihood.summary import DataSummary, pooled
 from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
 from blade.core.likelihood.trajectories.linearisation import PathState
 from blade.core.model.library import Library, Unknown
+from blade.core.model.model import Model
 from blade.core.selection.constants import stepped
 from blade.core.selection.evidence import Evidence, SupportScores
 from blade.core.selection.problem import Problem, stack, triangular
@@ -20,6 +21,8 @@ SETTLED_WEIGHTS = 0.25
 """Weights that move by less than this log ratio have settled."""
 _STILL_WEIGHTS = 0.03
 _MOST_STEPS = 10
+# As a share of its range. The error that a step of the path leaves is about the square of that step.
+_SETTLED_PATH = 3e-3
 # A change of deviance this small can't matter to any probability.
 _SETTLED_DEVIANCE = 0.2
 # The precision that keeps each scaled coefficient of the free fit within a few times its target's size.
@@ -97,21 +100,36 @@ class SupportFit:
         parts = [each.estimates(state) for each, state in zip(self.likelihoods, self.states, strict=True)]
         return pooled(parts, [likelihood.overview.count for likelihood in self.likelihoods])
 
+    def model_at(self, active: Mask) -> tuple[Model, Floats]:
+        """The model of these terms, and its parameters: their coefficients, and then their constants."""
+        constants = [each.value for each in self.library.unknowns(active)]
+        return self.library.free_model(active), np.append(self.coefficients[active], constants)
+
+    def tracked(self) -> "SupportFit":
+        """On the path that fits the runs best, with the coefficients and the noise model as they are."""
+        if self.trajectories is None:
+            return self
+        (likelihood, state), (model, parameters) = self.trajectories, self.model_at(self.support)
+        for _ in range(_MOST_STEPS):
+            before, state = state, likelihood.linearise(model, parameters, state).next_state(0 * parameters)
+            if (
+                np.abs(state.path - before.path).max(axis=1) < _SETTLED_PATH * likelihood.record.widths
+            ).all():
+                break
+        return self.with_path(state)
+
     def linearised(self, active: Mask) -> "LinearisedFit":
         """With a column for each `active` term, which must include the support.
 
         A term with constants has a column only if it is in the support, since only there they have values.
         """
         active = active & (self.support | ~self.library.has_constants)
-        model, values = (
-            self.library.free_model(active),
-            [each.value for each in self.library.unknowns(active)],
-        )
-        common = np.append(self.coefficients[active], values)
+        model, common = self.model_at(active)
         parameters = [common] * len(self.likelihoods)
         if self.variation is not None:
+            constants = len(common) - int(active.sum())
             parameters[0] = (
-                common + np.pad(self.variation.deviations[:, active], [(0, 0), (0, len(values))])
+                common + np.pad(self.variation.deviations[:, active], [(0, 0), (0, constants)])
             ).T
         parts = zip(self.likelihoods, parameters, self.states, strict=True)
         return LinearisedFit(self, active, [each.linearise(model, own, state) for each, own, state in parts])
@@ -166,6 +184,12 @@ class LinearisedFit:
     @cached_property
     def unknowns(self) -> list[Unknown]:
         return self.fit.library.unknowns(self.active)
+
+    @property
+    def work(self) -> float:
+        """Roughly the multiplications that it took."""
+        blocks = [rows for part in self.parts for rows in part.rows]
+        return sum(rows.matrix.size * (len(rows.targets) + 50 + rows.matrix.shape[1]) for rows in blocks)
 
     @cached_property
     def problems(self) -> list[Problem]:

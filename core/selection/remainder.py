@@ -1,49 +1,56 @@
 """The parts of a long record that the search left out, which count in the final coefficients."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from blade.core.base.arrays import Mask
+from blade.core.base.threads import in_parallel
 from blade.core.likelihood.likelihood import Rows, Step
-from blade.core.likelihood.trajectories.linearisation import PathState
+from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
+from blade.core.likelihood.transfer import start_like
 from blade.core.selection.fit import LinearisedFit
 from blade.core.selection.problem import Problem, stack, triangular
 
 
-def whole_problems(wide: LinearisedFit, support: Mask) -> list[Problem]:
-    """With a column for each term of `support`, at least."""
+def remainder_rows(wide: LinearisedFit, support: Mask) -> list[Rows]:
+    """Each further batch as one triangular factor, with the columns of `support` and of the fit's terms."""
     fit = wide.fit
     # Where runs differ, their spread sets the error bars, and more of the same runs would add nothing.
     # Constants are drawn on the first batch's rows, so their coefficients must be too.
-    if (
-        fit.trajectories is None
-        or not fit.trajectories[0].later
-        or fit.variation is not None
-        or wide.unknowns
-    ):
-        return wide.problems
+    if fit.trajectories is None or fit.variation is not None or wide.unknowns:
+        return []
     (first, known), active = fit.trajectories, support | fit.support | (fit.coefficients != 0)
-    model, parameters = fit.library.model(active), fit.coefficients[active]
-    blocks = [rows for part in fit.linearised(active).parts for rows in part.rows]
+    (model, parameters), columns = fit.model_at(active), np.flatnonzero(active[wide.active])
     still = np.zeros(len(parameters))
-    for build in first.later:
-        batch = build()
-        state = batch.starts()[0]
-        assert isinstance(state, PathState)
-        state = replace(state, mesh=replace(state.mesh, held=known.mesh.held), correlated=known.correlated)
-        for _ in range(round(np.log2(len(known.mesh.t) / len(first.mesh.t)))):
-            state = batch.refined(state)
+
+    def rows_of(build: Callable[[], TrajectoryLikelihood]) -> Rows:
         # The batch learns its own path and sensor errors, at the first one's coefficients and discrepancy.
+        batch = build()
+        start = batch.linearise(model, parameters, start_like(batch, first, known))
+        state, _ = start.next_noise(Step(still, still, np.zeros((len(still), 0)), False))
         state = replace(state, noise=replace(state.noise, discrepancies=known.noise.discrepancies))
-        state = batch.linearise(model, parameters, state).next_noise(
-            Step(still, still, np.diag(still), False)
-        )[0]
-        state = replace(state, noise=replace(state.noise, discrepancies=known.noise.discrepancies))
+        del start
         [rows] = batch.linearise(model, parameters, state).rows
-        blocks.append(Rows(rows.targets, rows.parameters, triangular(rows.matrix), rows.count, rows.floor))
-    problems = stack(blocks, active, fit.sizes, fit.coefficients)
+        return Rows(rows.targets, columns, triangular(rows.matrix), rows.count, rows.floor)
+
+    return in_parallel(rows_of, first.later, len(first.later) * wide.work)
+
+
+def whole_problems(wide: LinearisedFit, remainder: Sequence[Rows]) -> list[Problem]:
+    """With a remainder, only its columns are kept."""
+    if not remainder:
+        return wide.problems
+    fit, kept = wide.fit, remainder[0].parameters
+    active = np.zeros(wide.active.shape, dtype=bool)
+    active.flat[np.flatnonzero(wide.active)[kept]] = True
+    blocks = []
+    for rows in [*(rows for part in wide.parts for rows in part.rows), *remainder]:
+        own = np.isin(rows.parameters, kept)
+        columns = np.searchsorted(kept, rows.parameters[own])
+        blocks.append(replace(rows, parameters=columns, matrix=rows.matrix[:, np.append(own, True)]))
     return [
         replace(problem, dispersion=wide.problems[0].dispersion, background=fit.background)
-        for problem in problems
+        for problem in stack(blocks, active, fit.sizes, fit.coefficients)
     ]

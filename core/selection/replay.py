@@ -49,6 +49,12 @@ class Simulation:
             return longest._restarting(time)
         return replace(longest, outlasts_horizon=bool(longest.restart.sum() > state.mesh.first.sum()))
 
+    def continued(self, fit: SupportFit) -> "Simulation":
+        """Of the same equations on other runs, with the same spreads and horizon."""
+        assert fit.trajectories is not None
+        other = replace(self, fit=fit, likelihood=fit.trajectories[0], state=fit.trajectories[1])
+        return other._restarting(self.horizon)
+
     @property
     def pace(self) -> float:
         return pace_of(self.likelihood, self.state)
@@ -77,14 +83,17 @@ class Simulation:
             )
         return found.T
 
-    def held_out(self) -> Floats | None:
-        """The last quarter of each segment, from coefficients and a state fitted to the rest; else NaN."""
+    def held_out(self, refit: bool = True) -> Floats | None:
+        """The last quarter of each segment, from a state fitted to the rest; else NaN.
+
+        The coefficients need no `refit` if they never saw these runs.
+        """
         mesh = self.state.mesh
         ends = np.array([segment.t[int((1 - _HELD_OUT) * len(segment.t))] for segment in mesh.segments])
         if (window := self.likelihood.window(self.state, np.full(len(ends), -np.inf), ends)) is None:
             return None
         fit = replace(self.fit.with_path(window[1]), likelihoods=(window[0], *self.fit.likelihoods[1:]))
-        trained = fit.converged().solved
+        trained = fit.converged().solved if refit else fit.tracked()
         assert trained.trajectories is not None
         known, starts = window[1].mesh, self.state.path.copy()
         restart, unseen = mesh.first.copy(), np.zeros(len(mesh.t), dtype=bool)

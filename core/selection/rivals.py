@@ -58,9 +58,7 @@ def refit_alternatives(
         support, standard = own.fit.support, deviances[own.fit.support.tobytes()]
         wide, margins = own.widened(active), []
         for target, scores in enumerate(wide.scores):
-            found = dict(
-                zip(map(np.ndarray.tobytes, scores.sets), scores.margins(support[target]), strict=True)
-            )
+            found = scores.by_set(support[target])
             earlier = [past[target] for past in history]
             known = [each.fit.support for each in refits.values()]
             others = np.arange(len(support)) != target

@@ -70,6 +70,11 @@ class Selection:
         """Each equation's sets of terms, whatever the other equations and the noise model are."""
         return [self._marginal(target) for target in range(len(self.fit.support))]
 
+    def without_refits(self) -> "Selection":
+        """With only what it takes to add measurements, which is a small part of its memory."""
+        modes = [replace(mode, refits={}) for mode in self.modes]
+        return replace(self, modes=modes, plain=modes[0])
+
     def mode_with(self, target: int, terms: Mask) -> Mode:
         """The one in which an equation with these terms does best."""
         return min(self.modes, key=lambda mode: mode.deviance + mode.margins[target].score_of(terms))

@@ -64,6 +64,15 @@ class Channel:
     def steady(self, variance: float) -> SensorError:
         return SensorError(np.maximum(self.least, variance), self.least, self.spikes)
 
+    def shape(self, error: SensorError, signal: Floats) -> Floats:
+        """What the variance of such an error is in proportion to, where the true values are `signal`."""
+        if len(error.correlations):
+            return np.ones(len(signal))
+        if self.counted:
+            return np.maximum(signal, 0) + _LEAST_MEAN_COUNT
+        unstated = self.values**2 if self.sensor.noise == "lognormal" else error.growth.shape(signal)
+        return np.where(self.given > 0, self.given, unstated)
+
     def independent(self, errors: Floats, variance: Floats, old: SensorError, signal: Floats) -> SensorError:
         """From each sample's `errors` against the prediction without it, which has that `variance`."""
         own = old.variance / self.weights
@@ -73,14 +82,13 @@ class Channel:
         # The share of its noise that a sample's residual still shows.
         freedom = np.clip(own / variance, 1e-6, 1) * ~wild
         squares = errors**2 / variance * old.variance
-        least, growth = self.least, Growth()
+        least, growth, shape = self.least, Growth(), self.shape(self.steady(0.0), signal)
         if self.counted:
-            least = np.maximum(least, np.maximum(signal, 0) + _LEAST_MEAN_COUNT)
+            least = np.maximum(least, shape)
             ratio = (freedom @ squares) / (freedom @ least + 1e-300) if self.sensor.noise == "auto" else 1.0
             return SensorError(max(ratio, 1.0) * least, least, wild)
-        shape = self.values**2 if self.sensor.noise == "lognormal" else np.ones(len(errors))
         stated = self.given > 0
-        shape, groups = np.where(stated, self.given, shape), [g for g in (stated, ~stated) if g.any()]
+        groups = [group for group in (stated, ~stated) if group.any()]
         found, penalty = np.empty(len(errors)), 0.0
         for group in groups:
             level, cost = run_variances((squares / shape)[group], freedom[group], self.measurement[group])

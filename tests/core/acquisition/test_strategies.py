@@ -152,8 +152,7 @@ def test_units_do_not_choose_the_points(strategy):
         support = dataclasses.replace(
             support, mean=support.mean * factors, covariance=support.covariance * np.outer(factors, factors)
         )
-        precision = equation.precision * np.outer(sizes, sizes) / target**2
-        return dataclasses.replace(equation, supports=(support,), precision=precision, noise=0.5 * target)
+        return dataclasses.replace(equation, supports=(support,), noise=0.5 * target)
 
     (leader,) = posterior.models
     draws = leader.draws * np.concatenate(

@@ -96,6 +96,6 @@ def test_odd_data_gives_a_finite_model_or_asks_for_more(seed):
     assert found.model.status == "ready"
     assert all(np.isfinite(weighted.draws).all() for weighted in found.posterior.models)
     for equation in found.posterior.equations:
-        assert np.isfinite(equation.precision).all()
+        assert all(np.isfinite(own.covariance).all() for own in equation.supports)
         assert equation.noise > 0
         assert sum(support.probability for support in equation.supports) == pytest.approx(1)

@@ -74,5 +74,4 @@ def test_a_misfit_widens_the_intervals_and_the_rankings_covariance_alike_and_blo
     assert coefficients(found.model)["x_t"].keys() == {"x"} and "poor_fit" in codes(found.model)
     assert term.std > 2 * 0.07 / np.linalg.norm(x)
     assert equation.supports[0].covariance[0, 0] ** 0.5 == pytest.approx(term.std, rel=0.15)
-    assert equation.precision[1, 1] ** -0.5 == pytest.approx(term.std, rel=0.15)
     assert precision_stop(StoppingSettings(total_error_bar=1.0), [before.model, found.model]) is None

@@ -1,0 +1,62 @@
+"""Independent pieces of a fit on several cores, with the same result as on one."""
+
+import contextvars
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Python's lock and the memory's bandwidth leave little to gain from more.
+_MOST_THREADS = 8
+# In multiplications, about a millisecond's. Starting threads would cost a smaller job more than it saves.
+_LEAST_WORK = 1e7
+
+_is_shared_out = contextvars.ContextVar("is_shared_out", default=False)
+
+
+def thread_count() -> int:
+    """`BLADE_THREADS` if that is a positive number, or else the cores that this process may use."""
+    if (asked := os.environ.get("BLADE_THREADS", "")).isdecimal() and int(asked):
+        return int(asked)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+def in_parallel(task: Callable[[Item], Result], items: Iterable[Item], work: float) -> list[Result]:
+    """The results, in the order of the items. `work` is roughly the multiplications that all of them take.
+
+    Compiled loops and BLAS release Python's lock. For results to repeat, the items must not depend on the
+    number of threads, and no task may write what another reads.
+    """
+    items = list(items)
+    count = 1 if work < _LEAST_WORK or _is_shared_out.get() else min(thread_count(), len(items))
+    if count < 2:
+        return [task(item) for item in items]
+    context = contextvars.copy_context()
+    context.run(_is_shared_out.set, True)
+    # Threads that outlived the call would be missing from a forked process.
+    pool = ThreadPoolExecutor(count)
+    try:
+        return list(pool.map(lambda item: context.copy().run(task, item), items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Its own threads would compete with these, and change the rounding with their number."""
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401 - SciPy has a BLAS of its own, which must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()  # type: ignore[no-untyped-call]
