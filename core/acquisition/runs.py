@@ -36,8 +36,8 @@ def simulate(
 ) -> PredictedRuns:
     """`inputs` (times, runs) are held from each time. `starts` (runs,) replace the model's initial values."""
     # These load Numba, which the service's requests must not wait for.
-    from blade.core.model.integration import Course
     from blade.core.model.simulator import Simulator
+    from blade.core.model.step_control import Course
 
     model, key = hypothesis.model, (tuple(starts), tuple(channels), with_slopes)
     if key not in hypothesis.simulators:

@@ -11,7 +11,7 @@ from blade.core.forecast.equations import shared_draws
 from blade.core.forecast.rates import Failure
 from blade.core.inference.posterior import Posterior, WeightedModel
 from blade.core.inference.written.prediction import Predictor
-from blade.core.model.integration import STALLED, Course
+from blade.core.model.step_control import STALLED, Course
 from blade.core.settings import CampaignSettings
 
 _DRAWS_AT_ONCE = 16

@@ -7,10 +7,12 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from llvmlite import binding, ir
 from numba import types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from blade.core.base.arrays import Floats
@@ -38,6 +40,8 @@ class MachineCode:
 
     address: int
     engine: object
+    parameter_rows: int
+    """With several lanes, rows for the function's own use follow the parameters. They must start as NaN."""
 
 
 def compiled_rates(model: Model) -> MachineCode:
@@ -47,13 +51,18 @@ def compiled_rates(model: Model) -> MachineCode:
 
 @lru_cache(maxsize=64)
 def compile_expressions(
-    expressions: tuple[Expression, ...], variables: tuple[str, ...], parameters: tuple[str, ...]
+    expressions: tuple[Expression, ...],
+    variables: tuple[str, ...],
+    parameters: tuple[str, ...],
+    lanes: int = 1,
 ) -> MachineCode:
+    """With several `lanes`, each of `run`'s arrays has a last axis that long, for vector instructions."""
     module = ir.Module()
     function = ir.Function(module, _SIGNATURE, "evaluate")
-    places, columns, numbers, results = function.args
     entry, body, end = (function.append_basic_block() for _ in range(3))
-    builder = ir.IRBuilder(entry)
+    builder, kind = ir.IRBuilder(entry), ir.VectorType(_DOUBLE, lanes)
+    places, *tables = function.args
+    columns, numbers, results = (builder.bitcast(table, kind.as_pointer()) for table in tables)
     builder.branch(body)
     builder.position_at_end(body)
     place = builder.phi(_INDEX)
@@ -63,22 +72,23 @@ def compile_expressions(
 
     def load(name: str) -> Any:
         if name in variables:
-            return builder.load(cell(columns, variables.index(name)))
-        return builder.load(builder.gep(numbers, [_INDEX(parameters.index(name))]))
+            return builder.load(cell(columns, variables.index(name)), align=8)
+        return builder.load(builder.gep(numbers, [_INDEX(parameters.index(name))]), align=8)
 
-    emitter = _Emitter(builder, load)
+    spare_rows = count(len(parameters))
+    emitter = _Emitter(builder, kind, load, lambda: builder.gep(numbers, [_INDEX(next(spare_rows))]))
     for row, expression in enumerate(expressions):
-        builder.store(emitter.value(expression), cell(results, row))
+        builder.store(emitter.value(expression), cell(results, row), align=8)
     following = builder.add(place, _INDEX(1))
     place.add_incoming(_INDEX(0), entry)
-    place.add_incoming(following, body)
+    place.add_incoming(following, builder.block)
     builder.cbranch(builder.icmp_signed("<", following, places), body, end)
     ir.IRBuilder(end).ret_void()
     with _LOCK:
-        machine = _target().create_target_machine(opt=1)
+        machine = _target().create_target_machine(binding.get_host_cpu_name(), get_host_cpu_features(), 1)
         engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
         engine.finalize_object()
-        return MachineCode(engine.get_function_address("evaluate"), engine)
+        return MachineCode(engine.get_function_address("evaluate"), engine, next(spare_rows))
 
 
 if TYPE_CHECKING:
@@ -108,8 +118,10 @@ else:
 
 
 class _Emitter:
-    def __init__(self, builder: Any, load: Callable[[str], Any]) -> None:
-        self.builder, self.load = builder, load
+    def __init__(
+        self, builder: Any, kind: Any, load: Callable[[str], Any], spare_row: Callable[[], Any]
+    ) -> None:
+        self.builder, self.kind, self.load, self.spare_row = builder, kind, load, spare_row
         self.values: dict[Expression, Any] = {}
 
     def value(self, expression: Expression) -> Any:
@@ -119,22 +131,22 @@ class _Emitter:
         return self.values[expression]
 
     def _emit(self, expression: Expression) -> Any:
-        builder = self.builder
+        builder, zero = self.builder, self.kind(None)
         match expression:
             case Constant(number):
-                return _DOUBLE(float(number))
+                return self.kind([float(number)] * self.kind.count)
             case Variable(name):
                 return self.load(name)
             case Negation(operand):
                 return builder.fneg(self.value(operand))
             case Call("sign", argument):
-                value = self.value(argument)
-                rest = builder.select(builder.fcmp_ordered("<", value, _DOUBLE(0)), _DOUBLE(-1), value)
-                return builder.select(builder.fcmp_ordered(">", value, _DOUBLE(0)), _DOUBLE(1), rest)
+                value, one = self.value(argument), self.value(Constant(1.0))
+                rest = builder.select(builder.fcmp_ordered("<", value, zero), builder.fneg(one), value)
+                return builder.select(builder.fcmp_ordered(">", value, zero), one, rest)
             case Call(function, argument) if function == FINITE:
                 value = self.value(argument)
-                is_finite = builder.fcmp_ordered("==", builder.fsub(value, value), _DOUBLE(0))
-                return builder.select(is_finite, value, _DOUBLE(0))
+                is_finite = builder.fcmp_ordered("==", builder.fsub(value, value), zero)
+                return builder.select(is_finite, value, zero)
             case Call(function, argument):
                 return self._call(function, self.value(argument))
             case Operation("^", base, Constant(power)) if power in range(2, _MULTIPLIED_POWERS + 1):
@@ -155,9 +167,31 @@ class _Emitter:
         return arithmetic[operator](left, right)
 
     def _call(self, function: str, *arguments: Any) -> Any:
-        module, name = self.builder.module, _ROUTINES[function]
-        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(arguments))
-        return self.builder.call(module.globals.get(name) or ir.Function(module, kind, name), arguments)
+        """A routine takes one lane at a time, so with several it is called only if an argument has changed.
+
+        That of a rate constant, as in exp(-E/T), is the same throughout a run.
+        """
+        builder, lanes = self.builder, self.kind.count
+        if lanes == 1:
+            return self._in_each_lane(function, arguments)
+        result, *earlier = (self.spare_row() for _ in range(1 + len(arguments)))
+        bits, changed = ir.IntType(64 * lanes), ir.IntType(1)(0)
+        for row, argument in zip(earlier, arguments, strict=True):
+            old, new = builder.bitcast(builder.load(row, align=8), bits), builder.bitcast(argument, bits)
+            changed = builder.or_(changed, builder.icmp_unsigned("!=", old, new))
+            builder.store(argument, row, align=8)
+        with builder.if_then(changed):
+            builder.store(self._in_each_lane(function, arguments), result, align=8)
+        return builder.load(result, align=8)
+
+    def _in_each_lane(self, function: str, arguments: tuple[Any, ...]) -> Any:
+        builder, name, result = self.builder, _ROUTINES[function], self.kind(None)
+        signature = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(arguments))
+        routine = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
+        for lane in map(_INDEX, range(self.kind.count)):
+            own = [builder.extract_element(argument, lane) for argument in arguments]
+            result = builder.insert_element(result, builder.call(routine, own), lane)
+        return result
 
 
 @cache

@@ -71,10 +71,10 @@ def explicit_step(
             )
         _set_inputs(inputs, step, _NODES[stage], variables)
         run(address, 1, variables, parameters, work[stage])
-    for i in range(count):
-        work[-1, i] = 0.0
-        for stage in range(7):
-            work[-1, i] += step.size * _ERRORS[stage] * work[stage, i]
+    e = _ERRORS
+    for i in range(np.uint64(count)):
+        early = e[0] * work[0, i] + e[2] * work[2, i] + e[3] * work[3, i]
+        work[-1, i] = step.size * (early + e[4] * work[4, i] + e[5] * work[5, i] + e[6] * work[6, i])
 
 
 @uncounted

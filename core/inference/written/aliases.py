@@ -8,7 +8,7 @@ import numpy as np
 
 from blade.core.base.arrays import Floats
 from blade.core.likelihood.written.target import WrittenTarget
-from blade.core.model.integration import Course
+from blade.core.model.step_control import Course
 
 # Where each interval is looked into: at a share that no whole number of swings can hide from.
 _SHARE = (3 - 5**0.5) / 2

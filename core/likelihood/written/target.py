@@ -12,8 +12,8 @@ from blade.core.likelihood.written.noise import Channel, Readings, add_likelihoo
 from blade.core.likelihood.written.prior import PriorTable, log_prior
 from blade.core.likelihood.written.record import Record
 from blade.core.likelihood.written.unknowns import Unknown
-from blade.core.model.integration import Course
 from blade.core.model.simulator import Simulator
+from blade.core.model.step_control import Course
 from blade.core.sampling.target import Evaluation
 
 # Simulated values held at once.
