@@ -21,6 +21,7 @@ _CORE = Path(__file__).resolve().parents[1]
 _WARM_UP_MODULES = (
     "sampling.posterior",
     "model.integration",
+    "model.simulator",
     "selection.evidence",
     "likelihood.trajectories.warm_up",
 )
@@ -86,7 +87,7 @@ def needs_compilation() -> bool:
 
 
 def compile_all() -> None:
-    """Compile all that a fit needs now, or load it from the cache."""
+    """Compile all that a fit and a ranking need now, or load it from the cache."""
     for module in _WARM_UP_MODULES:
         import_module(f"blade.core.{module}").warm_up()
         if (marker := _marker(module)) is not None:

@@ -17,7 +17,7 @@ from blade.core.model.sensitivities import extended, extended_names, jacobian_en
 from blade.core.model.step_control import STIFF, Course
 
 # A step costs this many times less in a lane than alone.
-_LANE_SPEED = 5
+_LANE_SPEED = 3
 
 
 class Simulation(NamedTuple):

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from blade.core.base.arrays import Floats
 from blade.core.inference.written.optimiser import climb
 from blade.core.inference.written.refinement import Refined, refine
+from blade.core.inference.written.ridges import ridges
 from blade.core.inference.written.search import find_modes
 from blade.core.likelihood.written.building import build_target
 from blade.core.likelihood.written.record import Record
@@ -126,4 +127,6 @@ def search_stream(settings: CampaignSettings) -> Generator:
 def sample(solved: Solved, inference: InferenceSettings, seed: int) -> Sampled:
     refined = solved.refined
     modes = refined.modes[refined.log_masses > refined.log_masses[0] + _NEGLIGIBLE]
-    return Sampled(solved, sample_target(refined.target, modes, inference, seed))
+    return Sampled(
+        solved, sample_target(refined.target, modes, inference, seed, ridges(refined.target, modes[0]))
+    )

@@ -5,13 +5,14 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from blade.core.base.arrays import Floats, Mask
+from blade.core.base.arrays import Floats
 from blade.core.sampling.diagnostics import diagnose
 from blade.core.sampling.driver import LADDERS
 from blade.core.sampling.exchange import Trace, exchange, swap_rates
 from blade.core.sampling.schedules import step_cycle
 from blade.core.sampling.target import Target
-from blade.core.sampling.tempering.reference import Reference, refitted
+from blade.core.sampling.tempering.adaptation import by_chains, by_importance
+from blade.core.sampling.tempering.reference import Reference
 from blade.core.sampling.tempering.spacing import spaced_betas
 from blade.core.sampling.tempering.steps import Moves, States, accept, propose
 from blade.core.settings import InferenceSettings
@@ -20,14 +21,15 @@ from blade.core.settings import InferenceSettings
 _ACCEPTANCE = 0.574
 _FIRST_BETAS = (1.0, 0.3, 0.0)
 _FEWEST_ROUNDS, _MOST_ROUNDS, _LONGEST_FIRST_ROUND = 2, 7, 120
-# The reference is not refitted until the coordinates that it leaves wide have this many effective draws.
-_EXPLORED = 60
+_MOST_SPACINGS = 3
+# In more dimensions than this, importance weights fall on too few draws.
+_FEW_DIMENSIONS = 14
 # After a round with this many effective draws, the next would cost more than it could save.
 _ENOUGH = 150
 # In multiplications: about twenty seconds, of which warm-up may take a third.
 _MOST_WORK = 6e10
-# About half a second.
-_CHEAP_WORK = 2e9
+# About a seventh of a second.
+_CHEAP_WORK = 4e8
 
 
 class TemperedKernel:
@@ -40,11 +42,11 @@ class TemperedKernel:
         self,
         target: Target,
         reference: Reference,
-        wide: Mask,
+        modes: Floats,
         inference: InferenceSettings,
         random: Generator,
     ) -> None:
-        self.target, self.reference, self.wide, self.random = target, reference, wide, random
+        self.target, self.reference, self.random = target, reference, random
         self.size = reference.centres.shape[1]
         self.cycle, self.euler = step_cycle(inference), inference.sampler == "mala"
         temperatures = inference.temperatures if inference.sampler == "resgld" else [1.0]
@@ -56,8 +58,8 @@ class TemperedKernel:
         # which is not thrown by a plateau. Each has its own steps.
         self.steps = np.full((2, len(self.betas)), self.size ** (-1 / 3))
         self.work = self.sweep_work = 0.0
-        modes = np.argsort(-reference.weights)[np.arange(LADDERS) % len(reference.weights)]
-        self._place(np.repeat(reference.centres[modes], len(self.betas), axis=0))
+        self._modes = len(modes)
+        self._place(np.repeat(modes[np.arange(LADDERS) % len(modes)], len(self.betas), axis=0))
 
     def advance(self, sweeps: int, tuning: bool = False) -> Trace:
         count, random, work_before = len(self.betas), self.random, self.work
@@ -88,26 +90,21 @@ class TemperedKernel:
         return trace
 
     def warm_up(self, sweeps: int) -> None:
-        """Rounds of doubling length refit the reference and space the ladder, until one swap spans it."""
+        """Fits the reference, spaces the ladder and tunes the steps."""
         sweeps = min(sweeps, _LONGEST_FIRST_ROUND)
-        for round_ in range(_MOST_ROUNDS):
-            trace = self.advance(sweeps * 2**round_, tuning=True)
-            draws = trace.draws[len(trace.draws) // 5 :, :, : self.size]
-            count, worst = LADDERS * len(draws), diagnose(draws).bulk_ess
-            # The slowest direction understates what the draws say of the others.
-            effective = math.sqrt(min(worst, count) * count)
-            if not self.wide.any() or diagnose(draws[..., self.wide]).bulk_ess > _EXPLORED:
-                self.reference, self.wide = (
-                    refitted(self.reference, draws, effective),
-                    np.zeros_like(self.wide),
-                )
-            self._respace(trace)
-            next_work = 2 * len(trace.draws) * self.sweep_work
-            is_easy = len(self.betas) == 2 and effective > count / 2
-            is_done = round_ + 1 >= _FEWEST_ROUNDS and (is_easy or worst > _ENOUGH) and not self.wide.any()
-            if is_done or self.work + next_work > _MOST_WORK / 3:
+        if self.size <= _FEW_DIMENSIONS:
+            self.reference, work = by_importance(
+                self.reference, self._modes, self.target, _MOST_WORK / 3, self.random
+            )
+            self.work += work
+            self._place(self.states.positions)
+        else:
+            self._refit_to_chains(sweeps)
+        for _ in range(_MOST_SPACINGS):
+            before = len(self.betas)
+            self._respace(self.advance(sweeps, tuning=True))
+            if len(self.betas) <= before:
                 break
-        self._respace(self.advance(sweeps, tuning=True))
         self.advance(sweeps // 2, tuning=True)
 
     def affordable_sweeps(self) -> tuple[int, int]:
@@ -115,6 +112,23 @@ class TemperedKernel:
 
     def swap_rate(self, swaps: Floats) -> float | None:
         return float(swap_rates(swaps).mean()) if self.exchanges else None
+
+    def _refit_to_chains(self, sweeps: int) -> None:
+        """In rounds of doubling length, until one swap spans the ladder or the draws are enough."""
+        for round_ in range(_MOST_ROUNDS):
+            trace = self.advance(sweeps * 2**round_, tuning=True)
+            draws, energies = np.split(trace.draws[len(trace.draws) // 5 :], [self.size], axis=2)
+            logs = self.reference.log_density(draws.reshape(-1, self.size)) - energies[..., 0].ravel()
+            count, worst = LADDERS * len(draws), diagnose(draws).bulk_ess
+            # The slowest direction understates what the draws say of the others.
+            effective = math.sqrt(min(worst, count) * count)
+            self.reference = by_chains(self.reference, self.target, draws, logs, effective)
+            self._respace(trace)
+            next_work = 2 * len(trace.draws) * self.sweep_work
+            is_easy = len(self.betas) == 2 and effective > count / 2
+            is_done = round_ + 1 >= _FEWEST_ROUNDS and (is_easy or worst > _ENOUGH)
+            if is_done or self.work + next_work > _MOST_WORK / 3:
+                break
 
     def _moves(self, sweep: int) -> Moves:
         steps = self.steps[sweep % 2] * self.cycle[sweep % len(self.cycle)]
@@ -133,11 +147,10 @@ class TemperedKernel:
     def _place(self, positions: Floats) -> None:
         self.states = self._evaluate(positions)
         self.rungs = np.arange(len(positions), dtype=np.intp).reshape(LADDERS, -1)
-        log_reference = np.logaddexp.reduce(self.reference.log_components(positions))
-        self.energies = (log_reference - self.states.log_density).reshape(-1, 1)
+        self.energies = (self.reference.log_density(positions) - self.states.log_density).reshape(-1, 1)
 
     def _evaluate(self, positions: Floats) -> States:
         log_density, gradient, metric, work = self.target(positions)
         # Two factorisations for each chain, and the sweep's fixed cost.
-        self.work += work + len(positions) * self.size**2 * (self.size / 6 + 10) + 1e5
+        self.work += work + len(positions) * self.size**2 * (self.size / 6 + 10) + 3e5
         return States(positions, log_density, gradient, metric)

@@ -11,12 +11,8 @@ from blade.core.base.arrays import Floats
 from blade.core.sampling.driver import Run, run_replicas
 from blade.core.sampling.target import Evaluation, Target
 from blade.core.sampling.tempering.kernel import TemperedKernel
-from blade.core.sampling.tempering.reference import mixture
+from blade.core.sampling.tempering.reference import Peaks, mixture
 from blade.core.settings import InferenceSettings
-
-# Heuristics. A ridge is taken to be straight over this distance, since most coordinates are logarithms. It is
-# thin if a coordinate would be this many times better known were the others fixed.
-_STRAIGHT, _THIN = 1.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -29,16 +25,17 @@ class TargetSamples:
     """The ladder's inverse temperatures."""
 
 
-def sample_target(target: Target, modes: Floats, inference: InferenceSettings, seed: int) -> TargetSamples:
-    """`modes` (modes, size) are where the chains start, and where the first reference is centred."""
+def sample_target(
+    target: Target, modes: Floats, inference: InferenceSettings, seed: int, ridges: Peaks | None = None
+) -> TargetSamples:
+    """`modes` (modes, size) are where the chains start. The first reference covers them and `ridges`."""
     at_modes = target(modes)
-    weights, variances = softmax(laplace_evidence(at_modes)), marginal_variances(at_modes.metric)
-    # A long, thin ridge may curve away from its tangent, so there the first reference has no correlations.
-    narrowings = variances * np.diagonal(at_modes.metric, axis1=1, axis2=2)
-    wide = weights @ ((variances > _STRAIGHT**2) & (narrowings > _THIN**2)) > 0.1
-    precisions = np.where(wide[:, None] | wide, np.eye(len(wide)) / variances[:, None], at_modes.metric)
-    reference = mixture(weights, modes, precisions)
-    kernel = TemperedKernel(target, reference, wide, inference, np.random.Generator(np.random.SFC64(seed)))
+    peaks = Peaks(laplace_evidence(at_modes), modes, at_modes.metric)
+    starts = modes[np.argsort(-peaks.log_masses)]
+    if ridges is not None:
+        peaks = Peaks(*map(np.concatenate, zip(peaks, ridges, strict=True)))
+    reference = mixture(softmax(peaks.log_masses), peaks.centres, peaks.precisions)
+    kernel = TemperedKernel(target, reference, starts, inference, np.random.Generator(np.random.SFC64(seed)))
     run = run_replicas(kernel, inference.draws)
     positions, energies = np.split(run.draws, [kernel.size], axis=1)
     log_evidence = sum(

@@ -33,8 +33,8 @@ def test_constants_behind_a_hidden_state_are_found_and_replayed():
 def test_a_change_of_units_changes_only_the_units():
     run = dosed_run(np.random.default_rng(0))
     model = {**UNBOUNDED, "parameters": {"ka": {}, "ke": {}, "V": {}}, "initial": {"gut": "dose"}}
-    plain = fit_doses(run, model, inference=QUICK)
-    scaled = fit_doses({**run, "t": 3.6e6 * run["t"], "conc": 1e-9 * run["conc"]}, model, inference=QUICK)
+    plain = fit_doses(run, model)
+    scaled = fit_doses({**run, "t": 3.6e6 * run["t"], "conc": 1e-9 * run["conc"]}, model)
     first, second = (result.model.models[0].log_evidence for result in (plain, scaled))
     assert second - first == pytest.approx(10 * np.log(1e9), abs=0.3)
     assert scaled.model.combinations[0].expression == plain.model.combinations[0].expression == "ka*ke"
