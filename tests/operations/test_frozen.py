@@ -71,9 +71,19 @@ def test_a_frozen_export_imports(revision, any_api):
     for url in urls:
         samples.send(any_api, "POST", "/v1/campaigns/import", answers[f"{url}/export"])
         assert_kept(answers[f"{url}/measurements"], any_api.get(f"{url}/measurements").json(), url)
+    # Fitting them all would take long, and shows nothing more about the format.
+    for url in urls[5:]:
+        any_api.delete(url)
     any_api.work()
     then, now = (
         [[term["name"] for term in equation["terms"]] for equation in model["equations"]]
         for model in (answers[f"{urls[0]}/model"], any_api.get(f"{urls[0]}/model").json())
     )
     assert then == now == [["x", "x*y"], ["y", "x*y"]]
+
+
+@pytest.mark.parametrize("revision", [path.parent.name for path in sorted(FROZEN.glob("*/export.zip.gz"))])
+def test_a_frozen_zip_export_imports(revision, api):
+    imported = api.post("/v1/campaigns/import", content=thawed(revision, "export.zip")).raise_for_status()
+    path = f"{imported.headers['Location']}/measurements"
+    assert_kept(json.loads(thawed(revision, "answers.json"))["answers"][path], api.get(path).json(), path)

@@ -49,13 +49,13 @@ def fitted_campaign(client: httpx.Client) -> dict[str, Any]:
     *answered, failed, held = batch(client, url, 20)
     results = [instrument.measure(one["point"]) | {"suggestion_id": one["id"]} for one in answered]
     ids = send(client, "POST", f"{url}/measurements", {"measurements": results}, key="first batch")["ids"]
-    _settled(client, f"{url}/model")
+    settled(client, f"{url}/model")
     send(client, "PATCH", f"{url}/suggestions/{failed['id']}", {"status": "failed"})
     send(client, "DELETE", f"{url}/measurements/{ids[0]}")
     send(client, "PATCH", url, {"stopping": {"budget": 500}, "inference": {"draws": 400}})
-    version = _settled(client, f"{url}/model")["version"]
+    version = settled(client, f"{url}/model")["version"]
     forecast = send(client, "POST", f"{url}/forecasts", FORECAST)["id"]
-    _settled(client, f"{url}/forecasts/{forecast}")
+    settled(client, f"{url}/forecasts/{forecast}")
     return {
         "campaign_id": campaign,
         "suggestion_id": held["id"],
@@ -73,22 +73,22 @@ def pool_campaign(client: httpx.Client) -> str:
     send(client, "PATCH", f"{url}/suggestions/{banned['id']}", {"status": "infeasible"})
     send(client, "POST", f"{url}/measurements", {"measurements": [RUN]})
     send(client, "PATCH", url, {"status": "paused"})
-    _settled(client, f"{url}/model")
+    settled(client, f"{url}/model")
     return campaign
 
 
 def pde_campaign(client: httpx.Client) -> str:
     campaign: str = send(client, "POST", "/v1/campaigns", PDE_CAMPAIGN)["id"]
     send(client, "POST", f"/v1/campaigns/{campaign}/measurements", {"measurements": [FIELD]})
-    _settled(client, f"/v1/campaigns/{campaign}/model")
+    settled(client, f"/v1/campaigns/{campaign}/model")
     return campaign
 
 
 def batch(client: httpx.Client, url: str, size: int) -> Any:
-    return _settled(client, f"{url}/next-batch", {"size": size})["suggestions"]
+    return settled(client, f"{url}/next-batch", {"size": size})["suggestions"]
 
 
-def _settled(client: httpx.Client, url: str, body: object = None) -> Any:
+def settled(client: httpx.Client, url: str, body: object = None) -> Any:
     # A worker's first start may spend minutes compiling.
     for _ in range(10):
         answer = send(client, "POST" if body else "GET", f"{url}?wait=30", body)
