@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,9 @@ from blade.core.settings import CampaignSettings
 # A run's start is fitted to this many samples first, since a long record has false optima.
 _EARLY_SAMPLES = 20
 _MOST_ITERATIONS = 8
-# In spreads: the largest residual that counts, and the largest slope. Chaos has no limit to either.
-_FAR_OFF, _STEEPEST = 1e3, 1e9
+# In each variable's spread: the step of the differences that give the start's Jacobian, and the residual
+# of a solution that fails.
+_NUDGE, _FAR_OFF = 1e-5, 1e3
 
 
 @dataclass(frozen=True)
@@ -139,9 +139,9 @@ def _replay(dynamics: Dynamics, times: Floats, measured: Floats, inputs: Mapping
         return measured
     start, sizes = _first_guess(dynamics, times, measured)
     for count in dict.fromkeys([min(_EARLY_SAMPLES, len(distinct)), len(distinct)]):
-        solve = dynamics.solver(distinct[:count], inputs, with_slopes=True)
+        solve = dynamics.solver(distinct[:count], inputs)
         start = _fitted_start(solve, rows[rows < count], measured[rows < count], start, sizes)
-    return np.asarray(solve(start)[rows, 0])
+    return np.asarray(solve(start[None])[0, rows])
 
 
 def _fitted_start(
@@ -153,20 +153,15 @@ def _fitted_start(
     if not (known := ~np.isnan(measured)).any():
         return guess
 
-    @lru_cache(maxsize=1)
-    def linearised(*shift: float) -> tuple[Floats, Floats]:
-        """The residuals and their Jacobian. A solution that fails is far off, whatever its start."""
-        path = solve(guess + sizes * shift)[rows]
-        misses = np.nan_to_num((path[:, 0] - measured) / sizes, nan=_FAR_OFF)[known]
-        slopes = (path[:, 1:] * sizes[:, None] / sizes).swapaxes(1, 2)[known]
-        is_near = (np.abs(misses) < _FAR_OFF)[:, None] & (np.abs(slopes) < _STEEPEST)
-        return misses.clip(-_FAR_OFF, _FAR_OFF), np.where(is_near, slopes, 0.0)
+    def misfits(shifts: Floats) -> Floats:
+        errors = (solve(guess + sizes * shifts)[:, rows] - measured) / sizes
+        return np.asarray(np.nan_to_num(errors[:, known], nan=_FAR_OFF).clip(-_FAR_OFF, _FAR_OFF))
 
     def residuals(shift: Floats) -> Floats:
-        return linearised(*shift)[0]
+        return misfits(shift[None]).ravel()
 
     def jacobian(shift: Floats) -> Floats:
-        return linearised(*shift)[1]
+        return (misfits(shift + _NUDGE * np.eye(len(shift))) - residuals(shift)).T / _NUDGE
 
     fitted = least_squares(residuals, np.zeros(len(guess)), jacobian, ftol=1e-4, max_nfev=_MOST_ITERATIONS)
     return np.asarray(guess + sizes * fitted.x)

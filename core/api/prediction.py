@@ -3,8 +3,8 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from functools import reduce
-from typing import Any
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from blade.core.model.integrable import integrable
 from blade.core.model.model import linear_model
 from blade.core.results.documents import ModelDocument
 from blade.core.settings import CampaignSettings
+
+if TYPE_CHECKING:
+    from blade.core.model.simulator import Simulator
 
 Signal = Callable[[Floats], Floats]
 """An input, from times to its values."""
@@ -63,7 +66,7 @@ class Dynamics:
                 raise InputError(f"initial.{name}", "give one finite number")
         signals = {name: input_signal(name, given, times, self.hold) for name, given in inputs.items()}
         fine = reduce(_refined, (signals[name] for name in inputs if callable(inputs[name])), times)
-        path = self.solver(fine, signals)(np.array(start))[fine.searchsorted(times), 0]
+        path = self.solver(fine, signals)(np.array([start]))[0, fine.searchsorted(times)]
         if (lost := np.isnan(path).any(axis=1)).any():
             message = (
                 f"the solution blows up or is undefined before t = {times[lost][0]:g}, and is NaN from there"
@@ -71,34 +74,28 @@ class Dynamics:
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         return dict(zip(self.moving, path.T, strict=True))
 
-    def solver(
-        self, times: Floats, inputs: Mapping[str, Signal], with_slopes: bool = False
-    ) -> Callable[[Floats], Floats]:
-        """From a start to the solution, which is NaN from where it fails.
-
-        Its shape is (times, 1 + slopes, variables): the values, then their slopes along each start.
-        """
+    def solver(self, times: Floats, inputs: Mapping[str, Signal]) -> Callable[[Floats], Floats]:
+        """From starts (solutions, variables) to paths (solutions, times, variables), NaN once they fail."""
         from blade.core.model.integration import Course
-        from blade.core.model.simulator import Simulator
 
-        values, count = dict(zip(self.model.parameters, self.parameters, strict=True)), len(self.moving)
-        model = self.model.with_values(values).started(self.moving)
-        simulator = Simulator(model, [model.channels[name] for name in self.moving], count * with_slopes)
         # An interval ends just before the next time, so that a held input keeps its level to the end.
         ends = np.nextafter(np.append(times[1:], times[-1]), -np.inf)
         moments = (times, (times + ends) / 2, ends)
-        signals = np.array([[inputs[name](at) for name in model.inputs] for at in moments], dtype=np.float64)
-        sizes, measured = np.zeros(count), np.zeros((len(times), count))
-        course = Course(
-            np.array(times),
-            signals.reshape(3, -1, len(times)),
-            sizes,
-            measured,
-            0.0,
-            _TOLERANCE,
-            _SPARE_STEPS,
-        )
-        return lambda start: simulator(start[None, None], course, np.array([[0, len(times), 1]])).readings[0]
+        signals = np.array([[inputs[name](at) for name in self.model.inputs] for at in moments], dtype=float)
+        signals = signals.reshape(3, -1, len(times))
+        sizes, measured = np.zeros(len(self.moving)), np.zeros((len(times), len(self.moving)))
+        course = Course(np.array(times), signals, sizes, measured, 0.0, _TOLERANCE, _SPARE_STEPS)
+        runs = np.array([[0, len(times), 1]])
+        return lambda starts: self._simulator(starts[:, None], course, runs).readings[:, :, 0]
+
+    @cached_property
+    def _simulator(self) -> "Simulator":
+        """Its only parameters are the starts."""
+        from blade.core.model.simulator import Simulator
+
+        values = dict(zip(self.model.parameters, self.parameters, strict=True))
+        model = self.model.with_values(values).started(self.moving)
+        return Simulator(model, [model.channels[name] for name in self.moving])
 
 
 def rising_times(t: Any) -> Floats:
