@@ -43,7 +43,9 @@ def forecast(
         result = summarise(request, names, paths[..., None], reached, failures, None)
     else:
         result = _on_a_grid(settings, posterior, request, inputs, held, seconds)
-    values = {name: np.array(own, dtype=float).reshape(len(times), -1) for name, own in result.mean.items()}
+    # A field's velocity is never measured, and a forecast turns the noise of its start into ripples there.
+    judged = settings.system.states if settings.system.space else result.mean
+    values = {name: np.array(result.mean[name], dtype=float).reshape(len(times), -1) for name in judged}
     values |= {name: inputs[:, index] for index, name in enumerate(settings.system.inputs)}
     return result.model_copy(update={"warnings": extrapolation_warnings(posterior.ranges, times, values)})
 

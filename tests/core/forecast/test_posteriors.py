@@ -8,7 +8,7 @@ import pytest
 from blade.core.forecast import ForecastRequest, run_forecast
 from blade.core.inference.posterior import Posterior, WeightedModel
 from blade.core.model.library import build_library
-from blade.core.simulation import OdeSystem
+from blade.core.simulation import FILMS, OdeSystem
 
 TANK = OdeSystem(equations={"x_t": {"u": 1.0}}, inputs=("u",))
 CERTAIN = WeightedModel(TANK.model, 1.0, np.ones((10, 1)))
@@ -50,3 +50,12 @@ def test_leaving_the_measured_range_is_a_warning():
     assert forecast(replace(POSTERIOR, ranges={"x": (0, 3), "u": (0, 2)}), draws=2).warnings == []
     [warning] = forecast(replace(POSTERIOR, ranges={"x": (0, 2), "u": (0, 2)}), draws=2).warnings
     assert (warning.code, warning.terms) == ("extrapolation", ["x"]) and "t = 2" in warning.message
+
+
+def test_a_fields_velocity_is_held_to_no_range():
+    string, x = FILMS["string"].system, np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    drawn = WeightedModel(string.model, 1.0, np.tile(string.parameters, (2, 1)))
+    ranges = {"u": (-0.5, 0.5), "u_t": (-0.5, 0.5)}
+    request = ForecastRequest(initial={"u": np.sin(x).tolist(), "u_t": 0}, x=x.tolist(), t=[0, 1], draws=2)
+    found = run_forecast(string.settings(seed=0), replace(POSTERIOR, models=(drawn,), ranges=ranges), request)
+    assert [warning.terms for warning in found.warnings] == [["u"]]
