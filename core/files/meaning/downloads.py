@@ -9,12 +9,12 @@ from blade.core.measurements import Trajectory
 
 def set_aside_run_notes(table: Table, declared: DeclaredSystem) -> dict[str, Column]:
     """`held` and `continues`, by name. A variable of either name has numbers, and so is left alone."""
-    columns = {column.header: column for column in table.columns}
+    columns = {column.header.casefold(): column for column in table.columns}
     notes = {
         name: column
         for name, column in columns.items()
         if (name == "held" and column.kind == "text") or (name == "continues" and column.is_switch)
-        if {"measurement", "kind"} <= columns.keys() and name not in declared.names
+        if "measurement" in columns and column.header not in declared.names
     }
     for column in notes.values():
         column.auxiliary = "it describes each run"

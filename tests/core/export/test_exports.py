@@ -147,6 +147,12 @@ def test_exported_measurements_read_back(settings, measurements):
     ]
 
 
+def test_a_download_keeps_its_held_inputs_when_its_headers_are_capitalised():
+    settings, run = campaign(["x", "y"], inputs=["k"]), RUN.model_copy(update={"held": ["k"]})
+    headers, _, rows = measurements_csv(settings, {"a": run}).partition("\n")
+    assert read(f"{headers.replace('held', 'Held')}\n{rows}", settings).measurements[0].held == ["k"]
+
+
 def test_labels_are_exported_as_text_and_still_read_back():
     settings = campaign(["x", "y"], inputs=["k"])
     runs = {
