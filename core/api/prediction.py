@@ -76,7 +76,7 @@ class Dynamics:
 
     def solver(self, times: Floats, inputs: Mapping[str, Signal]) -> Callable[[Floats], Floats]:
         """From starts (solutions, variables) to paths (solutions, times, variables), NaN once they fail."""
-        from blade.core.model.integration import Course
+        from blade.core.model.step_control import Course
 
         # An interval ends just before the next time, so that a held input keeps its level to the end.
         ends = np.nextafter(np.append(times[1:], times[-1]), -np.inf)
