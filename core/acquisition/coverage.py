@@ -13,6 +13,8 @@ from blade.core.base.arrays import Floats, Indices
 
 # Values worked on at once: few enough to stay in the processor's cache.
 _MOST_VALUES = 100_000
+# A tree finds the nearest of this many points sooner, in up to this many dimensions.
+_MANY_POINTS, _TREE_DIMENSIONS = 512, 6
 # A coefficient's prior spread, in units of a measurement's noise.
 _VAGUE = 10.0
 # The gaps that an even design leaves are worked out for up to this many places.
@@ -41,8 +43,14 @@ class Distance:
         self._approach(self._positions[:, :, chosen].reshape(len(self._positions), -1))
 
     def _approach(self, points: Floats) -> None:
+        self._empty &= not points.size
+        if points.shape[1] > _MANY_POINTS and len(points) <= _TREE_DIMENSIONS:
+            from scipy.spatial import KDTree
+
+            gaps = KDTree(points.T, balanced_tree=False, compact_nodes=False).query(self._flat.T)[0]
+            self._nearest = np.minimum(self._nearest, np.square(gaps) - self._lengths)
+            return
         for first in range(0, points.shape[1], 64):
-            self._empty = False
             block = points[:, first : first + 64]
             doubled, lengths = -2 * block.T, np.einsum("ij,ij->j", block, block)[:, None]
             width = _MOST_VALUES // block.shape[1]
@@ -50,7 +58,7 @@ class Distance:
                 squares = doubled @ self._flat[:, start : start + width]
                 squares += lengths
                 nearest = self._nearest[start : start + width]
-                np.minimum(nearest, squares.min(axis=0), out=nearest)
+                np.minimum(nearest, squares.min(axis=0) if len(squares) > 1 else squares[0], out=nearest)
 
 
 class Novelty:
@@ -109,8 +117,8 @@ class Coverage:
         """
         spread = min(max(math.ceil(math.sqrt(self._count)), 2), _MOST_SPREAD)
         while len(self._gaps) <= spread:
-            farthest = np.argmax(self._ideal.values(), keepdims=True)
-            self._gaps.append(float(self._ideal.values()[farthest[0]]))
+            farthest = np.argmax(distances := self._ideal.values(), keepdims=True)
+            self._gaps.append(float(distances[farthest[0]]))
             self._ideal.take(farthest)
         gap = next((gap for gap in self._gaps[spread:0:-1] if gap > 1e-6), 1.0)
         apart = (self.distance.values() / gap) ** 2

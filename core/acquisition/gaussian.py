@@ -72,7 +72,7 @@ class Gaussian:
         """
         if rows.shape[-1] > rows.shape[-2]:
             rows = np.asarray(np.linalg.qr(rows.mT, mode="r")).mT
-        readings, singular, directions = np.linalg.svd(rows.mT @ self.root, full_matrices=False)
+        readings, singular, directions = _svd(rows.mT @ self.root)
         strengths, seen = singular[..., None, :], self.root @ directions.mT
         kept = 1 / np.hypot(1, strengths)
         change, mean, misfit = seen * (strengths * kept), self.mean, NOTHING.misfit
@@ -113,6 +113,14 @@ def root_of(covariance: Floats) -> Floats:
     spread[spread == 0] = 1.0
     variances, directions = np.linalg.eigh(covariance / spread / spread[:, None])
     return np.asarray(spread[:, None] * directions * np.sqrt(np.maximum(variances, 0)))
+
+
+def _svd(matrices: Floats) -> tuple[Floats, Floats, Floats]:
+    """That of one row is its length and direction, and each point of a batch needs several."""
+    if matrices.shape[-2] == 1:
+        lengths = np.sqrt(matrices @ matrices.mT)
+        return np.ones(lengths.shape), lengths[..., 0], matrices / np.maximum(lengths, 1e-300)
+    return np.linalg.svd(matrices, full_matrices=False)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

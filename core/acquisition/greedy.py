@@ -39,7 +39,7 @@ class GreedySearch:
         self.out = [state.out[index] for index in sound.tolist()]
         self.taken = list(range(len(rows), self.size))
         """The experiments of `out`, and then those of `points`."""
-        self._keys = {one.key for one in state.suggestions}
+        self._keys = {one.key for one in state.suggestions} if candidates.are_reusable else set()
         self._costs = self.padded(np.zeros(len(rows)) if candidates.costs is None else candidates.costs[rows])
         self._funds = state.max_cost
         self.is_open: Mask = np.arange(self.size) < len(rows)

@@ -1,13 +1,18 @@
 """Where a campaign has measured so far."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from blade.core.acquisition.records import DesignState
-from blade.core.base.arrays import Floats
-from blade.core.measurements import Measurement, Point, Trajectory
+from blade.core.acquisition.records import DesignState, RankedPoint
+from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.measurements import Point, Trajectory
+from blade.core.measurements.dataset import Dataset
 from blade.core.settings import CampaignSettings
 
 _NUMBER = (float, int)
@@ -15,12 +20,33 @@ _SAMPLES_PER_BURST = 8
 _SAMPLES_PER_RUN = 64
 
 
+class SetPoints(NamedTuple):
+    """As columns of numbers, since there may be tens of thousands, and one by one for their labels."""
+
+    columns: dict[str, Floats]
+    row: Callable[[int], Mapping[str, object]]
+
+    @classmethod
+    def of(cls, suggestions: Sequence[RankedPoint], names: Iterable[str]) -> "SetPoints":
+        points = [one.set_point if one.inputs else one.point for one in suggestions]
+        return cls(as_columns(points, names), points.__getitem__)
+
+    def select(self, names: Iterable[str]) -> dict[str, Floats]:
+        """With NaN for a name that has no column."""
+        blank = np.full(len(next(iter(self.columns.values()))), np.nan)
+        return {name: self.columns.get(name, blank) for name in names}
+
+
 @dataclass(frozen=True)
 class History:
-    settings_used: list[Mapping[str, object]]
+    used: SetPoints
     """The values at which each point was measured or each burst began."""
-    answers: list[bool]
+    answers: Mask
     """Whether each of those answered a suggestion."""
+    asked: SetPoints
+    """Those of `DesignState.measured`."""
+    on_target: Mask
+    """Whether a point was measured at exactly each of those."""
     visited: dict[str, Floats]
     """The variables at every point, and at a few samples of every run. NaN where one was not recorded."""
     covered: dict[str, Floats]
@@ -29,44 +55,68 @@ class History:
     """How much of the initial design these stand in for."""
 
 
-def read_history(
-    settings: CampaignSettings, measurements: Sequence[Measurement], state: DesignState
-) -> History:
+def read_history(settings: CampaignSettings, data: Dataset, state: DesignState) -> History:
     burst = settings.design.burst if settings.design else None
-    names = settings.variables
-    points = [point for point in measurements if isinstance(point, Point)]
-    runs = [run for run in measurements if isinstance(run, Trajectory)]
-    lengths = [(max(run.t) - min(run.t)) / burst.duration if burst else np.inf for run in runs]
-    parts = [as_columns([point.values for point in points], names)]
-    for run, length in zip(runs, lengths, strict=True):
-        samples = round(min(max(length, 1) * _SAMPLES_PER_BURST, _SAMPLES_PER_RUN))
-        parts.append(_thinned(settings, run, samples))
+    names, points, runs = settings.variables, data.points, list(data.runs.values())
+    # A field's candidate is a place and a time.
+    axes = list(dict.fromkeys([*names, *settings.system.space, "t"])) if settings.system.space else names
+    parts = [{name: points.column(name) for name in names}]
+    for run in runs:
+        length = (max(run.t) - min(run.t)) / burst.duration if burst else np.inf
+        parts.append(
+            _thinned(settings, run, round(min(max(length, 1) * _SAMPLES_PER_BURST, _SAMPLES_PER_RUN)))
+        )
     visited = {name: np.concatenate([part[name] for part in parts]) for name in names}
-    complete = len(complete_rows(visited)[names[0]])
-    on_target = {tuple(map(point.values.get, names)) for point in points}
-    tried = [suggestion.set_point for suggestion in (*state.measured, *state.infeasible, *state.given_up)]
-    aimed = as_columns([point for point in tried if tuple(map(point.get, names)) not in on_target], names)
-    started = runs if burst else []
+    asked, unreached = (
+        SetPoints.of(state.measured, axes),
+        SetPoints.of([*state.infeasible, *state.given_up], names),
+    )
+    on_target = np.isin(_digests(asked.columns, names), _digests(parts[0], names))
+    bursts = runs if burst else []
+    starts = [_set_point(settings, run) for run in bursts]
+
+    def used_row(index: int) -> Mapping[str, object]:
+        if index >= len(points):
+            return starts[index - len(points)]
+        return cast(Point, data[int(data.point_positions[index])]).values
+
+    used = {name: np.append(points.column(name), own) for name, own in as_columns(starts, axes).items()}
     return History(
-        settings_used=[*(point.values for point in points), *(_set_point(settings, run) for run in started)],
-        answers=[one.suggestion_id is not None for group in (points, started) for one in group],
+        used=SetPoints(used, used_row),
+        answers=np.append(points.answers, np.array([run.suggestion_id is not None for run in bursts], bool)),
+        asked=asked,
+        on_target=on_target,
         visited=visited,
-        covered={name: np.concatenate([visited[name], aimed[name]]) for name in names},
-        count=len(points) + len(runs) if burst else max(complete, len(points)),
+        covered={
+            name: np.concatenate([visited[name], asked.columns[name][~on_target], unreached.columns[name]])
+            for name in names
+        },
+        count=len(points) + len(runs) if burst else max(len(complete_rows(visited)[names[0]]), len(points)),
     )
 
 
-def as_columns(rows: Sequence[Mapping[str, object]], names: Iterable[str]) -> dict[str, Floats]:
+def as_columns(rows: Sequence[Mapping[str, Any]], names: Iterable[str]) -> dict[str, Floats]:
     """Columns of numbers, with NaN for whatever is missing or text."""
-    return {
-        name: np.array([v if isinstance(v := row.get(name), _NUMBER) else np.nan for row in rows], float)
-        for name in names
-    }
+
+    def column(name: str) -> Floats:
+        with suppress(KeyError, TypeError):
+            return np.frombuffer(array("d", map(itemgetter(name), rows)))
+        return np.array([v if isinstance(v := row.get(name), _NUMBER) else np.nan for row in rows], float)
+
+    return {name: column(name) for name in names}
 
 
 def complete_rows(columns: Mapping[str, Floats]) -> dict[str, Floats]:
     complete = np.all([np.isfinite(column) for column in columns.values()], axis=0)
     return {name: column[complete] for name, column in columns.items()}
+
+
+def _digests(columns: Mapping[str, Floats], names: Sequence[str]) -> Indices:
+    """Of each row's bits, so that equal rows can be found by sorting numbers."""
+    digests = np.zeros(len(columns[names[0]]), dtype=np.int64)
+    for name in names:
+        digests = ((digests ^ (digests >> 29)) + columns[name].view(np.int64)) * 0x5851F42D4C957F2D
+    return digests
 
 
 def _set_point(settings: CampaignSettings, run: Trajectory) -> dict[str, object]:

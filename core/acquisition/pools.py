@@ -9,7 +9,8 @@ import numpy as np
 
 from blade.core.acquisition.candidates import Candidates
 from blade.core.base.arrays import Floats
-from blade.core.measurements import Field, Measurement
+from blade.core.measurements import Field
+from blade.core.measurements.dataset import Dataset
 from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings
 
@@ -20,11 +21,11 @@ _cache: OrderedDict[str, tuple[int, Candidates]] = OrderedDict()
 
 
 def listed_candidates(
-    settings: CampaignSettings, library: Library, measurements: Sequence[Measurement], cache_key: str | None
+    settings: CampaignSettings, library: Library, data: Dataset, cache_key: str | None
 ) -> Candidates:
     assert settings.design is not None
     needs_fields = not set(settings.design_variables) <= set(settings.design.pool or ())
-    fields = [field for field in measurements if isinstance(field, Field)] if needs_fields else []
+    fields = list(data.fields.values()) if needs_fields else []
     if cache_key is None:
         return _build(settings, library, fields)
     fingerprint = hash((*library.names, library.allowed, *map(_fingerprint, fields)))

@@ -1,7 +1,7 @@
 """All that strategies ask about a set of experiments. Each part is worked out when it is first needed."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +14,13 @@ from blade.core.acquisition.predictor import Predictions, Predictor
 from blade.core.acquisition.question import Question
 from blade.core.acquisition.schedule import Schedule
 from blade.core.base.arrays import Columns, Floats, Indices
+from blade.core.base.statistics import thinned
 from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings
 
 _PLACES_PER_RUN = 8
+# Novelty costs the square of the terms, and in a larger library a sample of them shows as much.
+_MOST_TERMS = 400
 
 
 @dataclass
@@ -54,7 +57,7 @@ class Prospects:
 
     @cached_property
     def coverage(self) -> Coverage:
-        rows, visited = self.term_rows(self.history.visited)
+        rows, visited = self.term_rows(_thinned(self.library), self.history.visited)
         size = np.sqrt(np.mean(rows**2, axis=(1, 2)))
         size[size == 0] = 1.0
         coverage = Coverage(
@@ -86,9 +89,8 @@ class Prospects:
             return self.predictor.posterior.library
         return self.candidates.library
 
-    def term_rows(self, measured: Columns) -> tuple[Floats, Floats]:
+    def term_rows(self, library: Library, measured: Columns) -> tuple[Floats, Floats]:
         """The library at each experiment's places (0 where it is undefined), and at the measured places."""
-        library = self.library
         rows = term_values(library, self.places)
         known = term_values(library, _known(measured, library.variables))
         return np.where(is_defined(rows), rows, 0.0), known[:, is_defined(known).all(axis=0)]
@@ -115,6 +117,14 @@ class Prospects:
                 shares = (values - low) / (high - low) if high > low else np.zeros(values.shape)
             axes.append(np.clip(shares, 0, 1) - 0.5)
         return np.array(axes)
+
+
+def _thinned(library: Library) -> Library:
+    if len(library.terms) <= _MOST_TERMS:
+        return library
+    allowed = sorted(set[int]().union(*library.allowed))
+    terms = tuple(library.terms[allowed[index]] for index in thinned(len(allowed), _MOST_TERMS))
+    return replace(library, terms=terms, required=(), allowed=(tuple(range(len(terms))),))
 
 
 def _known(measured: Columns, names: Iterable[str]) -> dict[str, Floats]:

@@ -25,13 +25,16 @@ from blade.core.acquisition.remaining import LOOKAHEAD, has_mark, measurements_r
 from blade.core.acquisition.schedule import Schedule
 from blade.core.acquisition.shortlist import shortlist
 from blade.core.inference.posterior import Posterior
-from blade.core.measurements import Measurement, Trajectory
+from blade.core.measurements import Measurement
+from blade.core.measurements.dataset import Dataset
 from blade.core.model.library import Library, build_library, quadratic_library
 from blade.core.settings import CampaignSettings
 
 # Candidates that the greedy search considers. Each burst has to be integrated, and for every pick if it
 # continues from the last.
-_WITHIN_BOUNDS, _FROM_A_POOL, _BURSTS, _CONTINUED = 4096, 16_384, 1024, 256
+_WITHIN_BOUNDS, _BURSTS, _CONTINUED = 4096, 1024, 256
+# Of a pool it considers this share, within these limits.
+_POOL_SHARE, _FEWEST_FROM_A_POOL, _MOST_FROM_A_POOL = 1 / 16, 2048, 16_384
 _TERM_VALUES = 2_000_000
 # How far a discovered model's run may stray, in widths of the region that is allowed or was visited.
 _STRAY = 1.0
@@ -59,7 +62,8 @@ def rank(
         return Ranking((), exhausted=True, message="The campaign has no design; give it a pool or bounds.")
     posterior = posterior if posterior and _is_current(posterior, settings) else None
     schedule = Schedule(design.burst, traces_path=not settings.models) if design.burst else None
-    library, history = _library(settings, posterior), read_history(settings, measurements, state)
+    data = Dataset.of(measurements)
+    library, history = _library(settings, posterior), read_history(settings, data, state)
     predictor = None
     if posterior:
         predictor = Predictor(settings, posterior, hypotheses_of(settings, posterior), schedule, {})
@@ -72,14 +76,14 @@ def rank(
             stream = np.random.default_rng([settings.seed, suggested, 6])
             candidates = with_profiles(settings, candidates, schedule, size, stream)
     else:
-        candidates = listed_candidates(settings, library, measurements, cache_key)
+        candidates = listed_candidates(settings, library, data, cache_key)
     if not candidates.usable.any():
         return Ranking((), exhausted=not candidates.awaits_fields, message=_shortage(candidates))
 
     if predictor and schedule:
         predictor = replace(predictor, limits=_limits(settings, candidates, history))
         if design.continues:
-            runs = [one for one in measurements if isinstance(one, Trajectory)]
+            runs = list(data.runs.values())
             rig = state.rig or Rig(runs[-1] if runs else None, state.out)
             queued = Experiments.suggested(rig.queued, library.variables, schedule)
             predictor = predictor.following(rig.last_run).after(queued)
@@ -195,7 +199,11 @@ def _size(settings: CampaignSettings, library: Library, predictor: Predictor | N
     design = settings.design
     assert design is not None
     if design.burst is None:
-        size = _WITHIN_BOUNDS if design.bounds is not None else _FROM_A_POOL
+        size = _WITHIN_BOUNDS if design.bounds is not None else _MOST_FROM_A_POOL
+        if design.pool:
+            size = min(
+                max(int(_POOL_SHARE * len(next(iter(design.pool.values())))), _FEWEST_FROM_A_POOL), size
+            )
         return max(min(size, _TERM_VALUES // len(library.terms)), _BURSTS, 8 * count)
     size = _CONTINUED if design.continues else _BURSTS
     return max(min(size, predictor.capacity) if predictor else size, 4 * count)

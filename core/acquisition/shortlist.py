@@ -17,9 +17,9 @@ def shortlist(
     prospects_of: Callable[[Experiments], Prospects],
     random: np.random.Generator,
 ) -> Indices:
-    """At most `size` of `rows`: the best of each cell of a grid by each merit, and a random sample.
+    """At most `size` of `rows`: the best of each cell of a grid by each merit, the best overall, and others.
 
-    The best overall would all be neighbours, and worth little once one of them is taken.
+    The best overall are neighbours, and may be worth little once one of them is taken.
     """
     names = candidates.library.variables
     scores = np.hstack(
@@ -41,8 +41,11 @@ def shortlist(
     for merit in scores:
         best = np.full(cell_count | 1, -np.inf)
         np.maximum.at(best, cells, merit)
-        winners = np.flatnonzero(merit == best[cells])
-        chosen[winners[np.unique(cells[winners], return_index=True)[1]]] = True
+        winners, by_cell = np.flatnonzero(merit == best[cells]), np.full(len(best), -1)
+        by_cell[cells[winners]] = winners
+        chosen[by_cell[by_cell >= 0]] = True
+    best_overall = (size - int(chosen.sum())) // 2
+    chosen[np.argpartition(-scores[-1], best_overall)[:best_overall]] = True
     chosen[random.choice(len(rows), size - int(chosen.sum()), replace=False)] = True
     return rows[chosen]
 

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core.codegen import get_host_cpu_features
+from numba.core import codegen
 from numba.extending import intrinsic
 
 from blade.core.base.arrays import Floats
@@ -85,7 +85,8 @@ def compile_expressions(
     builder.cbranch(builder.icmp_signed("<", following, places), body, end)
     ir.IRBuilder(end).ret_void()
     with _LOCK:
-        machine = _target().create_target_machine(binding.get_host_cpu_name(), get_host_cpu_features(), 1)
+        target, features = _target(), cast(Any, codegen).get_host_cpu_features()
+        machine = target.create_target_machine(binding.get_host_cpu_name(), features, 1)
         engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
         engine.finalize_object()
         return MachineCode(engine.get_function_address("evaluate"), engine, next(spare_rows))

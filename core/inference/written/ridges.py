@@ -6,7 +6,7 @@ is thin and curved, draws from around the mode would hardly ever reach its far e
 
 import numpy as np
 
-from blade.core.base.arrays import Floats
+from blade.core.base.arrays import Floats, Indices
 from blade.core.inference.written.optimiser import climb
 from blade.core.likelihood.written.target import WrittenTarget
 from blade.core.sampling.tempering.reference import Peaks
@@ -24,7 +24,8 @@ _COVERED, _MOST_PEAKS = 3.0, 48
 def ridges(target: WrittenTarget, mode: Floats) -> Peaks:
     """Gaussians that cover, one for each stride, what the mode's own doesn't."""
     at_mode, constants = target(mode[None]), target.having("constant")
-    axes, signs = np.repeat(constants, 2), np.tile([-1.0, 1.0], len(constants))
+    axes: Indices = np.repeat(constants, 2)
+    signs = np.tile([-1.0, 1.0], len(constants))
     here, metric = (np.repeat(own, len(axes), axis=0) for own in (mode[None], at_mode.metric))
     strides = np.minimum(np.sqrt(inverses(at_mode.metric[0]).diagonal()[axes]), 1.0)
     centres, precisions = mode[None], at_mode.metric
@@ -48,5 +49,6 @@ def ridges(target: WrittenTarget, mode: Floats) -> Peaks:
         # The miss grows as the fourth power of the stride.
         misses = np.maximum(logs - target(starts).log_density, 1e-3)
         strides = np.minimum(strides * np.clip((_MISS / misses) ** 0.25, 0.5, 2), 2.0)
-        axes, signs, strides, here, metric = (own[goes_on] for own in (axes, signs, strides, here, metric))
+        axes, signs, strides = axes[goes_on], signs[goes_on], strides[goes_on]
+        here, metric = here[goes_on], metric[goes_on]
     return Peaks(masses[1:], centres[1:], precisions[1:])

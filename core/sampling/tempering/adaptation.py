@@ -147,7 +147,7 @@ def _maximised(start: Reference, draws: Floats, weights: Floats, inertia: float)
 def _clipped(log_weights: Floats, largest: int) -> Floats:
     """With that many of the weights at 1, and the others below."""
     ceiling = np.sort(log_weights[np.isfinite(log_weights)])[-largest:][0]
-    return np.exp(np.minimum(log_weights - ceiling, 0))
+    return np.asarray(np.exp(np.minimum(log_weights - ceiling, 0)))
 
 
 def _effective(weights: Floats) -> float:
@@ -156,4 +156,5 @@ def _effective(weights: Floats) -> float:
 
 def _resampled(weights: Floats, count: int, random: Generator) -> Floats:
     """How often systematic resampling takes each."""
-    return np.diff(np.floor(np.cumsum(weights) * count / weights.sum() + random.random()), prepend=0)
+    taken = np.floor(np.cumsum(weights) * count / weights.sum() + random.random())
+    return np.asarray(np.diff(taken, prepend=0))
