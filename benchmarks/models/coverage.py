@@ -21,7 +21,7 @@ def run(_: Path) -> tuple[str, str]:
         model = fit_doses(dosed_run(random, noise, ka=ka, ke=ke, volume=volume), seed=seed).model
         estimates = zip([*model.parameters, *model.noise], (ka, ke, volume, noise), strict=True)
         held.append([one.interval[0] <= truth <= one.interval[1] for one, truth in estimates])
-        doubts += any(warning.severity == "doubt" for warning in model.warnings)
+        doubts += model.has_doubt
     shares = dict(zip(["`ka`", "`ke`", "`V`", "Noise"], np.mean(held, axis=0), strict=True)) | {
         "All": np.mean(held)
     }

@@ -20,7 +20,9 @@ def open_rows(candidates: Candidates, history: History, state: DesignState, repe
     """The usable rows that are not out, banned, or (unless repeats are allowed) measured."""
     taken = np.zeros(candidates.size, dtype=bool)
     if not (repeats or candidates.are_reusable):
-        _mark_suggestions(candidates, state.measured, history.asked, taken)
+        # Only a pool has twins. Elsewhere a point that was measured as asked takes its row below.
+        if candidates.listed or not history.on_target.all():
+            _mark_suggestions(candidates, state.measured, history.asked, taken)
         answered = taken.copy()
         for index, rows in _mark_sole_rows(candidates, history.used, taken):
             # An answer that is on target has used its own row already, and leaves that row's twins alone.

@@ -61,7 +61,7 @@ def rank(
     if (design := settings.design) is None:
         return Ranking((), exhausted=True, message="The campaign has no design; give it a pool or bounds.")
     posterior = posterior if posterior and _is_current(posterior, settings) else None
-    schedule = Schedule(design.burst, traces_path=not settings.models) if design.burst else None
+    schedule = Schedule.of(settings)
     data = Dataset.of(measurements)
     library, history = _library(settings, posterior), read_history(settings, data, state)
     predictor = None

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
-from blade.core.settings import Burst
+from blade.core.model.expressions import names_in
+from blade.core.settings import Burst, CampaignSettings
 
 # Even samples are represented by this many, and by this many for each level of a stepped input.
 _REPRESENTED, _PER_LEVEL = 16, 4
@@ -23,6 +24,17 @@ class Schedule:
     burst: Burst
     traces_path: bool
     """Whether the samples must show the whole path, as they must for a library's fit."""
+    knows_start: bool = False
+    """Whether the models state what would be read at t = 0."""
+
+    @classmethod
+    def of(cls, settings: CampaignSettings) -> "Schedule | None":
+        if settings.design is None or (burst := settings.design.burst) is None:
+            return None
+        models = settings.written_models().values()
+        starts = [dict(model.initial).get(state) for model in models for state in settings.system.states]
+        is_known = all(start is not None and names_in(start) <= {*settings.system.inputs} for start in starts)
+        return cls(burst, traces_path=not models, knows_start=is_known and burst.start == "set")
 
     @property
     def is_chosen(self) -> bool:
@@ -37,7 +49,11 @@ class Schedule:
         """The times of a run before there is a model. They crowd its start, since no time scale is known."""
         if self.traces_path:
             return self.even
-        shares, gaps = np.linspace(0, 1, len(self.even)), self.burst.min_gap * np.arange(len(self.even))
+        count = len(self.even)
+        shares, gaps = (
+            np.linspace(0, 1, count + self.knows_start)[-count:],
+            self.burst.min_gap * np.arange(count),
+        )
         times = self._dialled(gaps + (self.burst.duration - gaps[-1]) * shares**2)
         return times if np.diff(times).min() >= self.burst.min_gap else self.even
 

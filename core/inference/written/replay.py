@@ -10,6 +10,7 @@ from blade.core.inference.written.optimiser import climb
 from blade.core.inference.written.residuals import Residuals
 from blade.core.inference.written.single import Sampled
 from blade.core.inference.written.whiteness import error_size
+from blade.core.results.base import with_nulls
 from blade.core.results.documents import FitComparison, Replay, ReplayCurve, RunReplay
 
 _SEEN_SHARE = 0.75
@@ -41,7 +42,7 @@ class Replayed:
                 target=name,
                 observed=record.readings[rows, column].tolist(),
                 predicted=self.fit.at_mode.modelled[rows, column].tolist(),
-                time=_with_nulls(np.where(record.is_point, np.nan, record.t)[rows]),
+                time=with_nulls(np.where(record.is_point, np.nan, record.t)[rows]),
                 replays=[curve for curve in curves if curve.t],
             )
             found.append(comparison)
@@ -76,8 +77,8 @@ class Replayed:
             name=record.channels[column],
             t=record.t[shown].tolist(),
             observed=values[shown].tolist(),
-            simulated=_with_nulls(self.fit.at_mode.modelled[shown, column]),
-            held_out=_with_nulls(self.predicted[shown, column]),
+            simulated=with_nulls(self.fit.at_mode.modelled[shown, column]),
+            held_out=with_nulls(self.predicted[shown, column]),
             restarts=[],
             left_out=[(record.t[row], values[row]) for row in rows[outliers[rows]][:_PLOTTED_ROWS]],
         )
@@ -85,7 +86,3 @@ class Replayed:
 
 def _thinned(rows: Indices, most: int) -> Indices:
     return rows[thinned(len(rows), most)]
-
-
-def _with_nulls(values: Floats) -> list[float | None]:
-    return list(np.where(np.isfinite(values), values, np.array(None)))

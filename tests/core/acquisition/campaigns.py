@@ -70,7 +70,7 @@ def fitted(settings, measurements, supports=None, noise=0.5, system=PREDATORS):
     for target in library.targets:
         listed = (supports or {}).get(target) or [(system.coefficients[target], 1.0)]
         fits = tuple(support(target, *one) for one in listed)
-        equations.append(EquationPosterior(target, fits, design.T @ design, noise))
+        equations.append(EquationPosterior(target, fits, noise))
     models = tuple(
         _weighted(library, chosen) for chosen in product(*(equation.supports for equation in equations))
     )
