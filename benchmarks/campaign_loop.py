@@ -55,10 +55,11 @@ class Campaign:
             self.answered.append(one)
 
     def advance(self, total: int) -> ModelDocument:
-        """Measure until there are that many measurements, and fit them."""
-        if missing := total - len(self.answered):
+        """Measure until there are that many measurements, and fit the first that many."""
+        if (missing := total - len(self.answered)) > 0:
             self.measure(self.ranking(missing).points)
-        self.found = discover(self.settings, self.measurements, earlier=self.found and self.found.model)
+        earlier = self.found and self.found.model
+        self.found = discover(self.settings, self.measurements[:total], earlier=earlier)
         return self.found.model
 
 

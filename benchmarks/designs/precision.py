@@ -3,17 +3,15 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from benchmarks import harness
 from benchmarks.campaign_loop import Campaign, error_bar, median
 from blade.core.results.documents import ModelDocument
 from blade.core.simulation import SimulatedInstrument
 
-# Thousands of fits are made, so each takes few draws. Both sides of a comparison get the same.
-INFERENCE = {"draws": 400}
 PILOT_SEEDS = range(1000, 1003)
-_LIMIT = 4
+_LIMIT, _RESOLUTION = 4, 1.05
 
 
 class Outcome(NamedTuple):
@@ -30,39 +28,49 @@ class Comparison:
     pilot: int
     """The mark is the Total Error Bar that `random` reaches with this many runs, on other seeds."""
 
-    def campaign(self, strategy: str, seed: int, **sections: Any) -> Campaign:
-        acquisition = {"strategy": strategy, "initial_points": 2}
-        return Campaign(self.instrument(seed, acquisition=acquisition, inference=INFERENCE, **sections))
+    def campaign(self, strategy: str, seed: int, **stopping: float) -> Campaign:
+        return Campaign(self.instrument(seed, acquisition={"strategy": strategy}, stopping=stopping))
 
     def pilot_error_bar(self, seed: int) -> float:
-        return error_bar(self.campaign("random", seed, stopping={}).advance(self.pilot))
+        return error_bar(self.campaign("random", seed).advance(self.pilot))
 
-    def outcome(self, case: tuple[str, int, float]) -> Outcome:
-        """Far from the mark several runs pass between fits, and near it one, or 5% of the total."""
-        strategy, seed, mark = case
-        campaign = self.campaign(strategy, seed, stopping={"total_error_bar": mark})
-        # Random runs don't depend on a fit, and two thirds of the pilot's are seldom enough.
-        total, foreseen = 2 * self.pilot // 3 if strategy == "random" else 2, math.nan
-        while error_bar(model := campaign.advance(total)) > mark:
-            if total >= _LIMIT * self.pilot:
-                return Outcome(math.inf, foreseen, model)
-            if math.isnan(foreseen) and strategy != "random" and model.status == "ready":
-                foreseen = total + (campaign.ranking(1).remaining or math.inf)
-            # Chosen runs can teach many times what the first ones did, so their rounds stay short.
-            ahead = min(
-                max((error_bar(model) / mark - 1) * 2 / 3, 0.05), 1.0 if strategy == "random" else 0.4
+    def random_runs(self, case: tuple[int, float]) -> float:
+        """To within 5%, rounded down. Random runs don't depend on a fit, so few of their totals need one."""
+        seed, mark = case
+        campaign, total = self.campaign("random", seed), self.pilot
+        too_few, enough = 0, _LIMIT * self.pilot
+        while enough > max(too_few + 1, _RESOLUTION * too_few):
+            ratio = min(error_bar(campaign.advance(total)) / mark, 2.0)
+            too_few, enough = (total, enough) if ratio > 1 else (too_few, total)
+            # The Total Error Bar falls about as 1 / runs.
+            least, most = (
+                max(int(_RESOLUTION * too_few), too_few + 1),
+                min(math.ceil(enough / _RESOLUTION), enough - 1),
             )
-            total += max(int(total * ahead), 1)
+            total = min(max(round(total * ratio), least), most)
+        return too_few + 1
+
+    def chosen(self, case: tuple[int, float]) -> Outcome:
+        """Fitted after the initial design, and then after every run."""
+        seed, mark = case
+        campaign = self.campaign("hybrid", seed, total_error_bar=mark)
+        total, foreseen = campaign.settings.acquisition.initial_points, math.nan
+        while error_bar(model := campaign.advance(total)) > mark:
+            if total >= self.pilot:
+                return Outcome(math.inf, foreseen, model)
+            ranking = campaign.ranking(1)
+            if math.isnan(foreseen) and model.status == "ready":
+                foreseen = total + (ranking.remaining or math.inf)
+            campaign.measure(ranking.points)
+            total += 1
         return Outcome(total, foreseen, model)
 
-    def run(self, seeds: int, jobs: int) -> tuple[float, list[Outcome], list[Outcome]]:
-        """The mark, and the outcomes with random and with chosen runs."""
+    def run(self, seeds: int, jobs: int) -> tuple[float, float, list[Outcome]]:
+        """The mark, the median of the random runs that it takes, and the outcomes with chosen ones."""
         mark = float(f"{median(harness.run_cases(self.pilot_error_bar, PILOT_SEEDS, jobs)):.1e}")
-        at_random, chosen = (
-            harness.run_cases(self.outcome, [(strategy, seed, mark) for seed in range(seeds)], jobs)
-            for strategy in ("random", "hybrid")
-        )
-        return mark, at_random, chosen
+        cases = [(seed, mark) for seed in range(seeds)]
+        at_random = median(harness.run_cases(self.random_runs, cases, jobs))
+        return mark, at_random, harness.run_cases(self.chosen, cases, jobs)
 
 
 def runs_of(outcomes: list[Outcome]) -> float:

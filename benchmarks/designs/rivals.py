@@ -4,13 +4,10 @@ import math
 
 from benchmarks import harness
 from benchmarks.campaign_loop import Campaign, median, shown
-from benchmarks.designs.precision import INFERENCE
 from blade.core.simulation.enzyme import CONSTANTS, MECHANISMS, NOISE, enzyme_instrument
 from blade.core.simulation.instruments import written_instrument
 
 _RIVALS = MECHANISMS | {"uncompetitive": "-V*S/(K + S*(1 + I/Ki))"}
-# Two runs leave the constants unidentified, which makes their fit slower than all the later ones together.
-_FIRST = 3
 _PROBABILITY, _LIMIT, _CAMPAIGNS_PER_SEED, _MOST_WRONG = 0.99, 60, 5, 0.02
 
 
@@ -22,11 +19,11 @@ def outcome(case: tuple[str, int]) -> tuple[float, bool]:
         "models": [
             settings["models"][0] | {"name": n, "equations": {"S_t": law}} for n, law in _RIVALS.items()
         ],
-        "acquisition": {"strategy": strategy, "initial_points": _FIRST},
+        "acquisition": {"strategy": strategy},
         "stopping": {"probability": _PROBABILITY},
-        "inference": INFERENCE,
     }
-    campaign, total = Campaign(written_instrument(settings, truth, CONSTANTS, {"S": NOISE})), _FIRST
+    campaign = Campaign(written_instrument(settings, truth, CONSTANTS, {"S": NOISE}))
+    total = campaign.settings.acquisition.initial_points
     while total <= _LIMIT:
         model = campaign.advance(total)
         if model.models and model.models[0].probability >= _PROBABILITY:
@@ -50,8 +47,8 @@ def run(seeds: int, jobs: int) -> tuple[str, str]:
     wrong = sum(is_wrong for _, is_wrong in chosen) / many
     body = f"""
 The assay of `blade demo enzyme`, with competitive, non-competitive and uncompetitive inhibition as rivals.
-Each is true in turn. A campaign ends when one has a probability of {_PROBABILITY}. It starts with {_FIRST}
-runs, and is fitted after every run up to the 16th, with {INFERENCE["draws"]} draws.
+Each is true in turn. A campaign ends when one has a probability of {_PROBABILITY}. It is fitted after
+every run from the second to the 16th, and then whenever it has grown by an eighth.
 The runs are medians over the first {seeds} seeds.
 
 {harness.table(["Runs", "Until the right one is reached", "A wrong one is reached"], rows)}

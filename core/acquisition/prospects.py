@@ -57,11 +57,17 @@ class Prospects:
 
     @cached_property
     def coverage(self) -> Coverage:
-        rows, visited = self.term_rows(_thinned(self.library), self.history.visited)
+        library, places, measured = _thinned(self.library), self.places, self.history.visited
+        positions = self._positions(places)
+        if self.settings.models:
+            # These terms only spread the set points, and of raw values they would favour the largest.
+            places, measured = dict(zip(places, positions, strict=True)), _known(measured, library.variables)
+            measured = dict(zip(measured, self._positions(measured), strict=True))
+        rows, visited = term_rows(library, places, measured)
         size = np.sqrt(np.mean(rows**2, axis=(1, 2)))
         size[size == 0] = 1.0
         coverage = Coverage(
-            self._positions(self.places),
+            positions,
             self._positions(_known(self.history.covered, self.places)),
             rows / size[:, None, None],
             np.clip(visited / size[:, None], -1e50, 1e50),
@@ -89,12 +95,6 @@ class Prospects:
             return self.predictor.posterior.library
         return self.candidates.library
 
-    def term_rows(self, library: Library, measured: Columns) -> tuple[Floats, Floats]:
-        """The library at each experiment's places (0 where it is undefined), and at the measured places."""
-        rows = term_values(library, self.places)
-        known = term_values(library, _known(measured, library.variables))
-        return np.where(is_defined(rows), rows, 0.0), known[:, is_defined(known).all(axis=0)]
-
     def take(self, chosen: Indices, times: Sequence[Sequence[float] | None]) -> None:
         """Count these experiments as measured, each at its `times` if those are chosen."""
         counts = np.ones((1, len(chosen)))
@@ -117,6 +117,12 @@ class Prospects:
                 shares = (values - low) / (high - low) if high > low else np.zeros(values.shape)
             axes.append(np.clip(shares, 0, 1) - 0.5)
         return np.array(axes)
+
+
+def term_rows(library: Library, places: Columns, measured: Columns) -> tuple[Floats, Floats]:
+    """The library at each experiment's places (0 where it is undefined), and at the measured places."""
+    rows, known = term_values(library, places), term_values(library, _known(measured, library.variables))
+    return np.where(is_defined(rows), rows, 0.0), known[:, is_defined(known).all(axis=0)]
 
 
 def _thinned(library: Library) -> Library:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blade.core.acquisition.coverage import Distance
-from blade.core.acquisition.prospects import Prospects
+from blade.core.acquisition.prospects import Prospects, term_rows
 from blade.core.acquisition.question import Worth
 from blade.core.base.arrays import Floats, Mask
 
@@ -106,7 +106,7 @@ def paper(prospects: Prospects, alpha: float, density: Floats | None, out: Mask)
         slopes = response.slopes * np.nan_to_num(response.noise, posinf=0)
         covariance = leader.covariance[np.ix_(response.parameters, response.parameters)]
         variance += np.einsum("ijkl,ijkl->l", slopes, np.tensordot(covariance, slopes, 1))
-    rows, measured = prospects.term_rows(prospects.library, prospects.history.covered)
+    rows, measured = term_rows(prospects.library, prospects.places, prospects.history.covered)
     middle = rows.mean(axis=(1, 2))[:, None]
     distance = Distance(rows - middle[:, None], measured - middle)
     distance.take(np.flatnonzero(out))

@@ -11,6 +11,7 @@ from blade.core.model.machine_code import compile_expressions, compiled_rates
 from blade.core.model.model import Model, linear_model
 from blade.core.model.sensitivities import jacobian_entries
 from blade.core.model.step_control import (
+    HANDOVER_HEAD,
     IMPLICIT_COST,
     SOLVED,
     STEPS_PER_INTERVAL,
@@ -42,10 +43,10 @@ def integrate(
     course, spare = Course(t, inputs, sizes, states), Course._field_defaults["spare_steps"]
     for first, stop in pairwise([*np.flatnonzero(restart).tolist(), len(t)]):
         # Without a Jacobian, Numba doesn't compile the implicit method, which most fits never need.
-        outcome, steps = solve(code.address, None, parameters, course, first, stop, states)
+        outcome, steps = solve(code.address, None, parameters, course, first, stop, states, None)
         if outcome == STIFF:
             jacobian = compile_expressions(jacobian_entries(model), model.variables, model.parameters)
-            _, steps = solve(code.address, jacobian.address, parameters, course, first, stop, states)
+            _, steps = solve(code.address, jacobian.address, parameters, course, first, stop, states, None)
         # The stretches share their spare steps.
         if steps > STEPS_PER_INTERVAL * (stop - first):
             spare = max(spare - steps + STEPS_PER_INTERVAL * (stop - first), 0)
@@ -62,10 +63,12 @@ def solve(
     first: int,
     stop: int,
     states: Floats,
+    handover: Floats | None,
 ) -> tuple[int, int]:
     """Fills `states[first + 1 : stop]` from `states[first]`. Returns the outcome, and the steps it cost.
 
     A row of `states` is extended as in `steps`. Only the states themselves choose the step size.
+    With a `handover` it starts from there, with implicit steps, and fills only the later rows.
     """
     t, inputs, count, width = course.t, course.inputs, len(course.sizes), states.shape[1]
     variables, work = np.zeros(width + inputs.shape[1] + 1), np.zeros((WORK_ROWS, width))
@@ -73,10 +76,19 @@ def solve(
     state, outcome, steps, stiff_steps, size = np.zeros(width), SOLVED, 0, 0, np.inf
     for i in range(width):
         state[i] = states[first, i]
-    peaks, continues = np.zeros(count), 0
-    for row in range(first, stop - 1):
-        nudge(course, row, state)
-        length, done = t[row + 1] - t[row], 0.0
+    peaks, continues, begin, share = np.zeros(count), 0, first, 0.0
+    if handover is not None:
+        begin, share, size, steps = int(handover[0]), handover[1], handover[2], int(handover[3])
+        stiff_steps = STIFF_STEPS
+        for i in range(count):
+            peaks[i] = handover[HANDOVER_HEAD + i]
+        for i in range(width):
+            state[i] = handover[HANDOVER_HEAD + count + i]
+    for row in range(begin, stop - 1):
+        if share == 0:
+            nudge(course, row, state)
+        length = t[row + 1] - t[row]
+        done, share = share * length, 0.0
         continues = 0 if course.gain or inputs.shape[1] else continues
         while done < length and outcome == SOLVED:
             # Equal steps to the end of the interval leave no sliver.

@@ -17,6 +17,7 @@ from blade.core.model.expressions.tree import Constant, Expression, Operation, V
 from blade.core.model.machine_code import MachineCode, compile_expressions, run
 from blade.core.model.model import Model
 from blade.core.model.step_control import (
+    HANDOVER_HEAD,
     SOLVED,
     STIFF,
     STIFF_STEPS,
@@ -82,11 +83,12 @@ def solve_in_lanes(
     runs: Indices,
     readings: Floats,
     outcomes: Indices,
+    handovers: Floats,
 ) -> int:
     """Fills `readings` and `outcomes` (sets, runs) as for `Simulator`, and returns the steps that it took.
 
     `addresses` are those of the initial values, the lanes' rates and the channels. The model has the first
-    `used` parameters. A run that turns out `STIFF` is left unfinished.
+    `used` parameters. A run that turns out `STIFF` is left unfinished, with its entry of `handovers`.
     """
     count, inputs = len(course.sizes), course.inputs.shape[1]
     width = count * readings.shape[2]
@@ -103,12 +105,14 @@ def solve_in_lanes(
     variables, no_inputs = np.zeros(width + inputs + 1), np.zeros((3, 0, 1))
     unit, started, steps = Step(0, 0.0, 1.0, 0.0, 1.0, 0), 0, 0
     while True:
-        started = _move_on(lanes, started, addresses, used, parameters, course, runs, variables, readings, outcomes)
+        started = _move_on(
+            lanes, started, addresses, used, parameters, course, runs, variables, readings, outcomes
+        )
         busy = _choose_steps(lanes)
         if busy == 0:
             return steps
         explicit_step(addresses[1], lanes.table, no_inputs, unit, count * LANES, old, new, work)
-        _judge_steps(lanes, course, runs, outcomes)
+        _judge_steps(lanes, course, runs, outcomes, handovers)
         steps += busy
 
 
@@ -149,7 +153,9 @@ def _move_on(
                 variables[i] = states[i, lane] if outcome == SOLVED else np.nan
             for i in range(0 if is_integrated else count):
                 variables[i] = course.measured[row, i]
-            evaluate_at(addresses[2], parameters[own.set, own.run], course, row, variables, readings[own.set, row])
+            evaluate_at(
+                addresses[2], parameters[own.set, own.run], course, row, variables, readings[own.set, row]
+            )
             own.row, own.has_run = row + 1, row + 1 < runs[own.run, 1] and outcome != STIFF
             if own.has_run and is_integrated and outcome == SOLVED:
                 nudge(course, row, states[:width, lane])
@@ -173,7 +179,7 @@ def _choose_steps(lanes: Lanes) -> int:
 
 @uncounted
 @compiled
-def _judge_steps(lanes: Lanes, course: Course, runs: Indices, outcomes: Indices) -> None:
+def _judge_steps(lanes: Lanes, course: Course, runs: Indices, outcomes: Indices, handovers: Floats) -> None:
     states, tried, stages, table, peaks, progress = lanes
     for lane in range(LANES):
         own = progress[lane]
@@ -194,6 +200,13 @@ def _judge_steps(lanes: Lanes, course: Course, runs: Indices, outcomes: Indices)
         outcome = STIFF if own.stiff_steps >= STIFF_STEPS else outcome
         outcomes[own.set, own.run] = outcome
         own.is_stepping = outcome == SOLVED and not (error <= 1 and own.pieces == 1)
+        if outcome == STIFF:
+            left = handovers[own.set, own.run]
+            left[0], left[1], left[2], left[3] = own.row - 1, states[-1, lane], own.size, own.steps
+            for i in range(len(course.sizes)):
+                left[HANDOVER_HEAD + i] = peaks[lane, i]
+            for i in range(len(states) - 1):
+                left[HANDOVER_HEAD + len(course.sizes) + i] = states[i, lane]
 
 
 @uncounted

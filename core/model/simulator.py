@@ -14,7 +14,7 @@ from blade.core.model.lanes import compile_for_lanes, evaluate_at, solve_in_lane
 from blade.core.model.machine_code import MachineCode, compile_expressions
 from blade.core.model.model import Model, linear_model
 from blade.core.model.sensitivities import extended, extended_names, jacobian_entries
-from blade.core.model.step_control import STIFF, Course
+from blade.core.model.step_control import HANDOVER_HEAD, STIFF, Course
 
 # A step costs this many times less in a lane than alone.
 _LANE_SPEED = 3
@@ -51,12 +51,13 @@ class Simulator:
         """
         readings = np.empty((len(parameters), len(course.t), *self.shape))
         outcomes = np.zeros((len(parameters), len(runs)), dtype=np.intp)
-        arrays = (np.ascontiguousarray(parameters), course, runs, readings, outcomes)
+        handovers = np.empty((*outcomes.shape, HANDOVER_HEAD + len(course.sizes) + len(self._states)))
+        arrays = (np.ascontiguousarray(parameters), course, runs, readings, outcomes, handovers)
         rows, used = self._codes[1].parameter_rows, len(self.model.parameters)
         steps = solve_in_lanes(self._addresses, rows, used, *arrays) / _LANE_SPEED
         if (worst := outcomes.max(axis=1)).max(initial=0) == STIFF:
             rates, jacobian = self._stiff_codes
-            steps += _solve_stiff(self._addresses, rates.address, jacobian.address, *arrays)
+            steps += _solve_stiff(self._codes[2].address, rates.address, jacobian.address, *arrays)
             worst = outcomes.max(axis=1)
         return Simulation(readings, worst, float(steps * self._step_work + 10 * readings.size))
 
@@ -71,7 +72,7 @@ class Simulator:
 
 @compiled
 def _solve_stiff(
-    addresses: Indices,
+    channels: int,
     rates: int,
     jacobian: int,
     parameters: Floats,
@@ -79,8 +80,9 @@ def _solve_stiff(
     runs: Indices,
     readings: Floats,
     outcomes: Indices,
+    handovers: Floats,
 ) -> int:
-    """The runs that the lanes left, one at a time and from their starts."""
+    """Finishes the runs that the lanes left, one at a time."""
     width, steps = len(course.sizes) * readings.shape[2], 0
     states, variables = np.zeros((len(course.t), width)), np.zeros(width + course.inputs.shape[1] + 1)
     for own_set in range(len(parameters)):
@@ -88,13 +90,13 @@ def _solve_stiff(
             if outcomes[own_set, index] != STIFF:
                 continue
             own, first, stop = parameters[own_set, index], runs[index, 0], runs[index, 1]
-            evaluate_at(addresses[0], own, course, first, variables, states[first])
-            outcomes[own_set, index], cost = solve(rates, jacobian, own, course, first, stop, states)
-            steps += cost
-            for row in range(first, stop):
+            left = handovers[own_set, index]
+            outcomes[own_set, index], cost = solve(rates, jacobian, own, course, first, stop, states, left)
+            steps += cost - int(left[3])
+            for row in range(int(left[0]) + 1, stop):
                 for i in range(width):
                     variables[i] = states[row, i]
-                evaluate_at(addresses[2], own, course, row, variables, readings[own_set, row])
+                evaluate_at(channels, own, course, row, variables, readings[own_set, row])
     return steps
 
 

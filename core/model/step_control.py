@@ -10,6 +10,9 @@ from blade.core.base.uncounted import uncounted
 from blade.core.model.steps import stiffness
 
 SOLVED, BLOWN_UP, STALLED, STIFF = range(4)
+# A handover to the implicit method holds the row that was last passed, the share of the interval after it
+# that is done, the step size and the steps so far. The states' peaks follow, and then the extended state.
+HANDOVER_HEAD = 4
 # In explicit steps: the cost of an implicit one, and the allowance that each interval adds.
 IMPLICIT_COST, STEPS_PER_INTERVAL = 5, 20
 # Stability, not accuracy, holds an explicit step to 3.3 over the largest eigenvalue. The method changes

@@ -116,7 +116,8 @@ def implicit_step(
         for i in range(width):
             variables[i] = state[i]
         for substep in range(column + 1):
-            _set_inputs(inputs, step, substep / (column + 1), variables)
+            # At the substep's end, or a fast state would lag a whole substep behind what drives it.
+            _set_inputs(inputs, step, (substep + 1) / (column + 1), variables)
             if column == 0:
                 run(jacobian_address, 1, variables, parameters, jacobian)
             if substep == 0:

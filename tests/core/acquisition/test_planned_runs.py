@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.campaign_loop import Campaign, error_bar
 from benchmarks.designs.laws import SYSTEMS, outcome
+from benchmarks.designs.reactions import CONSECUTIVE
 from blade.core.acquisition import DesignState, Rig, rank
 from blade.core.acquisition.continuation import state_after_run
 from blade.core.acquisition.hypotheses import hypotheses_of
@@ -52,6 +53,19 @@ def decay(acquisition=MODEL_ONLY, model=DECAY, stopping=None, **burst):
 def heater(**sections):
     settings = CampaignSettings(**heater_instrument(0, acquisition=MODEL_ONLY, **sections).campaign)
     return settings, believed(settings, (1.0, list(CONSTANTS.values())), noise=0.2)
+
+
+@pytest.mark.parametrize(("initial", "is_read"), [({"x": 1}, False), ({"x": "k"}, True)])
+def test_a_first_run_reads_its_start_only_if_that_is_unknown(initial, is_read):
+    (run,) = rank(decay(model=DECAY | {"initial": initial}), [], None, IDLE, 1).points
+    assert (run.t[0] == 0) == is_read and run.t[-1] == 10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_two_runs_of_a_written_model_differ_in_all_that_is_set(seed):
+    first, second = Campaign(CONSECUTIVE.instrument(seed)).ranking(2).points
+    assert {first.point["T"], second.point["T"]} == {20, 90}
+    assert {first.point["A0"], second.point["A0"]} == {0.1, 1}
 
 
 @pytest.mark.parametrize(("rate", "times"), [(0.25, [3.5, 4, 4.5]), (1.0, [0.5, 1, 1.5])])

@@ -54,6 +54,17 @@ def test_exchange_finds_the_weights_of_two_modes_and_one_temperature_does_not():
     assert np.mean(alone.draws[:, 0] < 20) == 0.5 and not alone.converged and alone.swap_rate is None
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_reference_follows_a_ridge_that_bends_far_from_its_tangent(seed):
+    def sharp(positions):
+        return banana(positions, bend=3.0)._replace(work=1e3 * len(positions))
+
+    samples = sample_target(sharp, np.zeros((1, 2)), InferenceSettings(draws=2000), seed)
+    assert len(samples.betas) == 2 and samples.run.convergence.bulk_ess > 300
+    assert samples.run.draws[:, 0].std() == pytest.approx(1, abs=0.1)
+    assert samples.log_evidence == pytest.approx(0, abs=0.05)
+
+
 def test_a_position_that_fails_is_only_rejected():
     def cut(positions):
         whole, fails = banana(positions, bend=0.0), positions[:, 0] > 0.5

@@ -7,13 +7,15 @@ import pytest
 from scipy import integrate as scipy_integrate
 
 from blade.core import read
+from blade.core.inference.written.optimiser import climb
+from blade.core.inference.written.ridges import ridges
 from blade.core.likelihood.written.building import build_target, with_feature
 from blade.core.likelihood.written.prior import log_prior, prior_table
 from blade.core.likelihood.written.record import build_record
 from blade.core.likelihood.written.unknowns import declared
 from blade.core.model.integration import integrate
 from blade.core.settings import CampaignSettings, ParameterSettings
-from tests.core.written.problems import dosed_run
+from tests.core.written.problems import DECAY, decay, dosed_run
 
 HILL = {
     "equations": {"gut_t": "-ka*gut", "conc_t": "ka*gut/V - ke*conc^n/(1 + conc^n)"},
@@ -86,3 +88,19 @@ def test_the_integrator_follows_robertsons_stiff_reactions():
 
     exact = scipy_integrate.solve_ivp(rates, (0, 1e6), start, "LSODA", t, rtol=1e-10, atol=1e-16).y.T
     np.testing.assert_allclose(found, exact, rtol=1e-4, atol=1e-12)
+
+
+def test_a_ridge_is_followed_to_where_the_prior_ends_it():
+    entry = DECAY | {
+        "equations": {"x_t": "-(a + b)*x"},
+        "parameters": {n: {"bounds": [1e-3, 5]} for n in "ab"},
+    }
+    reading = read(decay(noise=0.01), states=["x"])
+    settings = reading.settings(models=[entry])
+    (model,) = settings.written_models().values()
+    record = build_record(settings, model, {"a": reading.measurements[0]})
+    target = build_target(model, settings.models[0].parameters, settings.sensors, record)
+    mode = climb(target, np.array([[0.5, 0.5, -3.0]])).positions[0]
+    a, b, _ = target.values(ridges(target, mode).centres).T
+    assert a + b == pytest.approx(0.5, rel=0.01)
+    assert a.min() < 0.002 and b.min() < 0.002
