@@ -99,6 +99,8 @@ class Growing:
     def __init__(self, call: Caller, database: Database, **sections: object) -> None:
         self._call, self._database, self._path = call, database, call.new_campaign(**sections)
         self._cache = CampaignCache.within(_LIMITS)
+        # A new campaign has a job for its first ranking.
+        work(database)
 
     def update(self, measurements: list[dict[str, Any]]) -> float:
         """Posts them, and returns the milliseconds that their update takes."""
