@@ -114,8 +114,7 @@ class WorkerPool:
                 return False
             # There may be more jobs than one.
             lane.call()
-            slot.supervise(claim)
-            self._finished()
+            slot.supervise(claim, self._finished)
             return True
         # Another slot may be warm already.
         lane.call()

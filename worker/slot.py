@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty
 
@@ -62,11 +63,12 @@ class Slot:
             self.worked_at = time.monotonic()
         return claim
 
-    def supervise(self, claim: jobs.Claim) -> None:
-        """Until the job has ended."""
+    def supervise(self, claim: jobs.Claim, finished: Callable[[], None]) -> None:
+        """Until the job has ended, and its process is replaced if it must be."""
         process = self._process
         assert process is not None
         spared = self._supervisor.watch(claim, process.pid, process.reports, self.worked_at)
+        finished()
         usage = ProcessUsage(process.pid)
         usage.sample()
         if not spared or usage.memory > RECYCLED_ABOVE_BYTES:
