@@ -1,7 +1,7 @@
 // A new campaign, from a form.
 
 import { idempotencyKeys, request } from "../lib/api.js";
-import { h } from "../lib/dom.js";
+import { h, hint } from "../lib/dom.js";
 import { actions, feedback, field, fields, form, select, submitButton, textInput } from "../lib/forms.js";
 import { isPde, settable } from "../lib/system.js";
 import { parseList, TypingError } from "../lib/typed.js";
@@ -51,8 +51,17 @@ export async function createPage() {
     { design: {} },
     PLAN.map((path) => settings.at(path)),
   );
-  const models = modelFields(system);
+  const models = modelFields(system, [], follow);
   const written = group("Your own equations, if you know them", models.element);
+  const library = group(
+    "Which terms may explain it",
+    hint("Leave these empty, and BLADE works out which terms to try."),
+    fields(
+      ["degree", "terms", "constants"].map((name) => settings.at(`library.${name}`)),
+      spatialOrder,
+      settings.at("library.grow"),
+    ),
+  );
   const outcome = feedback();
   const keyFor = idempotencyKeys();
 
@@ -79,14 +88,7 @@ export async function createPage() {
       ),
     ),
     written,
-    group(
-      "Which terms may explain it",
-      fields(
-        ["degree", "terms", "constants"].map((name) => settings.at(`library.${name}`)),
-        spatialOrder,
-        settings.at("library.grow"),
-      ),
-    ),
+    library,
     group("Where to measure", design.element),
     outcome.element,
     actions(submitButton("Create campaign"), h("a", { class: "button", href: "#/" }, "Cancel")),
@@ -95,6 +97,7 @@ export async function createPage() {
   function follow() {
     spatialOrder.hidden = spaceField.hidden = !isPde(system());
     written.hidden = isPde(system());
+    library.hidden = !written.hidden && !models.usesLibrary();
     models.follow();
     design.follow();
   }

@@ -14,7 +14,7 @@ import { batchRun } from "./batch-run.js";
 const WAIT_SECONDS = 30;
 const NO_POINTS = {
   computing: "The next points are still being chosen. Try again in a moment.",
-  waiting: "No point is free just now: the rest are out with instruments.",
+  waiting: "No point is free just now: instruments have reserved the rest.",
   paused: "The campaign is paused. Resume it to get more points.",
 };
 
@@ -140,7 +140,7 @@ export function batchCard({ id, may, signal, refresh }) {
     refill(
       body,
       (campaign.design.burst ? drawRuns : drawPoints)(reports),
-      hint(guide(campaign), " What you leave empty stays yours."),
+      hint(guide(campaign), " What you leave empty stays reserved for you."),
       actions(
         submitButton("Save results"),
         act("Hand the rest back", () => giveUp(entries, "released")),

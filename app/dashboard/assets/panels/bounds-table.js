@@ -32,7 +32,7 @@ export function boundsTable(design) {
         ? [
             table(stepped.length ? [...COLUMNS, LEVELS] : COLUMNS, cells, { stacked: true }),
             hint(
-              "Give two ends, or a list such as 1, 2, 5. Leave out a state that your model starts by itself.",
+              "Give the lowest and highest value, or a list such as 1, 2, 5. Leave out a state whose start your equations give.",
               stepped.length > 0 && " With several levels, an input is driven in steps during each run.",
             ),
           ]

@@ -9,8 +9,8 @@ import { parseList, parseNumber, read } from "../lib/typed.js";
 
 const EXAMPLE = "gut_t = -ka*gut\nconc_t = ka*gut/V - ke*conc\ngut(0) = dose\nconc(0) = 0";
 
-/** `system()` gives the variables, and `current` the models to show. */
-export function modelFields(system, current = []) {
+/** `system()` gives the variables, and `current` the models to show. `oncount` follows their number. */
+export function modelFields(system, current = [], oncount = () => {}) {
   const list = h("div");
   const editors = [];
   const more = button("", () => add(modelEditor(system, {})).querySelector("textarea").focus());
@@ -22,6 +22,7 @@ export function modelFields(system, current = []) {
     list.append(editor.element);
     editor.element.append(remove);
     follow();
+    oncount();
     return editor.element;
   }
 
@@ -29,6 +30,7 @@ export function modelFields(system, current = []) {
     editors.splice(editors.indexOf(editor), 1);
     editor.element.remove();
     follow();
+    oncount();
     more.focus();
   }
 
@@ -52,6 +54,7 @@ export function modelFields(system, current = []) {
   return {
     element: h("div", { oninput: follow }, list, actions(more, importer, file)),
     follow,
+    usesLibrary: () => !editors.length || editors.some((editor) => editor.discovers?.()),
     read: () => editors.map((editor) => editor.read()),
   };
 }
@@ -98,7 +101,7 @@ function modelEditor(system, model) {
       field(
         "Equations",
         text,
-        "One to a line. Add x(0) = … for a known start, and y = … for a measured name that is no state",
+        "One to a line. Add x(0) = 5 for a known start, or y = gain*x if you measure y in place of x",
       ),
     ),
     parameters,
@@ -106,6 +109,7 @@ function modelEditor(system, model) {
   return {
     element,
     follow,
+    discovers: () => discover.value.trim() !== "",
     read: () => ({
       name: name.value.trim(),
       ...read(text, (typed) => parseModel(typed, settable(system()))),

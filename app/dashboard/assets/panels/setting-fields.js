@@ -23,6 +23,8 @@ const CHOICES = {
   true: "Yes",
   false: "No",
 };
+// Left empty in a new campaign, these are searched for, and their defaults are only where the search starts.
+const SEARCHED = ["library.degree", "library.spatial_order"];
 const BY_TARGET = /^library\.(require|exclude)/;
 
 export const loadSchema = () => get("dashboard/assets/settings-schema.json");
@@ -43,7 +45,9 @@ export function settingFields(schema, current) {
       .reduce((node, step) => resolve(own(node.properties, step) ?? node.additionalProperties), schema);
 
   function inputFor(path, node, value) {
-    const [name, placeholder] = [path, typeof node.default === "number" ? node.default : null];
+    const isSearched = value === undefined && SEARCHED.includes(path);
+    const fallback = typeof node.default === "number" ? node.default : null;
+    const [name, placeholder] = [path, isSearched ? "Automatic" : fallback];
     const choices = node.type === "boolean" ? [true, false] : node.enum;
     if (choices) {
       const options = choices.map((one) => [

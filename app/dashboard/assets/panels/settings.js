@@ -66,7 +66,7 @@ export async function editSettings(campaign, onchanged, path = null) {
   const dialog = openDialog(
     { title: "Settings", confirm: "Save", submit },
     content,
-    hint("An empty box means the default. The model is refitted to follow."),
+    hint("An empty box means the default. Saving fits the data again, where that is needed."),
   );
   const inputs = [...dialog.querySelectorAll("[name]")];
   reveal(inputs.find(({ name }) => `${name}.`.startsWith(`${path}.`)));

@@ -94,10 +94,11 @@ export function designCard() {
     across.offer(options);
     up.offer(names.length > 1 ? options : [[SCORE, SCORE]], names[1] ?? SCORE);
     across.element.hidden = up.element.hidden = names.length <= 2;
+    const sign = names.length > 1 ? "Stronger colour" : "A high score";
     fill(
       caption,
       (ranking.message && nameControls(sentence(ranking.message))) ??
-        "Stronger colour marks where one more measurement is worth most. Pending points are out with instruments.",
+        `${sign} marks where one more measurement is worth most. Pending points are reserved for an instrument.`,
     );
     redraw();
   }

@@ -57,7 +57,7 @@ export function scheduleCard() {
       h("span", { class: "wraps" }, whyChosen(one)),
       h("span", { class: "muted" }, one.instrument ?? "nobody yet"),
     ]);
-    fill(list, table(["No.", "Set", "Why", "Out with"], rows, { stacked: true }));
+    fill(list, table(["No.", "Set", "Why", "Reserved for"], rows, { stacked: true }));
     planned = campaign.design.burst ? listed.filter(({ t, inputs }) => t || inputs) : [];
     figure.element.hidden = !planned.length;
     choice.offer(planned.map((one, index) => [index, `No. ${listed.indexOf(one) + 1}`]));

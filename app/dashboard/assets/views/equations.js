@@ -56,7 +56,7 @@ function standing({ status, message, equations }, measured, advice, worded) {
   if (status === "computing" && measured)
     return emptyState(
       "Fitting…",
-      "The first fit after installing also compiles the sampler, which takes a while.",
+      "The first fit after installing also compiles, for up to a minute.",
     );
   if (!measured) return emptyState("No measurements yet", advice);
   return emptyState("Not enough data yet", message && worded(sentence(message)), advice);

@@ -78,7 +78,7 @@ function correlations(matrix) {
       { class: "matrix" },
       table(["Correlation", ...names.slice(0, -1).map((name) => numeric(code(name)))], rows),
     ),
-    hint("Near 1 or −1, the data tell much less about each of the two than about both together."),
+    hint("Near 1 or −1, a change in one parameter can make up for a change in the other."),
   ];
 }
 
