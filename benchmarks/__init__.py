@@ -3,5 +3,5 @@
 import os
 
 # One thread for BLADE and its peers alike. This acts only before NumPy is imported.
-for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
-    os.environ.setdefault(_variable, "1")
+for _variable in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "BLADE"):
+    os.environ.setdefault(f"{_variable}_THREADS", "1")

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
+SPEED_PAGE = "benchmarks-speed.md"
 
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")

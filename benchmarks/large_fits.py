@@ -102,13 +102,16 @@ def main() -> None:
                     ]
                 )
     body = (
-        f"From arrays to the finished model, with {NOISE:.0%} noise. Memory is the whole process's peak. "
+        f"From arrays to the finished model, with {NOISE:.0%} noise and a fixed library. "
+        "Memory is the whole process's peak. "
         "The targets are 15 s and 1 GB, and at most 12 times the time and memory for ten times the "
         "samples.\n\n"
     ) + harness.table(
         ["Data", "Samples", "Time", "Memory", "Growth (time, memory)", "Worst coefficient error"], rows
     )
-    harness.publish("large-fits", "Large fits", "python -m benchmarks.large_fits", body, options.write)
+    harness.publish(
+        "large-fits", "Large fits", "python -m benchmarks.large_fits", body, options.write, harness.SPEED_PAGE
+    )
 
 
 if __name__ == "__main__":

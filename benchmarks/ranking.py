@@ -106,7 +106,9 @@ fresh process, which also fits the model.
 - Ten times the pool or the measurements takes at most {slower:.1f} times the time and {heavier:.1f} times the
   memory. The target is 12: {"met" if max(slower, heavier) <= 12 else "missed"}.
 """
-    harness.publish("ranking", "Ranking", "python -m benchmarks.ranking", body, options.write)
+    harness.publish(
+        "ranking", "Ranking", "python -m benchmarks.ranking", body, options.write, harness.SPEED_PAGE
+    )
 
 
 if __name__ == "__main__":

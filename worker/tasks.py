@@ -112,7 +112,8 @@ def _fit(inputs: updates.UpdateInputs, claim: Claim, progress: Progress) -> Disc
         found = fit(earlier=inputs.earlier)
         history = [*inputs.history, found.model]
         # A campaign ends only on a full search.
-        if found.is_update and precision_stop(outline.stopping, history, outline.acquisition.batch_size):
+        reached = precision_stop(outline.stopping, history, outline.acquisition.batch_size)
+        if found.is_update and (snapshot.state.stop_reason or reached):
             return fit(earlier=found.model)
         return found
     except Exception as error:

@@ -144,7 +144,9 @@ selection samples only the selected terms.
 
 {harness.table(calls, whole_calls())}
 """
-    harness.publish("sampler", "Sampler", "python -m benchmarks.sampler", body, options.write)
+    harness.publish(
+        "sampler", "Sampler", "python -m benchmarks.sampler", body, options.write, harness.SPEED_PAGE
+    )
 
 
 if __name__ == "__main__":

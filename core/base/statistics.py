@@ -13,7 +13,8 @@ def thinned(count: int, most: int = 4000) -> Indices:
     if count <= most:
         return np.arange(count)
     golden_steps = np.arange(most) * (np.sqrt(5) - 1) / 2 % 1
-    return np.unique(((np.arange(most) + golden_steps) * count / most).astype(np.intp))
+    places = ((np.arange(most) + golden_steps) * count / most).astype(np.intp)
+    return np.asarray(places[np.append(True, places[1:] > places[:-1])])
 
 
 def root_mean_square(values: Floats, axis: int | None = None) -> Floats:

@@ -13,8 +13,8 @@ Result = TypeVar("Result")
 
 # Python's lock and the memory's bandwidth leave little to gain from more.
 _MOST_THREADS = 8
-# In multiplications, about a millisecond's. Starting threads would cost a smaller job more than it saves.
-_LEAST_WORK = 1e7
+LEAST_WORK = 1e7
+"""In multiplications, about a millisecond's. Starting threads would cost a smaller job more than it saves."""
 
 _is_shared_out = contextvars.ContextVar("is_shared_out", default=False)
 
@@ -34,7 +34,7 @@ def in_parallel(task: Callable[[Item], Result], items: Iterable[Item], work: flo
     number of threads, and no task may write what another reads.
     """
     items = list(items)
-    count = 1 if work < _LEAST_WORK or _is_shared_out.get() else min(thread_count(), len(items))
+    count = 1 if work < LEAST_WORK or _is_shared_out.get() else min(thread_count(), len(items))
     if count < 2:
         return [task(item) for item in items]
     context = contextvars.copy_context()

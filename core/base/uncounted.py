@@ -14,3 +14,10 @@ def uncounted(function: Function) -> Function:
     if hasattr(function, "targetoptions"):
         cast(Any, function).targetoptions["_nrt"] = False
     return function
+
+
+def counted(function: Function) -> Function:
+    """Goes above `compiled`, on a function that must count although an uncounted one calls it."""
+    if hasattr(function, "targetoptions"):
+        cast(Any, function).targetoptions["_nrt"] = True
+    return function

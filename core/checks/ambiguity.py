@@ -1,11 +1,11 @@
 """Terms that the data can't tell apart."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from blade.core.base.arrays import Floats, Mask
-from blade.core.base.statistics import MEDIAN_TO_STD, root_mean_square
+from blade.core.base.arrays import Mask
+from blade.core.base.statistics import MEDIAN_TO_STD
 from blade.core.checks.context import Context, listed
 from blade.core.likelihood.noise.model import NOISE_FLOOR
 from blade.core.likelihood.summary import DataSummary
@@ -13,6 +13,7 @@ from blade.core.model.field_terms import overlaps
 from blade.core.model.library import Library
 from blade.core.results.documents import ModelWarning
 from blade.core.selection.evidence import SupportScores
+from blade.core.selection.forward import forward_gains
 
 _SERIOUS_ODDS = 0.1
 _MOST_STAND_INS = 3
@@ -39,15 +40,15 @@ def ambiguity_warnings(context: Context) -> Iterator[ModelWarning]:
             "and this model is the simplest of several that fit equally well. Leave one of them out, or "
             "measure where the relation differs. If an input is fed back from a state, disturb it.",
         )
+    stand_ins = _exact_stand_ins(library, summary, chosen & (not tied), context.fit.evidence.prior.allowed)
     for target, scores in enumerate(context.selection.marginals):
-        swapped = _exchanges(scores, chosen[target])
-        if not tied:
-            swapped |= _exact_stand_ins(library, summary, chosen[target], library.allowed[target])
+        swapped = _exchanges(scores, chosen[target]) | stand_ins[target]
         if swapped.any():
             names = [library.terms[index].name for index in np.flatnonzero(swapped)]
+            shown = ["a constant" if name == "1" else name for name in names]
             yield _warning(
                 names,
-                f"In {library.targets[target]}, the data can't tell {listed(names)} apart: other "
+                f"In {library.targets[target]}, the data can't tell {listed(shown)} apart: other "
                 "combinations of them fit about as well. Measure over a wider range or from other starting "
                 "states, or settle it with library.require or library.exclude.",
             )
@@ -109,30 +110,22 @@ def _exchanges(scores: SupportScores, terms: Mask) -> Mask:
     return np.asarray((scores.sets[exchanging & serious][:3] != terms).any(axis=0))
 
 
-def _exact_stand_ins(library: Library, summary: DataSummary, terms: Mask, allowed: Sequence[int]) -> Mask:
-    """Chosen terms that a few others reproduce exactly, as on a circle, where x^2 + y^2 is constant."""
-    columns = summary.terms[:: max(len(summary.terms) // 300, 1)]
-    columns = columns / np.maximum(root_mean_square(columns, axis=0), 1e-300)
-    involved, sums = np.zeros(len(terms), dtype=bool), overlaps(library.terms)
-    for term in np.flatnonzero(terms) if len(columns) > 2 * _MOST_STAND_INS else ():
+def _exact_stand_ins(library: Library, summary: DataSummary, chosen: Mask, allowed: Mask) -> Mask:
+    """By equation: chosen terms, and a few others that reproduce them, as x^2 + y^2 does 1 on a circle."""
+    columns, involved = summary.terms[:: max(len(summary.terms) // 300, 1)], np.zeros_like(chosen)
+    if len(columns) <= 2 * _MOST_STAND_INS:
+        return involved
+    columns, (targets, terms) = columns / (np.linalg.norm(columns, axis=0) + 1e-300), chosen.nonzero()
+    others, sums = allowed[targets], overlaps(library.terms)
+    for row, term in zip(others, terms, strict=True):
         # A Laplacian and its parts are one law in two spellings.
-        same = {term}.union(*(pair for pair in sums if term in pair))
-        others = [index for index in allowed if index not in same]
-        if picked := _reproduce(columns[:, term], columns[:, others]):
-            involved[term] = involved[np.array(others)[picked]] = True
+        row[list({term}.union(*(pair for pair in sums if term in pair)))] = False
+    picked, left = np.zeros_like(others), np.sum(columns[:, terms] ** 2, axis=0)
+    for gains in forward_gains(columns, columns[:, terms], others, _MOST_STAND_INS):
+        is_open = (left >= NOISE_FLOOR**2) | ~picked.any(axis=1)
+        picked[is_open, gains.argmax(axis=1)[is_open]] = True
+        left -= gains.max(axis=1, initial=0)
+    for index in np.flatnonzero(left < NOISE_FLOOR**2):
+        involved[targets[index]] |= picked[index] & others[index]
+        involved[targets[index], terms[index]] = True
     return involved
-
-
-def _reproduce(target: Floats, columns: Floats) -> list[int]:
-    picked: list[int] = []
-    for _ in range(min(_MOST_STAND_INS, columns.shape[1])):
-        lengths = np.sum(columns**2, axis=0) + 1e-20
-        picked.append(best := int(((target @ columns) ** 2 / lengths).argmax()))
-        direction = columns[:, best] / np.sqrt(lengths[best])
-        target, columns = (
-            target - direction * (direction @ target),
-            columns - np.outer(direction, direction @ columns),
-        )
-        if root_mean_square(target) < NOISE_FLOOR:
-            return picked
-    return []

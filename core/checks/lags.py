@@ -11,7 +11,9 @@ from blade.core.checks.explanations import CONVINCING, Explanation
 from blade.core.likelihood.trajectories.linearisation import TrajectoryLinearisation
 from blade.core.results.documents import ModelWarning
 from blade.core.selection.alternation import alternate
+from blade.core.selection.factors import triangular
 from blade.core.selection.fit import LinearisedFit, SupportFit
+from blade.core.selection.marginal import RIDGE
 from blade.core.selection.problem import Problem
 
 # In radians of the motion. A slower sensor is a state of its own.
@@ -36,12 +38,11 @@ def sensor_lags(context: Context, pace: float) -> Iterator[Explanation]:
         return
     rates = likelihood.smoother.at(mesh.segment, mesh.t, 1)[seen.channel, mesh.sampled[seen.sample]]
     slopes = rates[:, None] * (seen.channel[:, None] == measured)
-    effects, basis = (
-        _whitened(wide, slopes),
-        np.linalg.qr(problem.rows[:, problem.columns_of(fit.support)])[0],
-    )
-    lengths = np.linalg.norm(effects, axis=0) + 1e-300
-    left = np.linalg.norm(effects - basis @ (basis.T @ effects), axis=0) / lengths
+    effects, chosen = _whitened(wide, slopes), problem.rows[:, problem.columns_of(fit.support)]
+    ridge = RIDGE * np.eye(chosen.shape[1], chosen.shape[1] + len(measured))
+    factor = triangular(np.vstack([np.hstack([chosen, effects]), ridge]))
+    left = np.linalg.norm(factor[len(ridge) :], axis=0) / (np.linalg.norm(factor, axis=0) + 1e-300)
+    left = left[len(ridge) :]
     # The terms that make up for a lag are small, in proportion to it.
     small = fit.support & (np.abs(fit.coefficients / fit.sizes) < _LONGEST_LAG / 2)
     for place in np.argsort(left)[:_LAGGING_CHANNELS]:

@@ -63,8 +63,8 @@ def misfit_warnings(context: Context, report: ReplayReport) -> Iterator[ModelWar
         yield ModelWarning(
             code="poor_replay",
             message="Simulating these equations misses the data by "
-            f"{min(max(report.replay.error, report.excess), 1):.0%} of their spread, where the noise is "
-            f"{report.replay.noise:.1%}. Don't rely on them for forecasts of more than a short time.",
+            f"{max(report.replay.error, report.excess):.0%} of their spread. Don't rely on them for "
+            "forecasts of more than a short time.",
             measurements=[run.measurement for run in worst if run.error**2 - run.noise**2 > _POOR**2],
         )
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Mask
 from blade.core.base.statistics import root_mean_square, spread, thinned
+from blade.core.base.threads import in_parallel
 from blade.core.checks.context import Context
 from blade.core.checks.field_replay import replay_fields
+from blade.core.results.base import with_nulls
 from blade.core.results.documents import Replay, ReplayCurve, RunReplay
 from blade.core.results.maps import FieldMap
 from blade.core.selection.replay import FAILED, Simulation
@@ -44,12 +46,14 @@ def replay_report(context: Context, support: Mask, coefficients: Floats) -> Repl
         return replace(report, replay=fields.replay, excess=fields.excess, maps=fields.maps)
     path, effects = simulation.path(), np.zeros(support.shape)
     unbroken = simulation.unbroken() if simulation.outlasts_horizon else path
-    for place, without in _without_each(context, support, fit.coefficients):
-        near, far = (
-            simulation.distance(simulation.path(without), path),
-            simulation.long_run_distance(without, unbroken),
-        )
-        effects[place] = max(near, far)
+
+    def effect(without: Floats) -> float:
+        near = simulation.distance(simulation.path(without), path)
+        return max(near, simulation.long_run_distance(without, unbroken))
+
+    # A simulation takes some hundreds of multiplications for each value of its path.
+    others = _without_each(context, support, fit.coefficients)
+    effects[support] = in_parallel(effect, others, 300 * path.size * len(others))
     runs = _Samples(context, simulation, path, simulation.held_out())
     excess = _excess(simulation, path)
     return ReplayReport(runs.scores(), effects, excess, simulation.pace, runs.curves(), simulation=simulation)
@@ -148,8 +152,8 @@ class _Samples:
                         name=name,
                         t=self.t[own].tolist(),
                         observed=self.values[channel, own].tolist(),
-                        simulated=_with_nulls(self.simulated[channel, own]),
-                        held_out=_with_nulls(self.predicted[channel, own]),
+                        simulated=with_nulls(self.simulated[channel, own]),
+                        held_out=with_nulls(self.predicted[channel, own]),
                         restarts=sorted(mesh.t[self.simulation.restart & (owners == measurement)].tolist())[
                             1:
                         ],
@@ -176,8 +180,11 @@ def _of_rates(context: Context, support: Mask, coefficients: Floats) -> ReplayRe
     """The measured rates are replayed, and each row is held out in turn."""
     summary, effects = context.summary, np.zeros(support.shape)
     predicted, spreads = summary.terms @ coefficients.T, np.array([spread(row) for row in summary.targets.T])
-    for (target, term), without in _without_each(context, support, coefficients):
-        change = summary.terms @ without[target] - predicted[:, target]
+    for (target, term), without in zip(
+        np.argwhere(support), _without_each(context, support, coefficients), strict=True
+    ):
+        own = without[support.nonzero()[0] == target]
+        change = summary.terms[:, support[target]] @ own - predicted[:, target]
         effects[target, term] = min(float(root_mean_square(change)) / spreads[target], FAILED)
     error = float(root_mean_square(np.clip((summary.targets - predicted) / spreads, -FAILED, FAILED)))
     squares = np.zeros(2)
@@ -196,22 +203,16 @@ def _of_rates(context: Context, support: Mask, coefficients: Floats) -> ReplayRe
     return ReplayReport(Replay(error=error, noise=noise, held_out=held_out), effects)
 
 
-def _without_each(
-    context: Context, support: Mask, coefficients: Floats
-) -> list[tuple[tuple[int, int], Floats]]:
-    """For each term, the coefficients when it is zero and the others make up for it as best they can."""
+def _without_each(context: Context, support: Mask, coefficients: Floats) -> list[Floats]:
+    """For each term, the support's coefficients when it is zero and the others make up for it."""
     found = []
     for problem in context.selection.best.linearised.problems:
         columns = problem.columns_of(support)
-        places, size = (problem.target[columns], problem.term[columns]), problem.size[columns]
+        size, own = problem.size[columns], np.isin(support.nonzero()[0], problem.target)
         covariance = problem.least_squares(columns)[1] * np.outer(size, size)
-        for index, place in enumerate(zip(*places, strict=True)):
-            without = coefficients.copy()
-            without[places] -= covariance[index] / covariance[index, index] * coefficients[place]
+        for index, place in enumerate(np.flatnonzero(own)):
+            without = coefficients[support]
+            without[own] -= covariance[index] / covariance[index, index] * without[place]
             without[place] = 0.0
-            found.append((place, without))
+            found.append(without)
     return found
-
-
-def _with_nulls(values: Floats) -> list[float | None]:
-    return list(np.where(np.isfinite(values), values, np.array(None)))

@@ -1,9 +1,11 @@
 """All the data at a glance, unweighted: for scales, metrics, plots and warnings."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
+from blade.core.base.arrays import Floats
 from blade.core.base.statistics import root_mean_square, thinned
 from blade.core.likelihood.likelihood import NoiseEstimates, Overview
 from blade.core.likelihood.term_values import term_values
@@ -21,11 +23,19 @@ class DataSummary:
         self.time = np.concatenate([part.time for part in parts])[shown]
         self.counts = np.sum([np.isfinite(part.targets).mean(axis=0) * part.count for part in parts], axis=0)
         """By target: the number of points and samples."""
-        self.terms = term_values(library, self.variables | {"t": self.time}).T
-        targets, terms = root_mean_square(self.targets, axis=0), root_mean_square(self.terms, axis=0)
-        self.target_sizes = np.where(targets > 0, targets, 1.0)
-        self.sizes = self.target_sizes[:, None] / np.where(terms > 0, terms, 1.0)
+        self._library, sizes = library, root_mean_square(self.targets, axis=0)
+        self.target_sizes = np.where(sizes > 0, sizes, 1.0)
+
+    @cached_property
+    def terms(self) -> Floats:
+        """Shape (places, terms)."""
+        return term_values(self._library, self.variables | {"t": self.time}).T
+
+    @cached_property
+    def sizes(self) -> Floats:
         """Indexed [target, term]: the coefficient at which the term would match the target in size."""
+        terms = np.sqrt(np.einsum("pt,pt->t", self.terms, self.terms) / max(len(self.terms), 1))
+        return np.asarray(self.target_sizes[:, None] / np.where(terms > 0, terms, 1.0))
 
 
 def pooled(parts: Sequence[NoiseEstimates], counts: Sequence[int]) -> NoiseEstimates:

@@ -60,5 +60,8 @@ def term_values(library: Library, columns: Columns) -> Floats:
 def finite_value(expression: Expression, columns: Columns) -> Floats:
     """An estimate of the data may stray just outside a term's domain; there the term counts as zero."""
     values = evaluate(expression, columns)
-    usable = np.abs(values) < _LARGEST
-    return values if usable.all() else np.where(usable, values, 0.0)
+    flat = values.reshape(-1)
+    # One sum of squares is the quickest test that every value is usable.
+    if np.vdot(flat, flat) < _LARGEST**2:
+        return values
+    return np.where(np.abs(values) < _LARGEST, values, 0.0)

@@ -9,7 +9,8 @@ from blade.core.likelihood.likelihood import Likelihood, Linearisation, State
 from blade.core.likelihood.noise.model import NoiseModel, SensorError
 from blade.core.likelihood.points.likelihood import PointLikelihood, PointLinearisation
 from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
-from blade.core.likelihood.trajectories.linearisation import PathState, TrajectoryLinearisation
+from blade.core.likelihood.trajectories.linearisation import TrajectoryLinearisation
+from blade.core.likelihood.trajectories.state import PathState
 from blade.core.model.model import Model
 
 

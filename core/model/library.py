@@ -64,6 +64,8 @@ class Library:
         return linear_model(self.targets, self.variables, terms)
 
     def unknowns(self, support: Mask) -> list[Unknown]:
+        if not self.has_constants.any():
+            return []
         found: dict[tuple[int, str], Unknown] = {}
         for target, index in np.argwhere(support & self.has_constants).tolist():
             term = self.terms[index]
@@ -103,6 +105,15 @@ class Library:
 
     def free_model(self, support: Mask) -> Model:
         """Like `model`, with the `unknowns` as further parameters after the coefficients."""
+        if (key := support.tobytes()) not in self._free_models:
+            self._free_models[key] = self._free_model(support)
+        return self._free_models[key]
+
+    @cached_property
+    def _free_models(self) -> dict[bytes, Model]:
+        return {}
+
+    def _free_model(self, support: Mask) -> Model:
         names, terms = self.constant_names(support), []
         for target, row in enumerate(support):
             own = {old: Variable(new) for (owner, old), new in names.items() if owner == target}

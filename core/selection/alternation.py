@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from blade.core.base.arrays import Mask
-from blade.core.likelihood.trajectories.linearisation import PathState
+from blade.core.likelihood.trajectories.state import PathState
 from blade.core.selection.fit import SETTLED_WEIGHTS, LinearisedFit, SupportFit
 
 _MOST_ROUNDS, _PATIENCE = 20, 5
@@ -53,6 +53,27 @@ def alternate(
         other = passed.settled()
         return other if other.deviance < last.deviance - _TWO_DEVIATIONS else last
     return last
+
+
+def alternate_from_guess(fit: SupportFit, active: Mask, history: list[Mask]) -> LinearisedFit:
+    """Like `alternate`, where the fit's terms are probably right and the `active` ones are many.
+
+    The weights settle on those terms alone. While that leaves only noise, the others need only be scored.
+    """
+    for _ in range(_MOST_ROUNDS):
+        narrow = fit.linearised(fit.support)
+        fit, movement = narrow.revised(fit.support, searching=True)
+        if movement < SETTLED_WEIGHTS:
+            break
+    own = narrow.moved(fit.evidence.select(narrow.problems, fit.support, nearby=True)).settled()
+    for _ in range(_PATIENCE):
+        if not own.leaves_only_noise:
+            break
+        wide = own.widened(active)
+        if np.array_equal(support := fit.evidence.select(wide.problems, own.fit.support), own.fit.support):
+            return own
+        own = wide.moved(support).settled()
+    return alternate(own.solved, active, history)
 
 
 def with_resolved_path(own: LinearisedFit, active: Mask, history: list[Mask]) -> LinearisedFit:

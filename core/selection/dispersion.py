@@ -1,21 +1,23 @@
 """A misfit that many rows share counts for less than those rows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import fdtrc
 
 from blade.core.base.arrays import Floats, Mask
+from blade.core.base.threads import in_parallel
 from blade.core.likelihood.noise.autoregression import SIGNIFICANCE
-from blade.core.selection.fit import LinearisedFit
-from blade.core.selection.problem import Problem, eliminated, gram_root
+from blade.core.selection.factors import eliminated, gram_root
+from blade.core.selection.problem import Problem
 
 _PARTS = 8
 # Scaled coefficients may differ between the parts by about this much, which is to say freely.
 _FREELY = 30.0
 
 
-def estimate_dispersions(wide: LinearisedFit) -> Floats:
-    found = [_dispersion(problem, wide.fit.support) for problem in wide.problems]
-    return np.resize(found, len(wide.fit.support))
+def estimate_dispersions(problems: Sequence[Problem], support: Mask) -> Floats:
+    return np.resize([_dispersion(problem, support) for problem in problems], len(support))
 
 
 def _dispersion(problem: Problem, support: Mask) -> float:
@@ -30,8 +32,14 @@ def _dispersion(problem: Problem, support: Mask) -> float:
     parts = min(_PARTS, int(problem.freedom / (2 * varying.sum() + 2)))
     if parts < 2 or not varying.any():
         return 1.0
-    rows, varying = problem.rows[:, np.append(shared, True)], varying[shared]
-    grams = np.array([part.T @ part for part in np.array_split(rows, parts)])
+    rows, varying = (
+        problem.rows if shared.all() else problem.rows[:, np.append(shared, True)],
+        varying[shared],
+    )
+    # The rows of one moment stay together, or the order of the states would matter.
+    moment = len(support) if len(np.unique(problem.target)) > 1 else 1
+    pieces = np.split(rows, len(rows) // moment * np.arange(1, parts) // parts * moment)
+    grams = np.array(in_parallel(lambda part: part.T @ part, pieces, rows.size * rows.shape[1]))
     ridge = np.diag(np.append(np.full(len(varying), _FREELY**-2), 0))
     together, apart = (
         gram_root(each.sum(axis=0) + ridge)[-1, -1] ** 2

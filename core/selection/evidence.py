@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.base.threads import in_parallel
 from blade.core.model.library import Library
 from blade.core.selection.beam import beam_search
+from blade.core.selection.factors import triangular
 from blade.core.selection.marginal import integrate, score_sets
 from blade.core.selection.prior import MOST_TERMS, Mixture, SupportPrior, coefficient_prior
-from blade.core.selection.problem import Problem, problem_of, triangular
+from blade.core.selection.problem import Problem, problem_of
 from blade.core.settings import InferenceSettings
 
 CONVINCING = 9.2
@@ -80,7 +82,10 @@ class Evidence:
         return support
 
     def all_scores(self, problems: Sequence[Problem], support: Mask) -> list[SupportScores]:
-        return [self.equation_scores(problem_of(problems, j), j, support) for j in range(len(support))]
+        work = sum(problem.factor.size for problem in problems) * int(support.sum())
+        return in_parallel(
+            lambda j: self.equation_scores(problem_of(problems, j), j, support), range(len(support)), work
+        )
 
     def equation_scores(
         self, problem: Problem, target: int, support: Mask, nearby: bool = False

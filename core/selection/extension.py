@@ -14,10 +14,9 @@ from scipy.special import fdtr
 
 from blade.core.base.arrays import Floats, Indices
 from blade.core.likelihood.likelihood import Likelihood
-from blade.core.likelihood.noise.autoregression import SIGNIFICANCE, is_white
+from blade.core.likelihood.noise.autoregression import SIGNIFICANCE
 from blade.core.likelihood.noise.outliers import wild_penalty
 from blade.core.likelihood.transfer import transferred
-from blade.core.selection.dispersion import estimate_dispersions
 from blade.core.selection.evidence import SupportScores
 from blade.core.selection.fit import LinearisedFit
 from blade.core.selection.problem import Problem
@@ -106,7 +105,7 @@ def _is_as_predicted(old: LinearisedFit, own: LinearisedFit, whole: LinearisedFi
             or (wider.diagonal() > _MOST_NARROWING * narrower.diagonal()).any()
         ):
             return False
-    return all(map(is_white, own.innovations)) and estimate_dispersions(whole).max() == 1
+    return all(own.whiteness) and whole.dispersions.max() == 1
 
 
 def _new_residuals(before: Problem, after: Problem, columns: Indices, mean: Floats) -> Floats:

@@ -10,12 +10,14 @@ from blade.core.likelihood.likelihood import Likelihood, Linearisation, NoiseEst
 from blade.core.likelihood.noise.autoregression import is_white
 from blade.core.likelihood.summary import DataSummary, pooled
 from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
-from blade.core.likelihood.trajectories.linearisation import PathState
+from blade.core.likelihood.trajectories.state import PathState
 from blade.core.model.library import Library, Unknown
 from blade.core.model.model import Model
 from blade.core.selection.constants import stepped
+from blade.core.selection.dispersion import estimate_dispersions
 from blade.core.selection.evidence import Evidence, SupportScores
-from blade.core.selection.problem import Problem, stack, triangular
+from blade.core.selection.factors import triangular
+from blade.core.selection.problem import Problem, stack
 
 SETTLED_WEIGHTS = 0.25
 """Weights that move by less than this log ratio have settled."""
@@ -94,7 +96,8 @@ class SupportFit:
     def summary(self) -> DataSummary:
         """Of the data as this fit reads them: on its path, and without their outliers."""
         parts = zip(self.likelihoods, self.states, strict=True)
-        return DataSummary(self.library, [likelihood.overview_at(state) for likelihood, state in parts])
+        later = self.trajectories[0].later_overviews if self.trajectories else []
+        return DataSummary(self.library, [*(each.overview_at(state) for each, state in parts), *later])
 
     def estimates(self) -> NoiseEstimates:
         parts = [each.estimates(state) for each, state in zip(self.likelihoods, self.states, strict=True)]
@@ -160,12 +163,14 @@ class SupportFit:
         fit, steps, movement = self, [self.linearised(self.support)], 0.0
         if not with_noise and self.is_linear:
             return steps[0]
-        for _ in range(_MOST_STEPS * (1 + with_noise)):
+        for left in range(_MOST_STEPS * (1 + with_noise), 0, -1):
             last = steps[-1]
             fit, movement = last.revised(self.support, searching=False) if with_noise else (last.solved, 0.0)
             if with_noise and movement < _STILL_WEIGHTS and last.is_at_optimum:
                 return last
-            steps = [*steps[-2:], fit.linearised(self.support)]
+            # Each holds much memory, and only the last three are ever compared.
+            steps = steps[-2 if left == 1 else -1 :]
+            steps.append(fit.linearised(self.support))
             change = abs(steps[-1].deviance - last.deviance)
             tolerance = _SETTLED_DEVIANCE + 1e-5 * sum(problem.count for problem in last.problems)
             # A variance that is on its way to zero keeps moving long after it has ceased to matter.
@@ -218,9 +223,19 @@ class LinearisedFit:
         channels = self.fit.trajectories[0].record.observations.channels
         return [self.parts[0].rows[0].matrix[channel.rows, -1] for channel in channels]
 
+    @cached_property
+    def dispersions(self) -> Floats:
+        """By target: those that these rows call for, on top of the fit's."""
+        return estimate_dispersions(self.problems, self.fit.support)
+
+    @cached_property
+    def whiteness(self) -> list[bool]:
+        """Of each channel's innovations."""
+        return [is_white(own, len(self.innovations)) for own in self.innovations]
+
     @property
     def leaves_only_noise(self) -> bool:
-        return not self.fit.has_misfit and all(map(is_white, self.innovations))
+        return not self.fit.has_misfit and all(self.whiteness)
 
     @property
     def is_at_optimum(self) -> bool:

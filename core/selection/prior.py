@@ -60,7 +60,8 @@ class SupportPrior:
         """Of `sets` (sets, terms), whose columns are these terms of the library."""
         free = sets & self.optional[target, terms]
         total = free @ self.term_penalties[terms] + self.size_penalties[target, free.sum(axis=1)]
-        for row in np.flatnonzero(np.sum(free & self.has_constants[terms], axis=1) > 1):
+        inner = self.has_constants[terms]
+        for row in np.flatnonzero(np.sum(free & inner, axis=1) > 1) if inner.any() else ():
             total[row] -= reuse_saving(
                 self._library, [self._library.terms[term] for term in terms[free[row]]]
             )

@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf
 
 from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.base.threads import in_parallel
 from blade.core.likelihood.likelihood import Rows
 from blade.core.model.library import Unknown
 from blade.core.sampling.regression import Regression
 from blade.core.selection.constants import ConstantRows, ConstantsSolution
+from blade.core.selection.factors import eliminated, gram_root, qr_factor, triangular, with_prior
 from blade.core.selection.marginal import RIDGE
-
-# In multiplications. Beyond this a QR decomposition gives way to the quicker Gram matrix.
-_QR_WORK = 2e6
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,7 @@ class Problem:
         """The triangular factor of [J, response], where response = J c + noise for scaled coefficients c."""
         factor = self.residual_factor / math.sqrt(self.dispersion)
         factor[:, -1] += factor[:, :-1] @ self.centre
-        return _upper(np.linalg.inv(self._background_root.T) @ factor) if self.background else factor
+        return qr_factor(np.linalg.inv(self._background_root.T) @ factor) if self.background else factor
 
     @property
     def volume(self) -> float:
@@ -83,7 +80,7 @@ class Problem:
         """Of the covariance I + b^2 R R^T / s^2 that a background b gives the rows of the factor R."""
         factor = self.residual_factor / math.sqrt(self.dispersion)
         scale = math.sqrt(self.variance(float(factor[-1, -1] ** 2), len(self.size)))
-        return _upper(np.vstack([np.eye(len(factor)), self.background / scale * factor[:, :-1].T]))
+        return qr_factor(np.vstack([np.eye(len(factor)), self.background / scale * factor[:, :-1].T]))
 
     @cached_property
     def residual_factor(self) -> Floats:
@@ -128,7 +125,7 @@ class Problem:
         assert self.spreads is not None
         varying, grams = np.flatnonzero(self.spreads), self.run_grams
         scale, found = self.spreads[varying], np.zeros((len(grams), len(change)))
-        inner = _with_prior(grams[:, varying][:, :, varying] * np.outer(scale, scale))
+        inner = with_prior(grams[:, varying][:, :, varying] * np.outer(scale, scale))
         pulls = scale * (grams[:, varying] @ self.residual_weights(change))
         found[:, varying] = scale * np.linalg.solve(inner, pulls[..., None])[..., 0]
         return found
@@ -143,6 +140,15 @@ class Problem:
 
     def least_squares(self, columns: Indices) -> tuple[Floats, Floats, float]:
         """The scaled coefficients of some columns, their covariance, and the squared residuals."""
+        if (key := columns.tobytes()) not in self._solutions:
+            self._solutions[key] = self._least_squares(columns)
+        return self._solutions[key]
+
+    @cached_property
+    def _solutions(self) -> dict[bytes, tuple[Floats, Floats, float]]:
+        return {}
+
+    def _least_squares(self, columns: Indices) -> tuple[Floats, Floats, float]:
         count = len(columns)
         factor = triangular(np.vstack([self.factor[:, [*columns, -1]], RIDGE * np.eye(count, count + 1)]))
         inverse, squares = np.linalg.inv(factor[:count, :count]), float(factor[-1, -1] ** 2)
@@ -169,11 +175,11 @@ class Problem:
         if len(own) == len(self.target):
             return own, self.factor, 0
         prior = RIDGE * np.eye(len(others), len(others) + len(own) + 1)
-        factor = _upper(np.vstack([self.factor[:, [*others, *own, -1]], prior]))
+        factor = qr_factor(np.vstack([self.factor[:, [*others, *own, -1]], prior]))
         return own, np.ascontiguousarray(factor[len(others) :, len(others) :]), len(others)
 
     def subfactor(self, columns: Indices) -> Floats:
-        return _upper(self.factor[:, [*columns, -1]])
+        return qr_factor(self.factor[:, [*columns, -1]])
 
     def regression(self, columns: Indices, with_rows: bool) -> Regression:
         factor = self.subfactor(columns)
@@ -196,34 +202,6 @@ class Problem:
         return np.asarray(np.linalg.qr(np.random.default_rng(0).standard_normal(shape))[0] @ factor)
 
 
-def triangular(matrix: Floats) -> Floats:
-    """A square upper-triangular R with R^T R = matrix^T matrix."""
-    rows, width = matrix.shape
-    return gram_root(matrix.T @ matrix) if rows > 4 * width and rows * width**2 > _QR_WORK else _upper(matrix)
-
-
-def gram_root(gram: Floats) -> Floats:
-    """Cholesky's factor, after the least jitter that outweighs the rounding errors."""
-    scale = np.sqrt(np.maximum(gram.diagonal(), 0)) + 1e-150
-    bound = np.outer(scale, scale)
-    scaled = np.clip(gram, -bound, bound) / bound
-    for jitter in (10.0**power for power in range(-14, 1)):
-        with suppress(np.linalg.LinAlgError):
-            return np.ascontiguousarray(np.linalg.cholesky(scaled + jitter * np.eye(len(gram))).T * scale)
-    return np.diag(scale)
-
-
-def eliminated(grams: Floats, spreads: Floats) -> tuple[Floats, float]:
-    """Integrate out of each group's Gram matrix G a deviation N(0, S^2), where S = diag(spreads).
-
-    That leaves G - G S (I + S G S)^-1 S G. Also returns the sum of log det(I + S G S).
-    """
-    varying = np.flatnonzero(spreads)
-    cross = grams[:, varying] * spreads[varying, None]
-    inner = _with_prior(cross[:, :, varying] * spreads[varying])
-    return grams - cross.mT @ np.linalg.solve(inner, cross), float(np.linalg.slogdet(inner)[1].sum())
-
-
 def stack(
     blocks: Sequence[Rows],
     active: Mask,
@@ -240,19 +218,17 @@ def stack(
     for group in [everything] if coupled else [(target,) for target in everything]:
         members = [block for block in blocks if block.targets[0] in group]
         own = np.flatnonzero((targets >= group[0]) & (targets <= group[-1]))
-        target, term, count = targets[own], terms[own], sum(len(block.matrix) for block in members)
+        target, term = targets[own], terms[own]
         constants = np.flatnonzero([each.target in group for each in unknowns])
         own = np.append(own, len(targets) + constants)
-        size, rows, run, start = sizes[target, term], np.zeros((count, len(own) + 1)), np.full(count, -1), 0
-        for block in members:
-            part, columns = slice(start, start + len(block.matrix)), np.searchsorted(own, block.parameters)
-            rows[part, slice(None) if len(columns) == len(own) else np.append(columns, -1)] = block.matrix
-            run[part], start = -1 if block.run is None else block.run, part.stop
+        size = sizes[target, term]
+        rows = _scaled_rows(members, own, np.append(size, np.ones(len(constants) + 1)))
+        run = np.concatenate([[], *(np.full(len(b.matrix), -1) if b.run is None else b.run for b in members)])
+        run = run.astype(np.intp)
         freedom = sum(block.count for block in members)
         # However much misfit they share, the rows leave the noise scale a few degrees of freedom.
         most = max(freedom / (np.count_nonzero(coefficients[target, term]) + 10), 1.0)
         dispersion = min(dispersions[len(problems)], most) if len(dispersions) else 1.0
-        rows[:, : len(size)] *= size
         inner = ConstantRows.of(rows, unknowns, constants, dispersion) if constants.size else None
         rows = inner.integrated_out() if inner else rows
         floor = (
@@ -265,24 +241,21 @@ def stack(
     return problems
 
 
+def _scaled_rows(blocks: Sequence[Rows], parameters: Indices, scales: Floats) -> Floats:
+    """One beneath the other, with a column for each of the `parameters` and then the residuals."""
+    rows, start = np.zeros((sum(len(block.matrix) for block in blocks), len(scales))), 0
+    for block in blocks:
+        own, start = rows[start : start + len(block.matrix)], start + len(block.matrix)
+        if len(block.parameters) == len(parameters):
+            pairs = zip(
+                *(np.array_split(each, 1 + own.size // 10**6) for each in (block.matrix, own)), strict=True
+            )
+            in_parallel(lambda pair: np.multiply(pair[0], scales, out=pair[1]), pairs, 10 * own.size)
+        else:
+            columns = np.append(np.searchsorted(parameters, block.parameters), -1)
+            own[:, columns] = block.matrix * scales[columns]
+    return rows
+
+
 def problem_of(problems: Sequence[Problem], target: int) -> Problem:
     return problems[target if len(problems) > 1 else 0]
-
-
-def _with_prior(grams: Floats) -> Floats:
-    """I + grams, with a diagonal that rounding can't swallow."""
-    return np.asarray(grams + np.eye(grams.shape[1]) * (1 + 1e-13 * np.abs(grams)))
-
-
-def _upper(matrix: Floats) -> Floats:
-    """LAPACK is called directly, since on these sizes NumPy's wrapper takes longer than the work."""
-    width = matrix.shape[1]
-    factor = np.zeros((width, width))
-    if len(matrix):
-        factor[: len(matrix)] = dgeqrf(matrix)[0][:width]
-    return np.asarray(factor * _triangle(width))
-
-
-@lru_cache(maxsize=64)
-def _triangle(width: int) -> Floats:
-    return np.triu(np.ones((width, width)))

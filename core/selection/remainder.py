@@ -10,8 +10,9 @@ from blade.core.base.threads import in_parallel
 from blade.core.likelihood.likelihood import Rows, Step
 from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
 from blade.core.likelihood.transfer import start_like
+from blade.core.selection.factors import triangular
 from blade.core.selection.fit import LinearisedFit
-from blade.core.selection.problem import Problem, stack, triangular
+from blade.core.selection.problem import Problem, stack
 
 
 def remainder_rows(wide: LinearisedFit, support: Mask) -> list[Rows]:

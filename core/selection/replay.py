@@ -1,15 +1,17 @@
 """Replay: the model simulated against its own records, and against data held out of its fit."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from blade.core.base.arrays import Floats, Mask
 from blade.core.base.statistics import root_mean_square, spread
 from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
-from blade.core.likelihood.trajectories.linearisation import PathState
+from blade.core.likelihood.trajectories.state import PathState
 from blade.core.model.integrable import integrable
 from blade.core.model.integration import integrate
+from blade.core.model.model import Model
 from blade.core.selection.fit import SupportFit
 
 # A simulation starts afresh from the data after this many radians of the motion, about 16 periods, or once
@@ -60,17 +62,10 @@ class Simulation:
         return pace_of(self.likelihood, self.state)
 
     def path(self, coefficients: Floats | None = None, starts: Floats | None = None) -> Floats:
-        """With other `coefficients` [target, term] of the same terms, or from another path's states."""
-        fit, mesh = self.fit, self.state.mesh
-        ranges = {
-            name: (0.0, float(width))
-            for name, width in zip(self.likelihood.names, self.likelihood.record.widths, strict=True)
-        }
-        common = (fit.coefficients if coefficients is None else coefficients)[fit.support]
-        model, found = (
-            integrable(fit.library.model(fit.support), ranges),
-            (self.state.path if starts is None else starts).T.copy(),
-        )
+        """With other `coefficients` for the terms of the support, or from another path's states."""
+        fit, mesh, model = self.fit, self.state.mesh, self._model
+        common = fit.coefficients[fit.support] if coefficients is None else coefficients
+        found = (self.state.path if starts is None else starts).T.copy()
         edges = np.append(np.flatnonzero(mesh.first) if fit.variation else 0, len(mesh.t))
         for run, start, stop in zip(self.likelihood.record.runs, edges, edges[1:], strict=False):
             own = common + (
@@ -133,6 +128,11 @@ class Simulation:
 
         return self.distance(outline(self.unbroken(coefficients)), outline(other)) * float(np.sqrt(2))
 
+    @cached_property
+    def _model(self) -> Model:
+        widths = zip(self.likelihood.names, self.likelihood.record.widths.tolist(), strict=True)
+        return integrable(self.fit.library.model(self.fit.support), {name: (0.0, w) for name, w in widths})
+
     def _restarting(self, horizon: float) -> "Simulation":
         mesh = self.state.mesh
         windows = (mesh.t - mesh.t[mesh.first][mesh.segment]) // horizon
@@ -168,11 +168,14 @@ def replay_error(fit: SupportFit) -> float | None:
 
 
 def _errors(fit: SupportFit) -> Floats:
-    """Of the simulation against the estimate of the true path: moment by moment, and in the long run."""
+    """Of the simulation against the estimate of the true path, moment by moment and in the long run; and
+    against the samples, since a fit that takes the motion for noise follows its own path exactly."""
     if (simulation := Simulation.of(fit)) is None:
-        return np.zeros(2)
-    path = simulation.state.path
-    return np.array([simulation.distance(simulation.path(), path), simulation.long_run_distance(None, path)])
+        return np.zeros(3)
+    own, (mesh, path) = simulation.path(), (simulation.state.mesh, simulation.state.path)
+    smoothed = simulation.likelihood.smoother.at(mesh.segment, mesh.t)
+    near, far = simulation.distance(own, path), simulation.long_run_distance(None, path)
+    return np.array([near, far, simulation.distance(own, smoothed)])
 
 
 def pace_of(likelihood: TrajectoryLikelihood, state: PathState) -> float:

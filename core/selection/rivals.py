@@ -7,10 +7,11 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.selection.evidence import SupportScores, simplest_first
+from blade.core.selection.factors import triangular
 from blade.core.selection.fit import LinearisedFit, SupportFit
 from blade.core.selection.marginal import RIDGE
 from blade.core.selection.prior import SupportPrior
-from blade.core.selection.problem import Problem, triangular
+from blade.core.selection.problem import Problem
 
 CLOSE_MARGIN = 30.0
 """A model that looks this much worse in deviance may yet win once it is refitted."""

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.selection.factors import eliminated
 from blade.core.selection.fit import LinearisedFit, RunVariation
 from blade.core.selection.marginal import RIDGE
-from blade.core.selection.problem import Problem, eliminated
+from blade.core.selection.problem import Problem
 
 MOST_COEFFICIENTS = 40
 """Beyond this many, trying a spread on each would take too long."""

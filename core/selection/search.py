@@ -9,13 +9,11 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Mask
 from blade.core.likelihood.likelihood import Likelihood
-from blade.core.likelihood.noise.autoregression import is_white
 from blade.core.likelihood.summary import DataSummary
 from blade.core.model.library import Library
 from blade.core.selection import run_variation
-from blade.core.selection.alternation import alternate, with_resolved_path
+from blade.core.selection.alternation import alternate, alternate_from_guess, with_resolved_path
 from blade.core.selection.correlated_errors import correlated_errors
-from blade.core.selection.dispersion import estimate_dispersions
 from blade.core.selection.evidence import Evidence, SupportScores
 from blade.core.selection.fit import LinearisedFit, SupportFit
 from blade.core.selection.replay import replays_as_well
@@ -26,7 +24,7 @@ from blade.core.selection.rivals import (
     joint_rival,
     refit_alternatives,
 )
-from blade.core.selection.shortlist import shortlist
+from blade.core.selection.shortlist import is_shortlisted, shortlist
 from blade.core.selection.small_terms import with_small_terms
 from blade.core.settings import InferenceSettings
 
@@ -89,21 +87,21 @@ class Selection:
 
 
 def starting_fits(
-    library: Library, inference: InferenceSettings, likelihoods: Sequence[Likelihood], summary: DataSummary
+    library: Library, inference: InferenceSettings, likelihoods: Sequence[Likelihood]
 ) -> tuple[list[SupportFit], Mask]:
-    """One fit with no terms for each way of reading the data, and the candidate terms."""
+    """One fit with no coefficients for each way of reading the data, and the candidate terms."""
     evidence, options = Evidence(library, inference), [each.starts() for each in likelihoods]
-    linear = all(likelihood.is_linear for likelihood in likelihoods)
-    active = evidence.prior.allowed if linear else shortlist(summary, evidence)
-    active = active | (evidence.prior.allowed & [term.powers is None for term in library.terms])
-    support, zeros, ones = evidence.prior.required, np.zeros(active.shape), np.ones(len(active))
-    fits = []
+    summary, support = DataSummary(library, [each.overview for each in likelihoods]), evidence.prior.required
+    zeros, ones, fits = np.zeros(support.shape), np.ones(len(support)), []
     for others in itertools.zip_longest(*options):
         states = tuple(own[0] if state is None else state for state, own in zip(others, options, strict=True))
         fits.append(
             SupportFit(library, evidence, tuple(likelihoods), states, summary.sizes, support, zeros, ones)
         )
-    return fits, active
+    if not is_shortlisted(fits[0]):
+        return fits, evidence.prior.allowed
+    guess, active = shortlist(fits[0])
+    return [replace(fit, support=guess) for fit in fits], active
 
 
 @dataclass(frozen=True)
@@ -118,7 +116,8 @@ class Settled:
 
 def settle(starts: Sequence[SupportFit], active: Mask) -> Settled:
     history: list[Mask] = []
-    fits = sorted((alternate(start, active, history) for start in starts), key=lambda each: each.deviance)
+    search = alternate_from_guess if is_shortlisted(starts[0]) else alternate
+    fits = sorted((search(start, active, history) for start in starts), key=lambda each: each.deviance)
     return Settled([with_resolved_path(fits[0], active, history), *fits[1:]], active, history)
 
 
@@ -136,7 +135,7 @@ def explore(settled: Settled, plainly: bool = False) -> Selection:
         tried.add((variant, id(modes[0])))
     if history and not plainly and (rival := joint_rival(modes[0], history[0])):
         _consider(modes, rival, active)
-    dispersions = estimate_dispersions(modes[0].linearised)
+    dispersions = modes[0].linearised.dispersions
     if plainly:
         return Selection([_widened(modes[0], dispersions)], plain)
     if dispersions.max() > 1:
@@ -208,10 +207,10 @@ def _with_correlated_errors(mode: Mode, active: Mask) -> LinearisedFit | None:
     (likelihood, state), fit = found, mode.fit
     if not any(
         channel.may_correlate
-        and len(innovations) >= _SAMPLES_TO_CORRELATE
-        and (state.noise.has_discrepancy or not is_white(innovations))
-        for channel, innovations in zip(
-            likelihood.record.observations.channels, mode.linearised.innovations, strict=True
+        and len(channel.values) >= _SAMPLES_TO_CORRELATE
+        and (state.noise.has_discrepancy or not white)
+        for channel, white in zip(
+            likelihood.record.observations.channels, mode.linearised.whiteness, strict=True
         )
     ):
         return None

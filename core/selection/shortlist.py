@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from blade.core.base.arrays import Mask
+from blade.core.base.arrays import Floats, Mask
 from blade.core.base.statistics import root_mean_square, thinned
+from blade.core.base.threads import in_parallel
 from blade.core.likelihood.likelihood import Rows
-from blade.core.likelihood.summary import DataSummary
-from blade.core.selection.evidence import Evidence
+from blade.core.model.library import Library
+from blade.core.selection.fit import SupportFit
+from blade.core.selection.forward import forward_gains
 from blade.core.selection.problem import stack
 
 # Coupled equations are solved together, at a cost that grows with the square of all their candidates.
@@ -14,29 +16,65 @@ _MOST_COUPLED_CANDIDATES = 400
 _LEAST_CANDIDATES = 12
 # Smoothed rates are trusted to this share of their size.
 _LEAST_ERROR = 0.01
+_MOST_PLACES = 2000
+# A larger library is first narrowed by forward selection, which keeps the best few terms at each step.
+_MOST_SEARCHED, _FORWARD_STEPS, _KEPT_AT_A_STEP = 70, 16, 4
+_EQUATIONS_AT_ONCE = 10
 
 
-def shortlist(summary: DataSummary, evidence: Evidence) -> Mask:
-    """From a large library, the terms that a plain regression on the smoothed data finds most promising."""
-    allowed = evidence.prior.allowed
-    if allowed.sum() <= _MOST_COUPLED_CANDIDATES or len(allowed) == 1:
-        return allowed
-    blocks, shown = [], thinned(len(summary.terms), 1500)
-    for target, response in enumerate(summary.targets[shown].T):
-        seen = np.isfinite(response)
-        matrix = np.column_stack([summary.terms[shown][seen][:, allowed[target]], response[seen]])
-        matrix /= root_mean_square(response) or 1.0
-        own = np.flatnonzero(allowed.nonzero()[0] == target)
-        blocks.append(Rows((target,), own, matrix, int(seen.sum()), _LEAST_ERROR))
-    problems = stack(blocks, allowed, summary.sizes, np.zeros(allowed.shape))
-    found = evidence.all_scores(problems, evidence.prior.required)
-    active, most = (
-        evidence.prior.required.copy(),
-        max(_MOST_COUPLED_CANDIDATES // len(allowed), _LEAST_CANDIDATES),
-    )
+def is_shortlisted(fit: SupportFit) -> bool:
+    allowed, is_linear = fit.evidence.prior.allowed, all(each.is_linear for each in fit.likelihoods)
+    return bool(len(allowed) > 1 and not is_linear and allowed.sum() > _MOST_COUPLED_CANDIDATES)
+
+
+def candidates_for(fit: SupportFit) -> Mask:
+    """The terms to search from this fit."""
+    if not is_shortlisted(fit):
+        return fit.evidence.prior.allowed
+    return shortlist(fit)[1] | fit.support
+
+
+def shortlist(fit: SupportFit) -> tuple[Mask, Mask]:
+    """By a plain regression on the smoothed data: the best terms, and those that are worth trying."""
+    library, evidence, prior = fit.library, fit.evidence, fit.evidence.prior
+    summary = fit.summary()
+    shown = thinned(len(summary.time), _MOST_PLACES)
+    terms, rates, allowed = summary.terms[shown], summary.targets[shown], prior.allowed
+    if allowed.sum(axis=1).max() > _MOST_SEARCHED:
+        allowed = _narrowed(library, terms, rates, allowed) | prior.required
+    blocks, equations = [], allowed.nonzero()[0]
+    for target, rate in enumerate(rates.T):
+        seen = np.isfinite(rate)
+        matrix = np.column_stack([terms[:, allowed[target]], rate])[seen] / (root_mean_square(rate) or 1.0)
+        blocks.append(Rows((target,), np.flatnonzero(equations == target), matrix, len(matrix), _LEAST_ERROR))
+    found = evidence.all_scores(stack(blocks, allowed, fit.sizes, np.zeros(allowed.shape)), prior.required)
+    active, most = prior.required.copy(), max(_MOST_COUPLED_CANDIDATES // len(allowed), _LEAST_CANDIDATES)
     for row, scores in zip(active, found, strict=True):
-        for terms in scores.sets:
-            row |= terms
+        for own in scores.sets:
+            row |= own
             if row.sum() >= most:
                 break
-    return active
+    active |= prior.allowed & [term.powers is None for term in library.terms]
+    return np.array([scores.sets[0] for scores in found]) & ~prior.has_constants | prior.required, active
+
+
+def _narrowed(library: Library, terms: Floats, rates: Floats, allowed: Mask) -> Mask:
+    known = np.isfinite(rates).sum(axis=1)
+    terms, rates = terms[known == known.max()], np.nan_to_num(rates[known == known.max()])
+    terms /= np.linalg.norm(terms, axis=0) + 1e-150
+    # A constant and a decay are common, and often too small to be picked before other terms imitate them.
+    places = {name: index for index, name in enumerate(library.names)}
+    first = np.array([[places.get(name, 0) for name in ("1", target[:-2])] for target in library.targets]).T
+
+    def kept_for(own: slice) -> Mask:
+        kept = np.zeros(allowed[own].shape, dtype=bool)
+        np.put_along_axis(kept, first[:, own].T, True, axis=1)
+        for gains in forward_gains(terms, rates[:, own], allowed[own], _FORWARD_STEPS, list(first[:, own])):
+            best = np.argpartition(np.where(kept, 1.0, -gains), _KEPT_AT_A_STEP)[:, :_KEPT_AT_A_STEP]
+            np.put_along_axis(kept, best, True, axis=1)
+        return np.asarray(kept & allowed[own])
+
+    groups = [
+        slice(start, start + _EQUATIONS_AT_ONCE) for start in range(0, len(allowed), _EQUATIONS_AT_ONCE)
+    ]
+    return np.vstack(in_parallel(kept_for, groups, terms.size * len(allowed) * _FORWARD_STEPS))

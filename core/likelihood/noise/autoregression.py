@@ -62,10 +62,11 @@ def power_below(correlations: Floats, frequencies: Floats) -> Floats:
     return np.asarray(np.interp(frequencies, grid, cumulative / cumulative[-1]))
 
 
-def is_white(innovations: Floats) -> bool:
+def is_white(innovations: Floats, among: int = 1) -> bool:
     """By the test of Box and Pierce (1970), in the form that allows the variance to change along a series.
 
     Innovations well below their variance of one lie under a floor of the noise, which covers their pattern.
+    `among` many channels each test is stricter, so that chance fails one no more often than among four.
     """
     if len(innovations) < _SAMPLES_FOR_EACH_ORDER or innovations.var() < 0.5:
         return True
@@ -73,4 +74,6 @@ def is_white(innovations: Floats) -> bool:
     products = [innovations[lag:] * innovations[:-lag] for lag in lags]
     scores = np.array([each.sum() ** 2 / (each @ each + 1e-300) for each in products])
     # Lag one is also tested alone, since that is where most correlations show best.
-    return bool(min(chdtrc(len(scores), scores.sum()), chdtrc(1, scores[0])) > SIGNIFICANCE)
+    return bool(
+        min(chdtrc(len(scores), scores.sum()), chdtrc(1, scores[0])) > SIGNIFICANCE * min(4 / among, 1)
+    )

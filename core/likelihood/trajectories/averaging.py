@@ -9,14 +9,21 @@ from blade.core.likelihood.noise.outliers import wild_samples
 from blade.core.likelihood.trajectories.segments import Segment
 
 # Enough to learn the noise from, and to see whether it is correlated.
-_LEAST_MEANS = 200
+_LEAST_MEANS, _LEAST_IN_A_PIECE = 200, 20
 
 
 def group_size(segment: Segment, stride: float) -> int:
     """Half the samples between two knots. An input that varies is needed at every sample."""
     if any(signal.varies for signal in segment.inputs.values()):
         return 1
-    return max(min(int(stride / 2), len(segment.t) // _LEAST_MEANS), 1)
+    return max(
+        min(
+            int(stride / 2),
+            (segment.cut_from or len(segment.t)) // _LEAST_MEANS,
+            len(segment.t) // _LEAST_IN_A_PIECE,
+        ),
+        1,
+    )
 
 
 def mean_times(t: Floats, size: int) -> Floats:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -20,9 +19,9 @@ from blade.core.measurements import Trajectory
 from blade.core.model.library import Library
 from blade.core.settings import CampaignSettings, SystemSettings
 
-# A batch holds about this many unknowns of the path or nodes, whichever is more, and at most this many
-# samples.
-_BATCH_UNKNOWNS, _LEAST_NODES = 12_000, 1000
+# A batch holds about this many unknowns of the path. With many states it holds more, up to twice as many, so
+# as to keep this many nodes. It holds at most this many samples.
+_BATCH_UNKNOWNS, _WANTED_NODES = 12_000, 1000
 _BATCH_SAMPLES = 250_000
 _PIECES_IN_A_BATCH = 12
 
@@ -48,9 +47,8 @@ def trajectory_likelihood(
             floors[index] = floors[index - len(system.states)] / longest
     strides = choose_strides(segments, floors)
     nodes = [1 / group_size(s, stride) / min(stride, 1) for s, stride in zip(segments, strides, strict=True)]
-    loads = np.array([len(s.t) for s in segments]) * np.maximum(
-        np.array(nodes) / max(_BATCH_UNKNOWNS / len(values), _LEAST_NODES), 1 / _BATCH_SAMPLES
-    )
+    room = np.clip(_WANTED_NODES * len(values), _BATCH_UNKNOWNS, 2 * _BATCH_UNKNOWNS) / len(values)
+    loads = np.array([len(s.t) for s in segments]) * np.maximum(np.array(nodes) / room, 1 / _BATCH_SAMPLES)
     if loads.sum() <= 1.5:
         likelihood = TrajectoryLikelihood(settings, segments, strides, floors)
         if any(
@@ -70,17 +68,24 @@ def trajectory_likelihood(
 def _interleaved(
     system: SystemSettings, segments: Sequence[Segment], strides: Floats, loads: Floats
 ) -> list[tuple[list[Segment], Floats]]:
-    """Batches of short pieces, the first of them drawn from all over the data."""
-    pieces, piece_strides = [], []
-    for segment, stride, load in zip(segments, strides, loads, strict=True):
-        edges = np.linspace(0, len(segment.t), math.ceil(load * _PIECES_IN_A_BATCH) + 1).astype(int)
-        for start, stop in pairwise(edges):
-            if is_usable(piece := segment.between(start, stop), system):
-                pieces.append(piece)
-                piece_strides.append(stride)
-    count = min(math.ceil(loads.sum()), len(pieces))
-    first = thinned(len(pieces), math.ceil(len(pieces) / count))
-    groups = [first, *np.array_split(np.setdiff1d(np.arange(len(pieces)), first), max(count - 1, 1))]
-    return [
-        ([pieces[index] for index in group], np.array(piece_strides)[group]) for group in groups if len(group)
-    ]
+    """The first batch is of short pieces from all over the data, and the others of what lies between them."""
+    parts = np.ceil(loads * _PIECES_IN_A_BATCH).astype(int)
+    owner = np.repeat(np.arange(len(segments)), parts)
+    place = np.arange(len(owner)) - (parts.cumsum() - parts)[owner]
+    count = min(math.ceil(loads.sum()), len(owner))
+    first = thinned(len(owner), math.ceil(len(owner) / count))
+    batches = []
+    for group in [first, *np.array_split(np.setdiff1d(np.arange(len(owner)), first), max(count - 1, 1))]:
+        pieces, sources = [], []
+        # Each cut frees the path, and so loses what the samples on one side say of the other.
+        for joined in np.split(group, np.flatnonzero((np.diff(group) > 1) | (np.diff(owner[group]) > 0)) + 1):
+            if joined.size:
+                whole, share = segments[source := owner[joined[0]]], parts[source]
+                start, stop = (
+                    len(whole.t) * edge // share for edge in (place[joined[0]], place[joined[-1]] + 1)
+                )
+                if is_usable(piece := whole.between(start, stop), system):
+                    pieces.append(replace(piece, cut_from=len(whole.t)))
+                    sources.append(source)
+        batches += [(pieces, strides[sources])] if pieces else []
+    return batches

@@ -10,14 +10,17 @@ where w is the discrepancy. With J = df/dx and T = df/dp, small changes dx and d
     A = I - h/6 J1 - h/3 Jm + h^2/12 Jm J1,      B = I + h/6 J0 + h/3 Jm + h^2/12 Jm J0.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
 from blade.core.base.compilation import compiled
+from blade.core.base.uncounted import uncounted
 from blade.core.likelihood.term_values import finite_value
 from blade.core.likelihood.trajectories.mesh import Mesh
+from blade.core.likelihood.trajectories.products import product
 from blade.core.model.model import Model
 
 
@@ -70,14 +73,15 @@ def collocate(
     everywhere = columns(slice(None))
     parts = list(model.parameter_slopes(everywhere, stacked, finite_value))
     integrals, differences = np.zeros((2, len(parts) + states, len(steps)))
-    done: dict[int, int] = {}
-    for row, (_, _, values) in enumerate(parts):
-        if (earlier := done.setdefault(id(values), row)) < row:
-            integrals[row], differences[row] = integrals[earlier], differences[earlier]
-        else:
-            integrals[row], differences[row] = over_intervals(
-                np.broadcast_to(values, mesh.times.shape), steps
-            )
+    # The equations of a library share their terms.
+    distinct = {id(values): values for _, _, values in parts}
+    table, rows = np.empty((len(distinct), *mesh.times.shape)), {key: row for row, key in enumerate(distinct)}
+    for row, values in zip(table, distinct.values(), strict=True):
+        row[...] = values
+    sources = np.array([rows[id(values)] for _, _, values in parts], dtype=np.intp)
+    integrals[: len(parts)], differences[: len(parts)] = (
+        own[sources] for own in over_intervals(table, steps)
+    )
     integrals[len(parts) :] = places[0] - places[2] + steps / 6 * rates
     forcing = Forcing(
         np.array([state for state, _, _ in parts] + list(range(states)), dtype=np.intp),
@@ -86,7 +90,8 @@ def collocate(
         np.ascontiguousarray(differences.T),
     )
     transitions = Transitions(*np.empty((3, len(steps), states, states)))
-    _transitions(steps, model.slopes(model.states, everywhere, stacked, finite_value), *transitions)
+    jacobians = model.slopes(model.states, everywhere, stacked, finite_value)
+    mesh.by_span(partial(_transitions, steps, jacobians, transitions), 10 * states**3)
     switches = np.zeros((len(steps), states, 0))
     if mesh.switch_variances.any():
         slopes = model.slopes(model.inputs, middle, stacked, finite_value)[:, :, 0]
@@ -101,35 +106,48 @@ def over_intervals(values: Floats, steps: Floats) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _transitions(steps: Floats, slopes: Floats, transition: Floats, inverse: Floats, bend: Floats) -> None:
-    """Gauss-Jordan elimination of [A | B | I | Jm h^2/12]. `slopes` is (states, states, 3, nodes)."""
+def _transitions(steps: Floats, slopes: Floats, moves: Transitions, start: int, stop: int) -> None:
+    """For these nodes. `slopes` has the shape (states, states, 3, nodes)."""
     n = len(slopes)
-    table = np.empty((n, 4 * n))
-    for k in range(len(steps)):
-        h = steps[k]
+    # J0 and J1, and then B and Jm h^2/12.
+    ends, right = np.empty((2, n, n)), np.empty((2, n, n))
+    for k in range(start, stop):
+        h, matrix = steps[k], moves.inverse[k]
         for i in range(n):
             for j in range(n):
+                ends[0, i, j], ends[1, i, j] = slopes[i, j, 0, k], slopes[i, j, 2, k]
                 same, middle = 1.0 * (i == j), slopes[i, j, 1, k]
-                table[i, j] = same - h / 6 * slopes[i, j, 2, k] - h / 3 * middle
-                table[i, n + j] = same + h / 6 * slopes[i, j, 0, k] + h / 3 * middle
-                table[i, 2 * n + j], table[i, 3 * n + j] = same, h * h / 12 * middle
+                matrix[i, j] = same - h / 6 * ends[1, i, j] - h / 3 * middle
+                right[0, i, j] = same + h / 6 * ends[0, i, j] + h / 3 * middle
+                right[1, i, j] = h * h / 12 * middle
+        for i in range(n):
             for m in range(n):
-                share = table[i, 3 * n + m]
+                share = right[1, i, m]
                 if share != 0:
                     for j in range(n):
-                        table[i, j] += share * slopes[m, j, 2, k]
-                        table[i, n + j] += share * slopes[m, j, 0, k]
-        # A is near the identity unless the step is stiff, and the states' units would mislead a pivot search.
-        for pivot in range(n):
-            scale = 1 / table[pivot, pivot] if abs(table[pivot, pivot]) > 1e-12 else 1e12
-            for j in range(4 * n):
-                table[pivot, j] *= scale
-            for i in range(n):
-                share = table[i, pivot]
-                if i != pivot and share != 0:
-                    for j in range(4 * n):
-                        table[i, j] -= share * table[pivot, j]
+                        matrix[i, j] += share * ends[1, m, j]
+                        right[0, i, j] += share * ends[0, m, j]
+        _invert(matrix)
+        product(matrix, False, right[0], moves.transition[k])
+        product(matrix, False, right[1], moves.bend[k])
+
+
+@uncounted
+@compiled
+def _invert(matrix: Floats) -> None:
+    """In place, by Gauss-Jordan elimination.
+
+    A is near the identity unless the step is stiff, and the states' units would mislead a pivot search.
+    """
+    n = len(matrix)
+    for pivot in range(n):
+        scale = 1 / matrix[pivot, pivot] if abs(matrix[pivot, pivot]) > 1e-12 else 1e12
+        matrix[pivot, pivot] = 1.0
+        for j in range(n):
+            matrix[pivot, j] *= scale
         for i in range(n):
-            for j in range(n):
-                transition[k, i, j], inverse[k, i, j] = table[i, n + j], table[i, 2 * n + j]
-                bend[k, i, j] = table[i, 3 * n + j]
+            share = matrix[i, pivot]
+            if i != pivot and share != 0:
+                matrix[i, pivot] = 0.0
+                for j in range(n):
+                    matrix[i, j] -= share * matrix[pivot, j]

@@ -1,4 +1,4 @@
-"""A Kalman filter and smoother for the error dx of a path, taking one observation at a time.
+"""A Kalman filter for the error dx of a path, taking one observation at a time.
 
     dx[k+1] = F dx[k] + forcing + A^-1 w,      w ~ N(0, h diag(q)),
     residual = dx[channel] + amplitude * s + e,      e ~ N(0, white),
@@ -6,6 +6,8 @@
 where s is the channel's autoregression, whose latest values join the state. The filter is linear in the
 forcing, so one set of gains whitens the residuals and every column of their Jacobian alike. The recursions
 are those of Durbin and Koopman, Time Series Analysis by State Space Methods (2012), sections 6.2 and 6.4.
+
+Each pass takes the nodes from `start` up to `stop`, which must be whole segments.
 """
 
 from typing import NamedTuple
@@ -14,7 +16,9 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.base.compilation import compiled
+from blade.core.base.uncounted import uncounted
 from blade.core.likelihood.trajectories.collocation import Forcing, Transitions
+from blade.core.likelihood.trajectories.products import BLAS_WORK, multiply, product, sandwich, subtract
 
 
 class Schedule(NamedTuple):
@@ -46,57 +50,34 @@ class Gains(NamedTuple):
     """Shape (nodes, states, size of the state): the covariance before the node's observations."""
 
 
+@uncounted
 @compiled
-def _lagged(plan: Schedule, channel: int, slot: int, lag: int) -> int:
+def lagged(plan: Schedule, channel: int, slot: int, lag: int) -> int:
     start, stop = plan.offsets[channel], plan.offsets[channel + 1]
     return slot - lag if slot - lag >= start else slot - lag + stop - start
 
 
 @compiled
-def _multiply(matrix: Floats, transposed: bool, rows: Floats, scratch: Floats) -> None:
-    """The first rows of `rows` <- matrix (or its transpose) times them."""
-    n, width = len(matrix), rows.shape[1]
-    for i in range(n):
-        for c in range(width):
-            scratch[i, c] = 0.0
-        for j in range(n):
-            share = matrix[j, i] if transposed else matrix[i, j]
-            for c in range(width):
-                scratch[i, c] += share * rows[j, c]
-    for i in range(n):
-        for c in range(width):
-            rows[i, c] = scratch[i, c]
-
-
-@compiled
-def _sandwich(matrix: Floats, transposed: bool, square: Floats, scratch: Floats) -> None:
-    """square <- M square M^T, where M acts on the first rows alone and `square` is symmetric."""
-    n, size = len(matrix), len(square)
-    _multiply(matrix, transposed, square, scratch)
-    for i in range(n):
-        for j in range(i + 1):
-            total = 0.0
-            for m in range(n):
-                total += scratch[i, m] * (matrix[m, j] if transposed else matrix[j, m])
-            square[i, j] = square[j, i] = total
-        for j in range(n, size):
-            square[j, i] = square[i, j]
-
-
-@compiled
 def filter_covariance(
-    plan: Schedule, moves: Transitions, shocks: Floats, switches: Floats, prior: Floats, gains: Gains
+    plan: Schedule,
+    moves: Transitions,
+    shocks: Floats,
+    switches: Floats,
+    prior: Floats,
+    gains: Gains,
+    start: int,
+    stop: int,
 ) -> None:
     """Fill `gains`. `shocks` is h q by node and state, and `prior` the covariance at a segment's start."""
     n, size = moves.transition.shape[1], len(prior)
     covariance, scratch, row = np.empty((size, size)), np.empty((n, size)), np.empty(size)
-    for k in range(len(plan.first)):
+    for k in range(start, stop):
         if plan.first[k]:
             for i in range(size):
                 for j in range(size):
                     covariance[i, j] = prior[i, j]
         else:
-            _sandwich(moves.transition[k - 1], False, covariance, scratch)
+            sandwich(moves.transition[k - 1], False, covariance, scratch)
             for i in range(n):
                 for j in range(i + 1):
                     total = covariance[i, j]
@@ -111,15 +92,15 @@ def filter_covariance(
         for o in range(plan.bounds[k], plan.bounds[k + 1]):
             channel, slot = plan.channel[o], plan.slot[o]
             if slot >= 0:
-                start, variance = plan.offsets[channel], plan.shocks[channel]
+                ring, variance = plan.offsets[channel], plan.shocks[channel]
                 for j in range(size):
                     row[j] = 0.0
-                for lag in range(plan.offsets[channel + 1] - start):
-                    weight, source = plan.weights[start + lag], _lagged(plan, channel, slot, lag + 1)
+                for lag in range(plan.offsets[channel + 1] - ring):
+                    weight, source = plan.weights[ring + lag], lagged(plan, channel, slot, lag + 1)
                     for j in range(size):
                         row[j] += weight * covariance[source, j]
-                for lag in range(plan.offsets[channel + 1] - start):
-                    variance += plan.weights[start + lag] * row[_lagged(plan, channel, slot, lag + 1)]
+                for lag in range(plan.offsets[channel + 1] - ring):
+                    variance += plan.weights[ring + lag] * row[lagged(plan, channel, slot, lag + 1)]
                 for j in range(size):
                     covariance[slot, j] = covariance[j, slot] = row[j]
                 covariance[slot, slot] = variance
@@ -146,6 +127,8 @@ def filter_means(
     starts: Floats,
     innovations: Floats,
     means: Floats,
+    start: int,
+    stop: int,
 ) -> None:
     """Turn the residuals in `innovations` (observations, columns) into innovations.
 
@@ -154,7 +137,7 @@ def filter_means(
     """
     n, size, width = moves.transition.shape[1], gain.shape[1], innovations.shape[1]
     state, scratch = np.zeros((size, width)), np.empty((n, width))
-    for k in range(len(plan.first)):
+    for k in range(start, stop):
         if plan.first[k]:
             for i in range(size):
                 for c in range(width):
@@ -162,7 +145,7 @@ def filter_means(
             for i in range(n):
                 state[i, width - 1] = starts[k, i]
         else:
-            _multiply(moves.transition[k - 1], False, state, scratch)
+            multiply(moves.transition[k - 1], False, state, scratch)
             for c in range(len(column)):
                 share = shares[run[k], c]
                 if share != 0:
@@ -172,14 +155,17 @@ def filter_means(
                         state[i, into] += moves.inverse[k - 1, i, j] * whole + moves.bend[k - 1, i, j] * bent
         for i in range(n):
             means[k, i] = state[i, width - 1]
+        if in_one_block(plan, k, size, n, width):
+            _filter_block(plan, k, gain, innovations, state, scratch)
+            continue
         for o in range(plan.bounds[k], plan.bounds[k + 1]):
             channel, slot = plan.channel[o], plan.slot[o]
             if slot >= 0:
-                start, order = plan.offsets[channel], plan.offsets[channel + 1] - plan.offsets[channel]
+                ring, order = plan.offsets[channel], plan.offsets[channel + 1] - plan.offsets[channel]
                 for c in range(width):
-                    state[slot, c] *= plan.weights[start + order - 1]
+                    state[slot, c] *= plan.weights[ring + order - 1]
                 for lag in range(1, order):
-                    weight, source = plan.weights[start + lag - 1], _lagged(plan, channel, slot, lag)
+                    weight, source = plan.weights[ring + lag - 1], lagged(plan, channel, slot, lag)
                     for c in range(width):
                         state[slot, c] += weight * state[source, c]
                 for c in range(width):
@@ -192,110 +178,26 @@ def filter_means(
                     state[i, c] += share * innovations[o, c]
 
 
+@uncounted
 @compiled
-def _unlag(plan: Schedule, channel: int, slot: int, rows: Floats) -> None:
-    """rows <- T^T rows, where T puts the autoregression's prediction in `slot`."""
-    start, order = plan.offsets[channel], plan.offsets[channel + 1] - plan.offsets[channel]
-    for lag in range(1, order):
-        weight, source = plan.weights[start + lag - 1], _lagged(plan, channel, slot, lag)
-        for c in range(rows.shape[1]):
-            rows[source, c] += weight * rows[slot, c]
-    for c in range(rows.shape[1]):
-        rows[slot, c] *= plan.weights[start + order - 1]
+def in_one_block(plan: Schedule, k: int, size: int, n: int, width: int) -> bool:
+    """Whether a node's observations are worth one matrix product, and have no autoregression to forbid it."""
+    count = plan.bounds[k + 1] - plan.bounds[k]
+    return bool(size == n and 4 < count <= n and count * n * width > BLAS_WORK)
 
 
+@uncounted
 @compiled
-def smooth_means(
-    plan: Schedule,
-    moves: Transitions,
-    gains: Gains,
-    shocks: Floats,
-    errors: Floats,
-    means: Floats,
-    squares: Floats,
+def _filter_block(
+    plan: Schedule, k: int, gain: Floats, innovations: Floats, state: Floats, scratch: Floats
 ) -> None:
-    """Turn innovations `errors` (observations, columns) into u = Cov^-1 residuals, in place.
-
-    The last column's `means` become its smoothed dx. `squares` (states, columns) gains sum(w^2 / (h q)).
-    """
-    n, size, width = moves.transition.shape[1], gains.gain.shape[1], errors.shape[1]
-    pull, scratch = np.zeros((size, width)), np.empty((n, width))
-    for k in range(len(plan.first) - 1, -1, -1):
-        for o in range(plan.bounds[k + 1] - 1, plan.bounds[k] - 1, -1):
-            channel, slot = plan.channel[o], plan.slot[o]
-            for c in range(width):
-                errors[o, c] /= gains.variance[o]
-            for i in range(size):
-                share = gains.gain[o, i]
-                for c in range(width):
-                    errors[o, c] -= share * pull[i, c]
-            for c in range(width):
-                pull[channel, c] += errors[o, c]
-            if slot >= 0:
-                for c in range(width):
-                    pull[slot, c] += plan.amplitude[o] * errors[o, c]
-                _unlag(plan, channel, slot, pull)
-        for i in range(n):
-            for j in range(size):
-                means[k, i] += gains.predicted[k, i, j] * pull[j, width - 1]
-        if plan.first[k]:
-            for i in range(size):
-                for c in range(width):
-                    pull[i, c] = 0.0
-            continue
-        for j in range(n):
-            for c in range(width):
-                scratch[0, c] = 0.0
-            for i in range(n):
-                share = moves.inverse[k - 1, i, j]
-                for c in range(width):
-                    scratch[0, c] += share * pull[i, c]
-            for c in range(width):
-                squares[j, c] += shocks[k - 1, j] * scratch[0, c] * scratch[0, c]
-        _multiply(moves.transition[k - 1], True, pull, scratch)
-
-
-@compiled
-def smooth_variances(
-    plan: Schedule, moves: Transitions, gains: Gains, shocks: Floats, precision: Floats, freedom: Floats
-) -> None:
-    """Fill `precision` with the diagonal of Cov^-1, and `freedom` with the expectation of the squares."""
-    n, size = moves.transition.shape[1], gains.gain.shape[1]
-    square, scratch, row = np.zeros((size, size)), np.empty((n, size)), np.empty(size)
-    for k in range(len(plan.first) - 1, -1, -1):
-        for o in range(plan.bounds[k + 1] - 1, plan.bounds[k] - 1, -1):
-            channel, slot, amplitude = plan.channel[o], plan.slot[o], plan.amplitude[o]
-            own = 1 / gains.variance[o]
-            for i in range(size):
-                total = 0.0
-                for j in range(size):
-                    total += square[i, j] * gains.gain[o, j]
-                row[i] = total
-                own += total * gains.gain[o, i]
-            precision[o] = own
-            row[channel] -= own / 2
-            row[max(slot, 0)] -= own / 2 * amplitude
-            for j in range(size):
-                square[channel, j] -= row[j]
-                square[j, channel] -= row[j]
-            if slot >= 0:
-                for j in range(size):
-                    square[slot, j] -= amplitude * row[j]
-                    square[j, slot] -= amplitude * row[j]
-                for _ in range(2):
-                    _unlag(plan, channel, slot, square)
-                    for i in range(size):
-                        for j in range(i):
-                            square[i, j], square[j, i] = square[j, i], square[i, j]
-        if plan.first[k]:
-            for i in range(size):
-                for j in range(size):
-                    square[i, j] = 0.0
-            continue
-        for m in range(n):
-            for i in range(n):
-                total = 0.0
-                for j in range(n):
-                    total += square[i, j] * moves.inverse[k - 1, j, m]
-                freedom[m] += shocks[k - 1, m] * moves.inverse[k - 1, i, m] * total
-        _sandwich(moves.transition[k - 1], True, square, scratch)
+    """The same updates as one observation at a time, with their sum added to the state at the end."""
+    first, stop = plan.bounds[k], plan.bounds[k + 1]
+    for o in range(first, stop):
+        channel, own = plan.channel[o], innovations[o]
+        subtract(own, 1.0, state[channel])
+        for earlier in range(first, o):
+            subtract(own, gain[earlier, channel], innovations[earlier])
+    product(gain[first:stop], True, innovations[first:stop], scratch)
+    for i in range(len(state)):
+        subtract(state[i], -1.0, scratch[i])

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from blade.core.likelihood.noise.discrepancy import Discrepancy
 from blade.core.likelihood.noise.model import NOISE_FLOOR, NoiseModel
 from blade.core.likelihood.readings import UNSTATED
 from blade.core.likelihood.trajectories.averaging import averaged, group_size, mean_times
-from blade.core.likelihood.trajectories.linearisation import PathState, Record, TrajectoryLinearisation
+from blade.core.likelihood.trajectories.linearisation import TrajectoryLinearisation
 from blade.core.likelihood.trajectories.mesh import Mesh, build_mesh
 from blade.core.likelihood.trajectories.observations import Observations
 from blade.core.likelihood.trajectories.segments import Segment, is_usable
 from blade.core.likelihood.trajectories.smoothing import Smoother
+from blade.core.likelihood.trajectories.state import PathState, Record
 from blade.core.model.model import Model
 from blade.core.settings import CampaignSettings
 
@@ -29,6 +31,7 @@ _FIRST_DISCREPANCY = 0.2
 # The noise of a fairly clean record, as a share of the signal's spread.
 _CLEAN = 0.03
 _ANNEALING_STEPS = 3
+_ENOUGH_PLACES = 2000
 
 
 class TrajectoryLikelihood:
@@ -64,6 +67,13 @@ class TrajectoryLikelihood:
 
     def overview_at(self, state: PathState) -> Overview:
         return self._overview(state.mesh, state.path, self.overview.count)
+
+    @cached_property
+    def later_overviews(self) -> list[Overview]:
+        """With many states a batch is short, too short to show which terms move together."""
+        count = min(_ENOUGH_PLACES // len(self.overview.time), len(self.later))
+        batches = [self.later[index] for index in thinned(len(self.later), count)] if count else []
+        return [replace(build().overview, count=0) for build in batches]
 
     def _overview(self, mesh: Mesh, path: Floats, count: int) -> Overview:
         """The variables on a path, beside the rates of the smoother."""

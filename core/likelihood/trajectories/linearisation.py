@@ -1,54 +1,25 @@
 """The likelihood of trajectories at one path: its innovations, and the next path and noise model."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
-from blade.core.likelihood.likelihood import Rows, State, Step
+from blade.core.likelihood.likelihood import Rows, Step
 from blade.core.likelihood.noise.autoregression import autoregression
 from blade.core.likelihood.noise.model import NoiseModel, SensorError
 from blade.core.likelihood.noise.outliers import wild_penalty, wild_variance
-from blade.core.likelihood.trajectories import kalman
+from blade.core.likelihood.trajectories import backward, kalman
 from blade.core.likelihood.trajectories.collocation import Forcing, collocate, over_intervals
-from blade.core.likelihood.trajectories.mesh import Mesh
-from blade.core.likelihood.trajectories.observations import Observations
+from blade.core.likelihood.trajectories.state import PathState, Record
 from blade.core.model.model import Model
 
 # Each step of the annealing divides the discrepancy's variance by this.
 _COOLING = 100.0
 # The discrepancy waits until the autoregression moves less than this, and then takes what is left.
 _SETTLED_CORRELATION = 0.2
-
-
-@dataclass(frozen=True)
-class PathState(State):
-    mesh: Mesh
-    path: Floats
-    """Shape (states, nodes)."""
-    correlated: bool = False
-    """Whether sensor errors may be correlated."""
-    annealing: int = 0
-    """For this many more steps the sensor errors stay as they are, while the discrepancy is lowered."""
-    is_frozen: bool = False
-    """Whether the noise model stays as it is."""
-
-
-@dataclass(frozen=True)
-class Record:
-    """The data, and the prior of the path."""
-
-    observations: Observations
-    runs: Indices
-    """The run of each segment, counted from zero."""
-    starts: Floats
-    """Shape (segments, states): the prior mean of the first state."""
-    widths: Floats
-    """By state: its range, which is the prior standard deviation of the first state."""
-    reach: Floats
-    """The least and greatest value of each state. However wrong a trial model is, its path stays within."""
 
 
 class TrajectoryLinearisation:
@@ -70,16 +41,15 @@ class TrajectoryLinearisation:
         self.gains = kalman.Gains(
             np.empty((count, size)), np.empty(count), np.empty((len(mesh.t), states, size))
         )
-        kalman.filter_covariance(self.plan, self.moves, self.shocks, switches, self.prior, self.gains)
+        filtered = partial(kalman.filter_covariance, self.plan, self.moves, self.shocks, switches, self.prior)
+        mesh.by_span(partial(filtered, self.gains), self._work(size))
 
         self.deviations = np.sqrt(self.gains.variance)[:, None]
         shares = np.where(self.forcing.parameter == self.count, 1.0, -1.0)[None]
         matrix = np.zeros((count, self.count + 1))
         matrix[:, -1] = self.residuals
         self._filter(self.forcing.parameter, shares, matrix)
-        with np.errstate(all="ignore"):
-            matrix /= self.deviations
-        self.is_sound = bool(np.abs(matrix).max() < 1e100 and self.gains.variance.max() < np.inf)
+        self.is_sound = self._standardise(matrix) and bool(self.gains.variance.max() < np.inf)
         if not self.is_sound:
             # A trial model so wrong that the filter overflowed explains nothing.
             matrix[:, :-1], matrix[:, -1] = 0.0, 1e10
@@ -113,10 +83,10 @@ class TrajectoryLinearisation:
         return np.asarray((matrix[:, :-1] / self.deviations).T)
 
     def next_state(self, change: Floats) -> PathState:
-        return self._smoothed(change, np.zeros((len(self.node), 0)))[0] if self.is_sound else self.state
+        return self._smoothed(change, np.empty((len(self.node), 1)))[0] if self.is_sound else self.state
 
     def next_noise(self, step: Step) -> tuple[PathState, float]:
-        old, matrix = self.state.noise, self.rows[0].matrix
+        old = self.state.noise
         if not self.is_sound:
             return self.state, 0.0
         if self.state.is_frozen:
@@ -128,15 +98,7 @@ class TrajectoryLinearisation:
             return replace(
                 self.next_state(step.chosen), noise=noise, annealing=self.state.annealing - 1
             ), np.inf
-        # The free fit's residuals, after the columns along which its uncertainty moves them.
-        free = step.free.reshape(self.count, -1 if self.count else 1).T
-        taken = np.einsum("ij,ij->i", matrix[:, :-1], free[self.node_run[self.node] % len(free)])
-        columns = np.column_stack([matrix[:, :-1] @ step.root, matrix[:, -1] - taken]) * self.deviations
-        state, pulls, squares = self._smoothed(step.chosen, columns)
-        precision, freedom = np.empty(len(self.node)), np.zeros(len(squares))
-        kalman.smooth_variances(self.plan, self.moves, self.gains, self.shocks, precision, freedom)
-        left = np.maximum(precision - np.einsum("ij,ij->i", pulls[:, :-1], pulls[:, :-1]), 1e-3 * precision)
-        freedom -= squares[:, :-1].sum(axis=1)
+        state, errors, left, squares, freedom = self._left_out(step)
 
         sensors, movement = [], 0.0
         for index, (channel, sensor) in enumerate(
@@ -146,9 +108,9 @@ class TrajectoryLinearisation:
             if rows.size and (left[rows] > 0).all():
                 signal, own = state.path[index, self.node[rows]], sensor.variance / channel.weights
                 # Each sample against the prediction from all the others, as if it were not wild.
-                errors, extra = pulls[rows, -1] / left[rows], self.plan.white[rows] * sensor.wild
+                extra = self.plan.white[rows] * sensor.wild
                 variance = np.maximum(1 / left[rows] - extra, 0) + own * sensor.wild
-                new = channel.independent(errors, variance, sensor, signal)
+                new = channel.independent(errors[rows] / left[rows], variance, sensor, signal)
                 if state.correlated and not old.has_discrepancy:
                     new = channel.correlated(new, signal)
                 elif len(sensor.correlations):
@@ -161,41 +123,97 @@ class TrajectoryLinearisation:
             return replace(state, noise=replace(old, sensors=tuple(sensors))), movement
         parts, duration = [], float(state.mesh.steps.sum())
         for index, part in enumerate(old.discrepancies, len(squares) - len(old.discrepancies)):
-            parts.append(
-                new_part := part.revised(squares[index, -1], freedom[index], duration, step.searching)
-            )
+            parts.append(new_part := part.revised(squares[index], freedom[index], duration, step.searching))
             if new_part.freedom > 0.3 or new_part.last_step > 0:
                 movement = max(movement, abs(new_part.last_step) * min(1.0, 0.3 + new_part.freedom))
         return replace(state, noise=NoiseModel(tuple(sensors), tuple(parts))), movement
 
-    def _smoothed(self, change: Floats, columns: Floats) -> tuple[PathState, Floats, Floats]:
-        """The state after `change`; and for other columns of innovations, the smoother's u and squares."""
+    def _left_out(self, step: Step) -> tuple[PathState, Floats, Floats, Floats, Floats]:
+        """The next state, and what the free fit leaves once its own uncertainty is allowed for.
+
+        By observation: u = Cov^-1 residuals, and its variance. By state: the discrepancy's squares, and their
+        expectation.
+        """
+        matrix, mesh, width = self.rows[0].matrix, self.state.mesh, step.root.shape[1]
+        free = step.free.reshape(self.count, -1 if self.count else 1).T
+        # The columns along which the uncertainty moves the residuals, the residuals, and one to spare.
+        columns, root = np.empty((len(matrix), width + 2)), np.pad(step.root, ((0, 1), (0, 2)))
+        root[-1, width], root[:-1, width] = 1.0, -free[0]
+
+        def fill(start: int, stop: int) -> None:
+            rows = self._rows_of(start, stop)
+            np.matmul(matrix[rows], root, out=columns[rows])
+            if len(free) > 1:
+                own = free[self.node_run[self.node[rows]]] - free[0]
+                columns[rows, width] -= np.einsum("ij,ij->i", matrix[rows, :-1], own)
+            columns[rows] *= self.deviations[rows]
+
+        mesh.by_span(fill, len(self.prior) * root.size)
+        state, squares = self._smoothed(step.chosen, columns)
+        precision, doubt = np.empty((2, len(matrix)))
+
+        def variances(start: int, stop: int) -> Floats:
+            freedom, rows = np.zeros(len(squares)), self._rows_of(start, stop)
+            backward.smooth_variances(
+                self.plan, self.moves, self.gains, self.shocks, precision, freedom, start, stop
+            )
+            doubt[rows] = np.einsum("ij,ij->i", columns[rows, :width], columns[rows, :width])
+            return freedom
+
+        freedom = np.sum(mesh.by_span(variances, self._work(len(self.prior))), axis=0)
+        left = np.maximum(precision - doubt, 1e-3 * precision)
+        return state, columns[:, width], left, squares[:, width], freedom - squares[:, :width].sum(axis=1)
+
+    def _smoothed(self, change: Floats, columns: Floats) -> tuple[PathState, Floats]:
+        """The state after `change`, and the smoother's squares.
+
+        The `columns` of innovations become the smoother's u. The last is overwritten by the path's own.
+        """
         by_run = change.reshape(self.count, -1 if self.count else 1)
         shares = np.vstack([by_run, np.ones(by_run.shape[1])])[self.forcing.parameter].T
         own = self.residuals[:, None].copy()
         means = self._filter(np.zeros_like(self.forcing.parameter), np.ascontiguousarray(shares), own)
-        errors, squares = np.hstack([columns, own]), np.zeros((means.shape[1], columns.shape[1] + 1))
-        kalman.smooth_means(self.plan, self.moves, self.gains, self.shocks, errors, means, squares)
+        columns[:, -1:] = own
+
+        def smooth(start: int, stop: int) -> Floats:
+            squares = np.zeros((means.shape[1], columns.shape[1]))
+            backward.smooth_means(
+                self.plan, self.moves, self.gains, self.shocks, columns, means, squares, start, stop
+            )
+            return squares
+
+        squares = np.sum(self.state.mesh.by_span(smooth, self._work(columns.shape[1])), axis=0)
         path = np.clip(self.state.path + np.nan_to_num(means.T), *self.record.reach)
-        return replace(self.state, path=path), errors[:, :-1], squares[:, :-1]
+        return replace(self.state, path=path), squares
 
     def _filter(
         self, column: Indices, shares: Floats, residuals: Floats, forcing: Forcing | None = None
     ) -> Floats:
         means, run = np.empty(self.starts.shape), self.node_run % len(shares)
-        kalman.filter_means(
-            self.plan,
-            self.moves,
-            self.gains.gain,
-            forcing or self.forcing,
-            column,
-            shares,
-            run,
-            self.starts,
-            residuals,
-            means,
+        driven = partial(kalman.filter_means, self.plan, self.moves, self.gains.gain, forcing or self.forcing)
+        self.state.mesh.by_span(
+            partial(driven, column, shares, run, self.starts, residuals, means),
+            self._work(residuals.shape[1] + 4),
         )
         return means
+
+    def _standardise(self, matrix: Floats) -> bool:
+        """Divides innovations by their standard deviations. Returns whether all are of a usable size."""
+
+        def divide(start: int, stop: int) -> bool:
+            rows = self._rows_of(start, stop)
+            with np.errstate(all="ignore"):
+                own = np.divide(matrix[rows], self.deviations[rows], out=matrix[rows])
+            return bool(own.min(initial=0) > -1e100 and own.max(initial=0) < 1e100)
+
+        return all(self.state.mesh.by_span(divide, 10 * len(self.prior) * matrix.shape[1]))
+
+    def _rows_of(self, start: int, stop: int) -> slice:
+        return slice(self.plan.bounds[start], self.plan.bounds[stop])
+
+    def _work(self, width: int) -> float:
+        """Of one node in a pass with this many columns. Short loops cost as if they were longer."""
+        return 4.0 * (len(self.prior) + 2) ** 2 * (width + 8)
 
     def _prepare_observations(self) -> None:
         seen, state = self.record.observations, self.state

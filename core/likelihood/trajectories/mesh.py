@@ -1,15 +1,21 @@
 """The times at which the path is estimated: every sample, and enough between them to follow the equations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
+from blade.core.base.threads import LEAST_WORK, in_parallel
 from blade.core.likelihood.trajectories.segments import Segment
 
+Result = TypeVar("Result")
+
 _MOST_PARTS = 16
+_MOST_SPANS = 16
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,19 @@ class Mesh:
     def switch_variances(self) -> Floats:
         """Shape (inputs, nodes): that of each input's integral over each interval."""
         return np.asarray(self._tables[3] * self.steps)
+
+    def by_span(self, task: Callable[[int, int], Result], work: float) -> list[Result]:
+        """On spans of whole segments, from a first node up to a stop. `work` is the task's for each node."""
+        work *= len(self.t)
+        return in_parallel(
+            lambda span: task(*span), self._spans if work > LEAST_WORK else [(0, len(self.t))], work
+        )
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, int]]:
+        starts = np.flatnonzero(self.first)
+        shares = np.unique(starts * _MOST_SPANS // len(self.t), return_index=True)[1]
+        return list(pairwise([*starts[shares].tolist(), len(self.t)]))
 
     def refined(self) -> tuple["Mesh", Indices]:
         """With every interval halved, and the new position of each old node."""

@@ -14,17 +14,26 @@ _LEAST_INTERVALS = 8
 _FEW_SAMPLES = 5000
 
 
-def breaks_at(t: Floats, stride: float) -> Floats:
-    """Knots about `stride` samples apart, evened out where the steps are erratic."""
-    times = t[np.diff(t, prepend=-np.inf) > 1e-9 * (t[-1] - t[0])] - t[0]
-    times[-1] = t[-1] - t[0]
-    if len(times) > 4:
-        extended = np.concatenate([-times[2:0:-1], times, 2 * times[-1] - times[-2:-4:-1]])
-        times[1:-1] = np.convolve(extended, np.array([1, 2, 2, 2, 1]) / 8, mode="valid")[1:-1]
-    intervals = max(round((len(times) - 1) / stride), 1)
-    breaks = t[0] + np.interp(np.linspace(0, len(times) - 1, intervals + 1), np.arange(len(times)), times)
-    breaks[-1] = t[-1]
-    return np.unique(breaks)
+class KnotGrid:
+    """A segment's sample times, evened out where the steps are erratic, along which knots are placed."""
+
+    def __init__(self, t: Floats) -> None:
+        self.start, self.end = t[0], t[-1]
+        times = self.times = t[np.append(True, t[1:] - t[:-1] > 1e-9 * (t[-1] - t[0]))] - t[0]
+        times[-1] = t[-1] - t[0]
+        if len(times) > 4:
+            extended = np.concatenate([-times[2:0:-1], times, 2 * times[-1] - times[-2:-4:-1]])
+            times[1:-1] = np.convolve(extended, np.array([1, 2, 2, 2, 1]) / 8, mode="valid")[1:-1]
+
+    def breaks(self, stride: float) -> Floats:
+        """Knots about `stride` samples apart."""
+        last = len(self.times) - 1
+        intervals = max(round(last / stride), 1)
+        breaks = self.start + np.interp(
+            np.arange(intervals + 1) * (last / intervals), np.arange(last + 1), self.times
+        )
+        breaks[-1] = self.end
+        return np.asarray(breaks[np.append(True, breaks[1:] > breaks[:-1])])
 
 
 def choose_strides(segments: Sequence[Segment], floors: Floats) -> Floats:
@@ -38,17 +47,21 @@ def choose_strides(segments: Sequence[Segment], floors: Floats) -> Floats:
     centres = [values[channel, seen].mean() if seen.any() else 0.0 for channel, seen in enumerate(kept)]
     values = np.where(kept, values - np.array(centres)[:, None], 0.0)
     least = np.array([np.maximum(segment.rounding, floors**2) for segment in segments]).T
+    grids = [KnotGrid(segment.t) for segment in segments]
     widest = 2 * counts / _LEAST_INTERVALS
 
     def misfit(stride: float) -> tuple[Floats, Floats]:
-        space = SplineSpace([breaks_at(segment.t, stride) for segment in segments])
+        space = SplineSpace([own.breaks(stride) for own in grids])
         basis = space.basis(space.places(owner, t))
-        squares = np.zeros(samples.shape)
+        squares, bands = np.zeros(samples.shape), dict[bytes, Floats]()
         for channel in np.flatnonzero((samples > 1).all(axis=1)):
-            band, right = basis.normal_equations(kept[channel].astype(float), values[channel], space.size)
-            solved = solve_band(band + 1e-9 * space.roughness + 1e-14 * np.eye(1, DEGREE + 1), right)
+            # Channels are mostly sampled together.
+            if (key := kept[channel].tobytes()) not in bands:
+                ridge = 1e-9 * space.roughness + 1e-14 * np.eye(1, DEGREE + 1)
+                bands[key] = basis.gram(kept[channel].astype(float), space.size) + ridge
+            solved = solve_band(bands[key], basis.projection(values[channel], space.size))
             residuals = values[channel] - (basis(solved[0]) if solved else 0)
-            squares[channel] = np.bincount(owner, residuals**2 * kept[channel], len(segments))
+            squares[channel] = np.add.reduceat(residuals**2 * kept[channel], counts.cumsum() - counts)
         return squares, np.bincount(space.segment).astype(float)
 
     strides = np.full(

@@ -37,6 +37,8 @@ class Segment:
     counted: Mask
     """By channel: whether its readings are counts."""
     inputs: dict[str, InputSignal]
+    cut_from: int = 0
+    """Of a batch's piece: the number of samples in the whole segment."""
 
     def between(self, start: int, stop: int) -> "Segment":
         return replace(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
-from blade.core.likelihood.trajectories.resolution import breaks_at
+from blade.core.likelihood.trajectories.resolution import KnotGrid
 from blade.core.likelihood.trajectories.segments import Segment
 from blade.core.likelihood.trajectories.spline_kernels import DEGREE
 from blade.core.likelihood.trajectories.splines import Basis, SplineSpace, solve_band
@@ -19,7 +19,9 @@ class Smoother:
         self, segments: Sequence[Segment], strides: Floats, floors: Floats, states: int, closely: bool = False
     ) -> None:
         """Channels after the first `states` are velocities. `closely` passes through the samples."""
-        self.space = space = SplineSpace([breaks_at(s.t, n) for s, n in zip(segments, strides, strict=True)])
+        self.space = space = SplineSpace(
+            [KnotGrid(s.t).breaks(n) for s, n in zip(segments, strides, strict=True)]
+        )
         owner = np.repeat(np.arange(len(segments)), [len(segment.t) for segment in segments])
         basis = space.basis(space.places(owner, np.concatenate([segment.t for segment in segments])))
         self.splines: list[tuple[Floats, int]] = []
@@ -64,7 +66,7 @@ def _smooth(
     """
     centre = float(np.average(values, weights=weights)) if weights.any() else 0.0
     values = values - centre
-    band, right = basis.normal_equations(weights, values, space.size)
+    band, right = basis.gram(weights, space.size), basis.projection(weights * values, space.size)
     unpenalised = 3 * len(space.starts)
     freedom, total = max(float(weights.sum()) - unpenalised, 1.0), float(weights @ values**2)
     best, smoothest, variance = np.inf, np.zeros(space.size), total / freedom

@@ -18,6 +18,22 @@ at = np.uintp
 
 
 @compiled
+def fill_basis(knots: Floats, intervals: Indices, places: Floats, basis: Floats) -> None:
+    """By the recursion of Cox and de Boor, up to the degree that the width of `basis` allows."""
+    for row in range(len(places)):
+        place, interval = places[row], intervals[row]
+        basis[row, 0] = 1.0
+        for order in range(1, basis.shape[1]):
+            carried = 0.0
+            for index in range(order):
+                after, before = knots[at(interval + 1 + index)], knots[at(interval + 1 + index - order)]
+                share = basis[row, index] / (after - before)
+                basis[row, index] = carried + (after - place) * share
+                carried = (place - before) * share
+            basis[row, order] = carried
+
+
+@compiled
 def spline_values(basis: Floats, first: Indices, coefficients: Floats, values: Floats) -> None:
     for place in range(len(basis)):
         total = 0.0
@@ -27,16 +43,20 @@ def spline_values(basis: Floats, first: Indices, coefficients: Floats, values: F
 
 
 @compiled
-def add_normal_equations(
-    basis: Floats, first: Indices, weights: Floats, values: Floats, band: Floats, right: Floats
-) -> None:
+def add_gram(basis: Floats, first: Indices, weights: Floats, band: Floats) -> None:
     width = basis.shape[1]
     for place in range(len(basis)):
         for offset in range(width):
             weighted, row = weights[place] * basis[place, offset], at(first[place] + offset)
-            right[row] += weighted * values[place]
             for later in range(offset, width):
                 band[row, at(later - offset)] += weighted * basis[place, later]
+
+
+@compiled
+def add_projection(basis: Floats, first: Indices, values: Floats, right: Floats) -> None:
+    for place in range(len(basis)):
+        for offset in range(basis.shape[1]):
+            right[at(first[place] + offset)] += values[place] * basis[place, offset]
 
 
 @compiled

@@ -23,10 +23,17 @@ class Basis:
         kernels.spline_values(self.values, self.first, np.ascontiguousarray(coefficients), result)
         return result
 
-    def normal_equations(self, weights: Floats, values: Floats, size: int) -> tuple[Floats, Floats]:
-        band, right = np.zeros((size, DEGREE + 1)), np.zeros(size)
-        kernels.add_normal_equations(self.values, self.first, weights, values, band, right)
-        return band, right
+    def gram(self, weights: Floats, size: int) -> Floats:
+        """B^T W B, as a band."""
+        band = np.zeros((size, DEGREE + 1))
+        kernels.add_gram(self.values, self.first, weights, band)
+        return band
+
+    def projection(self, values: Floats, size: int) -> Floats:
+        """B^T values."""
+        right = np.zeros(size)
+        kernels.add_projection(self.values, self.first, np.ascontiguousarray(values), right)
+        return right
 
 
 class SplineSpace:
@@ -49,19 +56,13 @@ class SplineSpace:
         return np.asarray(np.minimum(on_axis, np.nextafter(self.offsets[segment + 1], -np.inf)))
 
     def basis(self, places: Floats, degree: int = DEGREE) -> Basis:
-        """By the recursion of Cox and de Boor. A lower degree serves the derivatives."""
-        interval = np.searchsorted(self.knots, places, side="right") - 1
-        before = [places - self.knots[interval - step] for step in range(degree)]
-        after = [self.knots[interval + 1 + step] - places for step in range(degree)]
-        values = [np.ones(len(places))]
-        for order in range(1, degree + 1):
-            carried, raised = np.zeros(len(places)), []
-            for index, value in enumerate(values):
-                share = value / (after[index] + before[order - 1 - index])
-                raised.append(carried + after[index] * share)
-                carried = before[order - 1 - index] * share
-            values = [*raised, carried]
-        return Basis(np.stack(values, axis=1), interval - DEGREE)
+        """A lower degree serves the derivatives."""
+        interval, values = (
+            np.searchsorted(self.knots, places, side="right") - 1,
+            np.empty((len(places), degree + 1)),
+        )
+        kernels.fill_basis(self.knots, interval, places, values)
+        return Basis(values, interval - DEGREE)
 
     def derivative(self, coefficients: Floats, order: int) -> Floats:
         """A spline's derivative, as coefficients of the basis whose degree is lower by `order`."""
@@ -74,19 +75,19 @@ class SplineSpace:
     @cached_property
     def roughness(self) -> Floats:
         """A band that charges the third derivative, in units of the local knot spacing."""
-        stencil, span = np.ones((self.size, 1)), np.ones(self.size)
-        valid = np.ones(self.size, dtype=bool)
-        bands = []
+        stencil, bands = np.ones((self.size, 1)), []
         for order in (1, 2, 3):
             count = self.size - order
             span = (self.knots[DEGREE + 1 :][:count] - self.knots[order:][:count]) / (DEGREE + 1 - order)
-            valid = self.segment[order:] == self.segment[:count]
-            rises = np.pad(stencil[1:], ((0, 0), (1, 0))) - np.pad(stencil[:-1], ((0, 0), (0, 1)))
+            valid, rises = self.segment[order:] == self.segment[:count], np.zeros((count, order + 1))
+            rises[:, 1:] = stencil[1:]
+            rises[:, :-1] -= stencil[:-1]
             stencil = rises * np.divide(1, span, out=np.zeros(count), where=valid)[:, None]
-            rows = Basis(np.ascontiguousarray(stencil * span[:, None] ** order), np.arange(count))
-            bands.append(rows.normal_equations(np.ones(count), np.zeros(count), self.size)[0])
+            if order > 1:
+                rows = Basis(stencil * (span**order)[:, None], np.arange(count))
+                bands.append(rows.gram(np.ones(count), self.size))
         # A trace of the second derivative settles a segment that has only two samples of a channel.
-        return bands[2] + 1e-8 * bands[1]
+        return bands[1] + 1e-8 * bands[0]
 
 
 def solve_band(band: Floats, right: Floats) -> tuple[Floats, float] | None:

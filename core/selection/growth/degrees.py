@@ -11,8 +11,8 @@ from blade.core.likelihood.summary import DataSummary
 from blade.core.likelihood.term_values import finite_value
 from blade.core.measurements import Field, Measurement, Point
 from blade.core.model.terms import monomials
+from blade.core.selection.factors import triangular
 from blade.core.selection.growth.stages import Stage, is_affordable
-from blade.core.selection.problem import triangular
 from blade.core.settings import CampaignSettings
 
 HIGHEST_DEGREE = 5

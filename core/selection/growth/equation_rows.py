@@ -36,6 +36,7 @@ class EquationRows:
         others = whole[np.flatnonzero(free)]
         others = others[others.any(axis=1)]
         self._others = np.linalg.qr(others.T)[0].T
+        self.projection_size = self._others.size
         own = np.flatnonzero(targets == target)
         self.response_column = self._profiled(whole[-1] + fit.coefficients[target, terms[own]] @ whole[own])
         self.known = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from blade.core.base.statistics import root_mean_square, thinned
 from blade.core.likelihood.summary import DataSummary
-from blade.core.model.expressions import evaluate
+from blade.core.model.expressions import evaluate, names_in
 from blade.core.model.expressions.normal_form import pattern
 from blade.core.model.library import build_library
 from blade.core.model.terms import Term
@@ -22,12 +22,17 @@ from blade.core.selection.growth.libraries import Equation, carried
 from blade.core.selection.growth.screening import Product, Screening
 from blade.core.selection.growth.stages import Stage, is_affordable
 from blade.core.selection.rivals import CLOSE_MARGIN
+from blade.core.selection.shortlist import is_shortlisted
 from blade.core.settings import CampaignSettings
 
 # Work is counted in values of a term, some 20 ns each. For one equation in one round: the values that
 # screening holds, and those that fitting computes, where a call costs as much as some thousands.
 _SCREENED, _FITTED, _CALL, _COLUMNS_A_FIT = 1.2e7, 4e7, 1500, 10
+# As many of these take the time of one value: products of matrices, and of a column's projection.
+_MULTIPLICATIONS, _PROJECTED = 100, 20
 _REFITTED_LAWS = 3
+# In a large system, other forms are tried only in the variables of an equation's best few sets of terms.
+_NEAR_SETS = 3
 # Two laws are one if they differ by less than this share, well beyond the data.
 _SAME = 0.02
 
@@ -48,7 +53,8 @@ class Trial:
 def trials(stage: Stage, timed: bool, budget: Budget) -> list[Trial]:
     """Refits with other laws that might beat the stage's or come close, best first.
 
-    Where an equation doesn't ask for more, only shapes are tried of which its terms could be the series.
+    Where an equation doesn't ask for more, only shapes are tried of which its terms could be the series,
+    and in a large system none.
     `timed` admits terms in `t`.
     """
     settings, fit = stage.settings, stage.fit
@@ -88,11 +94,16 @@ def candidates(
     present = [library.terms[index] for index in np.flatnonzero(stage.fit.support[target])]
     own = [library.terms[index] for index in library.allowed[target]]
     declared = [declared_product(term) for term in own if term.form and term.degree == 1]
-    slots = None if thoroughly else series_slots(present, library.variables)
-    if not settings.library.grow or slots == set():
+    if not settings.library.grow or (not thoroughly and is_shortlisted(stage.fit)):
+        return declared
+    if (slots := None if thoroughly else series_slots(present, library.variables)) == set():
         return declared
     system = settings.system
     names = [*system.states, *([] if system.space else system.velocities), *system.inputs]
+    if is_shortlisted(stage.fit):
+        near = np.flatnonzero(stage.wide.scores[target].sets[:_NEAR_SETS].any(axis=0))
+        used = {system.states[target]}.union(*(names_in(library.terms[index].expression) for index in near))
+        names = [name for name in names if name in used]
     names += ["t"] * (timed and bool(np.isfinite(summary.time).all()))
     found = family_products(ranges_of(summary, names, target if thoroughly else None), slots, present)
     if slots is not None and all(term.powers for term in present):
@@ -118,15 +129,20 @@ def _laws(
     budget: Budget,
 ) -> list[tuple[Law, float]]:
     """The best few that differ from the present one in form, each with its margin to that."""
+    if budget.work <= 0:
+        return []
     fit, rows = wide.fit, EquationRows(wide, target)
-    places, prior, terms = len(rows.places["t"]), fit.evidence.prior, fit.library.terms
+    budget.work -= wide.work / _MULTIPLICATIONS
+    places = max(len(rows.places["t"]), len(rows.response_column))
+    prior, terms = fit.evidence.prior, fit.library.terms
     widths = accumulate(product.width for product in products)
     products = [one for one, total in zip(products, widths, strict=True) if total * places <= _SCREENED]
-    if budget.work <= 0 or not products or rows.count < 8:
+    if not products or rows.count < 8:
         return []
     plain = [terms[index] for index in np.flatnonzero(wide.active[target]) if terms[index].form is None]
     required = frozenset(terms[index].key for index in fit.library.required[target])
-    fitter, cost = LawFitter(rows, prior.size_penalties[target], required), (places + _CALL) * _COLUMNS_A_FIT
+    fitter = LawFitter(rows, prior.size_penalties[target], required)
+    cost = (max(places, rows.projection_size / _PROJECTED) + _CALL) * _COLUMNS_A_FIT
     present = [terms[index] for index in np.flatnonzero(fit.support[target])]
     first, laws = search_laws(
         fitter, Screening(rows, products, plain), present, thoroughly, int(_FITTED / cost)

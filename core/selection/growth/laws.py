@@ -9,9 +9,9 @@ import numpy as np
 
 from blade.core.base.arrays import Floats
 from blade.core.model.terms import Term
+from blade.core.selection.factors import triangular
 from blade.core.selection.growth.equation_rows import EquationRows
 from blade.core.selection.prior import reuse_saving, term_penalty
-from blade.core.selection.problem import triangular
 
 _MOST_STEPS, _SETTLED = 12, 0.3
 RIDGE_SCALE = 50.0

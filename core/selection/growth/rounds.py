@@ -10,6 +10,7 @@ from blade.core.selection.growth.merging import merged
 from blade.core.selection.growth.stages import Stage
 from blade.core.selection.rivals import CLOSE_MARGIN, Mode, refit_alternatives
 from blade.core.selection.search import Selection, Settled, settle
+from blade.core.selection.shortlist import candidates_for
 from blade.core.settings import CampaignSettings
 
 _CHEAP, _SHORT = 0.85, 5
@@ -39,7 +40,7 @@ class Rounds:
             if not self.advance(trials(before, timed, budget)):
                 break
             # On a real record, small gains never end. They are followed only while that costs little.
-            is_slow = not (before.is_tempered or self.last.is_exact or self.last.is_much_closer_than(before))
+            is_slow = not (before.is_by_replay or self.last.is_exact or self.last.is_much_closer_than(before))
             if is_slow and budget.work < _CHEAP * Budget().work:
                 break
 
@@ -67,18 +68,16 @@ class Rounds:
             )
             if -1 < margin < CLOSE_MARGIN / 2 and forms not in seen and len(found) < _MOST_RIVALS:
                 seen.add(forms)
-                mode = refit_alternatives(
-                    trial.own, trial.own.fit.evidence.prior.allowed, effort=_RIVAL_EFFORT
-                )
+                mode = refit_alternatives(trial.own, candidates_for(trial.own.fit), effort=_RIVAL_EFFORT)
                 found.append((trial.settings, replace(mode, deviance=mode.deviance + self.handicap)))
         return merged(settings, selection, found) if found else selection
 
 
 def _settled(trial: Trial) -> Stage:
     fit = trial.own.solved
-    active = fit.evidence.prior.allowed
+    active = candidates_for(fit)
     stages = [Stage(trial.settings, settle([fit], active))]
-    if stages[0].is_tempered:
+    if stages[0].is_by_replay:
         stages.append(Stage(trial.settings, Settled([trial.own], active, [])))
     elif not stages[0].is_exact and fit.trajectories and stages[0].fit.support.sum(axis=1).max() <= _SHORT:
         # A noise model that was learnt beside a wrong law can keep a trace of it. A long law is no
@@ -86,7 +85,7 @@ def _settled(trial: Trial) -> Stage:
         states = tuple(likelihood.starts()[0] for likelihood in fit.likelihoods)
         stages.append(Stage(trial.settings, settle([replace(fit, states=states)], active)))
     return min(
-        stages, key=lambda stage: stage.own.deviance - _INEXACT * (not stage.is_tempered and stage.is_exact)
+        stages, key=lambda stage: stage.own.deviance - _INEXACT * (not stage.is_by_replay and stage.is_exact)
     )
 
 

@@ -10,12 +10,10 @@ from blade.core.base.arrays import Floats, Mask
 from blade.core.base.statistics import root_mean_square
 from blade.core.likelihood.building import build_likelihoods
 from blade.core.likelihood.likelihood import Likelihood
-from blade.core.likelihood.noise.autoregression import is_white
 from blade.core.likelihood.summary import DataSummary
 from blade.core.measurements import Measurement
 from blade.core.model.expressions import names_in
 from blade.core.model.library import build_library
-from blade.core.selection.dispersion import estimate_dispersions
 from blade.core.selection.evidence import CONVINCING
 from blade.core.selection.fit import LinearisedFit, SupportFit
 from blade.core.selection.growth.libraries import carried, chosen_terms
@@ -26,7 +24,7 @@ from blade.core.settings import CampaignSettings
 # A trial's work grows with its candidate terms, and with those times the unknowns of its path.
 _MOST_CANDIDATES, _MOST_WORK = 400, 1_000_000
 # An equation's probability, and its prior penalty: about that of five terms.
-_SURE, _HIGH_PRICE = 0.9, 45.0
+_SURE, _HIGH_PRICE, _MOST_FOR_CHOICE = 0.9, 45.0, 20.0
 # A step toward an exact law divides the replay's error, or some equation's discrepancy, by this.
 _PROGRESS = 1.5
 
@@ -40,9 +38,7 @@ class Stage:
     @classmethod
     def afresh(cls, settings: CampaignSettings, likelihoods: Sequence[Likelihood]) -> "Stage":
         """As a fit with just these settings would begin."""
-        library = build_library(settings)
-        summary = DataSummary(library, [likelihood.overview for likelihood in likelihoods])
-        return cls(settings, settle(*starting_fits(library, settings.inference, likelihoods, summary)))
+        return cls(settings, settle(*starting_fits(build_library(settings), settings.inference, likelihoods)))
 
     @property
     def own(self) -> LinearisedFit:
@@ -64,9 +60,9 @@ class Stage:
     def summary(self) -> DataSummary:
         return self.fit.summary()
 
-    @cached_property
+    @property
     def dispersions(self) -> Floats:
-        return estimate_dispersions(self.wide)
+        return self.wide.dispersions
 
     @cached_property
     def asks_for_more(self) -> Mask:
@@ -75,17 +71,20 @@ class Stage:
         The signs of that are other terms that do nearly as well, a high price, or a grown term elsewhere.
         """
         fit, terms = self.fit, np.arange(self.fit.support.shape[1])
-        if self.is_tempered:
+        if self.is_by_replay:
             return np.ones(len(fit.support), dtype=bool)
         asking = (fit.estimates().discrepancy > 0) | (self.dispersions > 1)
         for target, scores in enumerate(self.wide.scores):
-            price = fit.evidence.prior.penalties(target, fit.support[[target]], terms)[0]
+            prior, own = fit.evidence.prior, fit.support[[target]]
+            # Among many variables any set is unlikely, which says nothing of this one.
+            choice = prior.size_penalties[target, np.sum(own & prior.optional[target])]
+            price = prior.penalties(target, own, terms)[0] - max(choice - _MOST_FOR_CHOICE, 0)
             asking[target] |= scores.probabilities[0] < _SURE or price > _HIGH_PRICE
         # What one equation gains, another often loses, and a polynomial can hide that.
         grown = (fit.support & [term.is_grown for term in fit.library.terms]).any(axis=1)
         asking |= grown.any() & ~grown & (fit.support.sum(axis=1) > 1)
-        for index, innovations in enumerate(self.own.innovations):
-            asking[index % len(asking)] |= not is_white(innovations)
+        for index, is_white in enumerate(self.own.whiteness):
+            asking[index % len(asking)] |= not is_white
         return asking
 
     @property
@@ -93,9 +92,9 @@ class Stage:
         return any("t" in names_in(term.expression) for _, term in chosen_terms(self.fit))
 
     @property
-    def is_tempered(self) -> bool:
-        """Whether its rows already count for less, as its misfit demands."""
-        return bool(self.fit.dispersions.max() > 1)
+    def is_by_replay(self) -> bool:
+        """Whether its rows are those of `replaying`, which already allow for a misfit."""
+        return self.fit.trajectories is not None and self.fit.trajectories[1].is_frozen
 
     @property
     def is_exact(self) -> bool:
@@ -119,7 +118,7 @@ class Stage:
         Without `by_much` it need only be convincing, as a step on the way to a law may be.
         """
         gain = other.own.deviance - self.own.deviance
-        if gain < 1 or self.price < other.price or self.is_tempered or self.is_exact:
+        if gain < 1 or self.price < other.price or self.is_by_replay or self.is_exact:
             return gain > 1
         return bool(gain > CONVINCING * self.dispersions.max()) and (
             not by_much or self.is_much_closer_than(other)

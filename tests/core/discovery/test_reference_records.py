@@ -1,14 +1,17 @@
 """Other people's measurements, with the answers that they published."""
 
 import numpy as np
+import pytest
 
 from tests.support.records import assert_equations, coefficients, fit, run
 
 
-def test_lynx_and_hare(reference_data):
+@pytest.mark.parametrize("states", ["hare lynx", "lynx hare"])
+def test_lynx_and_hare(reference_data, states):
     year, hare, lynx = np.loadtxt(reference_data / "lynx_hare.csv", delimiter=",", skiprows=1).T
-    reference = {"hare_t": {"hare": 0.55, "hare*lynx": -0.028}, "lynx_t": {"lynx": -0.80, "hare*lynx": 0.024}}
-    assert_equations(fit("hare lynx", [run(year, hare=hare, lynx=lynx)]), reference, 0.25)
+    both = states.replace(" ", "*")
+    reference = {"hare_t": {"hare": 0.55, both: -0.028}, "lynx_t": {"lynx": -0.80, both: 0.024}}
+    assert_equations(fit(states, [run(year, hare=hare, lynx=lynx)]), reference, 0.25)
 
 
 def test_the_pendulum(reference_data):

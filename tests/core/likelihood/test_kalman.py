@@ -91,3 +91,30 @@ def test_a_discrepancys_freedom_is_the_slope_of_the_log_determinant(case):
     nudged = likelihood.linearise(SYSTEM.model, SYSTEM.parameters, replace(state, noise=noise))
     slope = (nudged.log_determinant - found.log_determinant) / 0.001
     assert revised.noise.discrepancies[1].freedom == pytest.approx(slope, rel=0.01)
+
+
+def test_many_states_at_once_get_the_rows_and_path_that_each_gets_alone():
+    """Twelve unconnected decays take the products of whole blocks, and one takes the plain loops."""
+    random, rates = np.random.default_rng(0), -np.linspace(0.2, 1.3, 12)
+    values = {f"x{i}": random.normal(np.exp(rate * T), 0.02) for i, rate in enumerate(rates)}
+
+    def linearised(names, parameters):
+        system = OdeSystem(equations={f"{name}_t": {"1": 0.1, name: -1.0} for name in names})
+        settings = system.settings()
+        [likelihood] = build_likelihoods(
+            settings, build_library(settings), [run(T, **{n: values[n] for n in names})]
+        )
+        channels = likelihood.record.observations.channels
+        noise = NoiseModel(
+            tuple(c.steady(4e-4) for c in channels), (Discrepancy(1e-3, 1e-9, 1.0),) * len(names)
+        )
+        found = likelihood.linearise(system.model, parameters, replace(likelihood.starts()[0], noise=noise))
+        still = np.zeros(len(parameters))
+        return found.rows[0].matrix, found.next_noise(Step(still, still, 0.01 * np.eye(len(still)), False))[0]
+
+    together, state = linearised(list(values), np.column_stack([0 * rates + 0.01, rates]).ravel())
+    alone, own = linearised(["x7"], np.array([0.01, rates[7]]))
+    np.testing.assert_allclose(together[7::12][:, [14, 15]], alone[:, :2], rtol=0.02, atol=0.2)
+    np.testing.assert_allclose(together[7::12, -1], alone[:, -1], atol=0.02)
+    np.testing.assert_allclose(state.path[7, state.mesh.sampled], own.path[0, own.mesh.sampled], atol=1e-4)
+    assert state.noise.discrepancies[7].freedom == pytest.approx(own.noise.discrepancies[0].freedom, rel=0.02)

@@ -1,0 +1,59 @@
+"""Systems with too many candidate terms to whiten whole, and fits on several threads."""
+
+import numpy as np
+import pytest
+
+from blade.core.base import threads
+from blade.core.inference.discovery import discover
+from blade.core.selection.forward import forward_gains
+from blade.core.settings import CampaignSettings
+from tests.support.lorenz96 import lorenz96_run, lorenz96_terms
+from tests.support.records import run
+
+STATES = 12
+
+
+@pytest.fixture(scope="module")
+def fits():
+    t, values = lorenz96_run(STATES, samples=1600, step=0.02, noise=0.02, seed=0)
+    settings, found = CampaignSettings(system={"states": list(values)}, seed=0), []
+    for count in ("1", "3"):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("BLADE_THREADS", count)
+            found.append(discover(settings, [run(t, **values)]).model)
+    return found
+
+
+def test_every_equation_of_a_large_system_is_found_with_no_settings(fits):
+    truth = lorenz96_terms(STATES)
+    assert {target: set(terms) for target, terms in fits[0].coefficients.items()} == {
+        target: set(terms) for target, terms in truth.items()
+    }
+    inside = [
+        term.interval[0] < truth[equation.target][term.name] < term.interval[1]
+        for equation in fits[0].equations
+        for term in equation.terms
+    ]
+    assert np.mean(inside) > 0.85 and not fits[0].has_doubt
+
+
+def test_the_number_of_threads_changes_no_digit(fits):
+    assert fits[0] == fits[1]
+
+
+def test_an_error_in_one_thread_reaches_the_caller(monkeypatch):
+    monkeypatch.setenv("BLADE_THREADS", "2")
+    assert threads.in_parallel(lambda x: 6 // x, [1, 2, 3], np.inf) == [6, 3, 2]
+    with pytest.raises(ZeroDivisionError):
+        threads.in_parallel(lambda x: 6 // x, [1, 0, 3], np.inf)
+
+
+def test_forward_selection_gains_what_least_squares_does():
+    random = np.random.default_rng(0)
+    columns, responses = random.normal(1, 1, (50, 8)), random.standard_normal((50, 2))
+    columns /= np.linalg.norm(columns, axis=0)
+    gains = list(forward_gains(columns, responses, np.ones((2, 8), dtype=bool), 3))
+    for index, response in enumerate(responses.T):
+        picked = [step[index].argmax() for step in gains]
+        left = np.linalg.lstsq(columns[:, picked], response)[1][0]
+        assert response @ response - sum(step[index].max() for step in gains) == pytest.approx(left)
