@@ -70,7 +70,7 @@ class Service:
         """Its instrument may have more to send. Asking for the outcome starts the update at once."""
         if posted.ends_a_batch:
             self.notify("updates")
-        elif posted.queued:
+        if posted.queued:
             asyncio.get_running_loop().call_later(_GATHERING_SECONDS, self.notify)
 
     def release_waiters(self) -> None:
