@@ -110,6 +110,16 @@ def test_a_kept_fit_gives_way_to_another_workers_news(api):
     assert resumed[1].version == lab.get()["model_version"]
 
 
+def test_the_model_that_a_budget_ends_on_comes_from_a_full_search(api):
+    cache, were_updates = CampaignCache(2**26), []
+    lab = fitted_lab(api, cache, count=100, stopping={"budget": 102})
+    for one in points(2, seed=2):
+        lab.post([one])
+        work(api.database, cache=cache)
+        were_updates.append(cache.get(lab.id).discovery.is_update)
+    assert were_updates == [True, False]
+
+
 def test_a_post_that_is_rolled_back_leaves_no_trace(api, monkeypatch):
     cache = CampaignCache(2**26)
     lab = fitted_lab(api, cache)
