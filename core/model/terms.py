@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from itertools import combinations_with_replacement
 
 from blade.core.model.constants import ConstantPrior, with_numbers
@@ -76,6 +76,12 @@ def monomial(powers: Sequence[int], variables: Sequence[str]) -> Term:
 
 
 def monomials(variables: Sequence[str], highest: int) -> list[Term]:
+    return list(_monomials(tuple(variables), highest))
+
+
+@lru_cache(maxsize=16)
+def _monomials(variables: tuple[str, ...], highest: int) -> list[Term]:
+    """A fit builds its library several times, and a campaign for every fit."""
     positions = range(len(variables))
     return [
         monomial([factors.count(position) for position in positions], variables)

@@ -65,14 +65,14 @@ def alternate_from_guess(fit: SupportFit, active: Mask, history: list[Mask]) -> 
         fit, movement = narrow.revised(fit.support, searching=True)
         if movement < SETTLED_WEIGHTS:
             break
-    own = narrow.moved(fit.evidence.select(narrow.problems, fit.support, nearby=True)).settled()
+    own = narrow.moved(narrow.leading_sets).settled()
     for _ in range(_PATIENCE):
         if not own.leaves_only_noise:
             break
         wide = own.widened(active)
-        if np.array_equal(support := fit.evidence.select(wide.problems, own.fit.support), own.fit.support):
+        if np.array_equal(wide.leading_sets, own.fit.support):
             return own
-        own = wide.moved(support).settled()
+        own = wide.moved(wide.leading_sets).settled()
     return alternate(own.solved, active, history)
 
 

@@ -160,24 +160,25 @@ class SupportFit:
         return own
 
     def _iterate(self, with_noise: bool, hopeless: float) -> "LinearisedFit":
-        fit, steps, movement = self, [self.linearised(self.support)], 0.0
+        step, final = self.linearised(self.support), list[LinearisedFit]()
         if not with_noise and self.is_linear:
-            return steps[0]
+            return step
         for left in range(_MOST_STEPS * (1 + with_noise), 0, -1):
-            last = steps[-1]
-            fit, movement = last.revised(self.support, searching=False) if with_noise else (last.solved, 0.0)
-            if with_noise and movement < _STILL_WEIGHTS and last.is_at_optimum:
-                return last
-            # Each holds much memory, and only the last three are ever compared.
-            steps = steps[-2 if left == 1 else -1 :]
-            steps.append(fit.linearised(self.support))
-            change = abs(steps[-1].deviance - last.deviance)
-            tolerance = _SETTLED_DEVIANCE + 1e-5 * sum(problem.count for problem in last.problems)
+            fit, movement = step.revised(self.support, searching=False) if with_noise else (step.solved, 0.0)
+            if with_noise and movement < _STILL_WEIGHTS and step.is_at_optimum:
+                return step
+            before = step.deviance
+            tolerance = _SETTLED_DEVIANCE + 1e-5 * sum(problem.count for problem in step.problems)
+            final += [step] * (left <= 2)
+            # Its memory is free before the next one's is taken.
+            del step
+            step = fit.linearised(self.support)
+            change = abs(step.deviance - before)
             # A variance that is on its way to zero keeps moving long after it has ceased to matter.
-            if movement < 1 and (change < tolerance or last.deviance - 3 * change > hopeless):
-                return steps[-1]
+            if movement < 1 and (change < tolerance or before - 3 * change > hopeless):
+                return step
         # Steps that never settle promise more than they deliver.
-        return max(steps, key=lambda step: step.deviance)
+        return max([*final, step], key=lambda each: each.deviance)
 
 
 @dataclass(frozen=True)
@@ -271,6 +272,11 @@ class LinearisedFit:
     def scores(self) -> list[SupportScores]:
         """Of each equation's sets of terms, on these rows."""
         return self.fit.evidence.all_scores(self.problems, self.fit.support)
+
+    @property
+    def leading_sets(self) -> Mask:
+        """Each equation's best terms, given the others' present ones."""
+        return np.array([scores.sets[0] for scores in self.scores])
 
     def moved(self, support: Mask) -> SupportFit:
         """One step, to the least squares of `support` on these rows."""
