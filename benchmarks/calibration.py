@@ -114,7 +114,8 @@ def main() -> None:
         )
     body = (
         f"The share of 95% intervals that hold the true coefficient, over {options.seeds} seeds with "
-        f"{NOISE:.0%} noise on the states (for points, on the derivative). A true term that was not "
+        f"{NOISE:.0%} noise on the states (for points, on the derivative), and a fixed library. "
+        "A true term that was not "
         "selected counts as a miss. The target is 92% to 98%, with a warning of doubt on at most 5% of the "
         "fits. pysindy's intervals are the percentiles of a 40-model bootstrap ensemble on its default "
         f"derivatives, with a threshold of half the smallest true coefficient, over {peer_seeds} seeds.\n\n"

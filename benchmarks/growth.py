@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 from benchmarks import harness
-from benchmarks.deployments import DEPLOYMENTS, PAGE, Caller, Deployment
+from benchmarks.deployments import DEPLOYMENTS, Caller, Deployment
 from blade.core.settings import CampaignSettings
 from blade.store.campaigns import create_campaign
 from blade.store.configuration import Configuration
@@ -168,7 +168,14 @@ def main() -> None:
         f"campaigns. Times are medians of {REPEATS}, with no worker running. The target is a ratio near "
         "1.\n\n"
     ) + harness.table(header, requests)
-    harness.publish("growth", "Growth of campaigns", "python -m benchmarks.growth", body, options.write, PAGE)
+    harness.publish(
+        "growth",
+        "Growth of campaigns",
+        "python -m benchmarks.growth",
+        body,
+        options.write,
+        harness.SPEED_PAGE,
+    )
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.deployments import DEPLOYMENTS, PAGE, Caller, Deployment
+from benchmarks.deployments import DEPLOYMENTS, Caller, Deployment
 from tests.support.campaigns import answer, pool
 from tests.support.servers import wait_until
 
@@ -85,7 +85,12 @@ def main() -> None:
         "requests, the queue and the commits.\n\n"
     ) + harness.table([*header, "The rest", "Target for the median"], rows)
     harness.publish(
-        "latency", "Last measurement to next batch", "python -m benchmarks.latency", body, options.write, PAGE
+        "latency",
+        "Last measurement to next batch",
+        "python -m benchmarks.latency",
+        body,
+        options.write,
+        harness.SPEED_PAGE,
     )
 
 

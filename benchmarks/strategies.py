@@ -95,7 +95,7 @@ def introduction(name: str, seeds: int) -> str:
 Median {name} over {seeds} seeds until the terms are exactly right and the Total Error Bar is below the mark,
 which is what `random` reaches with {mode.pilot} {name} on {len(PILOT_SEEDS)} other seeds.
 Noise on {reading} is {mode.noise:.0%} of its standard deviation over the bounds.
-Campaigns start with {mode.initial} {name}.
+Campaigns start with {mode.initial} {name}, and have a fixed library that holds the true terms.
 Rounds shorten to {mode.step}, or 5% of the total, as the mark nears."""
 
 

@@ -12,7 +12,7 @@ from benchmarks.paper.experiments import EXPERIMENTS, SAMPLERS, fit, percent, pu
 from benchmarks.peer import coefficients_of, fitted_pysindy
 from blade.core.simulation import recording
 
-DEFAULTS = "BLADE, defaults"
+DEFAULTS = "BLADE, default inference"
 RECIPES = {f"Paper's recipe, {sampler}": {"sampler": sampler} for sampler in SAMPLERS} | {
     "Paper's recipe, auto threshold": {"threshold": "auto"},
     "Paper's recipe, weak form": {"derivatives": "weak"},
