@@ -36,6 +36,8 @@ class Configuration(BaseSettings):
     """Processes for short updates: the embedded service's, or one Celery worker's."""
     long_workers: Annotated[int, Field(ge=1, le=256)] | None = None
     """Processes for long updates. By default as many."""
+    threads: Annotated[int, Field(ge=1)] | None = None
+    """For one large fit. `blade.core` reads it for itself; here it is only checked."""
     job_lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 15.0
     """How long a job stays with a worker that has gone silent."""
     sweep_seconds: Annotated[float, Field(ge=0.05, le=3600)] = 1.0

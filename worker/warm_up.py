@@ -13,9 +13,9 @@ logger = logging.getLogger("blade.jobs")
 
 
 def warm_up() -> None:
-    if needs_compilation():
+    if needs_compilation(rankings=True):
         logger.warning("compiling the numerical code; this happens once, and jobs start when it is done")
-    compile_all()
+    compile_all(rankings=True)
     acquisition.warm_up()
     times = [step / 10 for step in range(40)]
     decay = Trajectory(t=times, values={"x": [math.exp(-time) for time in times]})

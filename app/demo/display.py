@@ -31,7 +31,7 @@ class Display:
 
     def announce(self, url: str, page: str | None) -> None:
         self.say(f"\nWatch it at {page}" if page else f"\nThe service is running at {url}", "bold cyan")
-        if needs_compilation():
+        if needs_compilation(rankings=True):
             self.say("Compiling the numerical code, which can take a minute. Later runs skip this.")
 
     def waiting(self) -> Status:

@@ -16,15 +16,15 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CORE = Path(__file__).resolve().parents[1]
-# Each has a `warm_up()` that calls all the compiled functions of its package.
-# Forecasts compile their own when first asked for, so that no first fit waits for them.
-_WARM_UP_MODULES = (
+# Each has a `warm_up()` that calls all the compiled functions of its package. Forecasts and written models
+# compile their own when first asked for, so that no first fit waits for them.
+_FOR_FITS = (
     "sampling.posterior",
     "model.integration",
-    "model.simulator",
     "selection.evidence",
     "likelihood.trajectories.warm_up",
 )
+_FOR_RANKINGS = ("model.simulator",)
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _CACHE_FORMAT = 2
@@ -81,14 +81,17 @@ class _CheckedFiles:
             self._files.flush()
 
 
-def needs_compilation() -> bool:
+def needs_compilation(rankings: bool = False) -> bool:
     """Whether `compile_all` has yet to fill the cache. Quick, and imports no Numba."""
-    return not all(marker is not None and marker.exists() for marker in map(_marker, _WARM_UP_MODULES))
+    return not all(
+        marker is not None and marker.exists()
+        for marker in map(_marker, _FOR_FITS + _FOR_RANKINGS * rankings)
+    )
 
 
-def compile_all() -> None:
-    """Compile all that a fit and a ranking need now, or load it from the cache."""
-    for module in _WARM_UP_MODULES:
+def compile_all(rankings: bool = False) -> None:
+    """Compile all that a fit needs now, and perhaps a ranking, or load it from the cache."""
+    for module in _FOR_FITS + _FOR_RANKINGS * rankings:
         import_module(f"blade.core.{module}").warm_up()
         if (marker := _marker(module)) is not None:
             with suppress(OSError):

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+from blade.core.base.errors import InputError, quoted
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -20,8 +22,10 @@ _is_shared_out = contextvars.ContextVar("is_shared_out", default=False)
 
 
 def thread_count() -> int:
-    """`BLADE_THREADS` if that is a positive number, or else the cores that this process may use."""
-    if (asked := os.environ.get("BLADE_THREADS", "")).isdecimal() and int(asked):
+    """`BLADE_THREADS` if that is set, or else the cores that this process may use."""
+    if asked := os.environ.get("BLADE_THREADS", "").strip():
+        if not (asked.isdecimal() and int(asked)):
+            raise InputError("BLADE_THREADS", f"{quoted(asked)} is not a whole number of 1 or more")
         return int(asked)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_THREADS)
@@ -48,8 +52,9 @@ def in_parallel(task: Callable[[Item], Result], items: Iterable[Item], work: flo
 
 
 @contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Its own threads would compete with these, and change the rounding with their number."""
+def own_threads() -> Iterator[None]:
+    """For a whole fit. Those of BLAS would compete with them, and change the rounding with their number."""
+    thread_count()  # A bad setting is reported before the work, and for fits of any size.
     with _libraries().limit(limits=1, user_api="blas"):
         yield
 

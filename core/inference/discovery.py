@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from blade.core.base.threads import single_threaded_blas
+from blade.core.base.threads import own_threads
 from blade.core.checks.structure import SECOND_ORDER
 from blade.core.inference.library_fit import fit_library
 from blade.core.inference.posterior import Discovery
@@ -31,7 +31,7 @@ def discover(
     few and as it predicted. With `choose_order`, the fit is of second order if the first calls for that.
     """
     ids, report = ids or [str(index) for index in range(len(measurements))], progress or (lambda stage: None)
-    with single_threaded_blas():
+    with own_threads():
         if settings.models:
             return _written(settings, measurements, ids, report)
         if isinstance(earlier, Discovery):

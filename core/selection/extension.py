@@ -102,7 +102,7 @@ def _is_as_predicted(old: LinearisedFit, own: LinearisedFit, whole: LinearisedFi
             is_quieter
             or 1 - chances.max(initial=0) < SIGNIFICANCE / len(sums)
             or scores.max() > wild_penalty(len(after.rows))
-            or (wider.diagonal() > _MOST_NARROWING * narrower.diagonal()).any()
+            or (not whole.fit.is_linear and (wider.diagonal() > _MOST_NARROWING * narrower.diagonal()).any())
         ):
             return False
     return all(own.whiteness) and whole.dispersions.max() == 1

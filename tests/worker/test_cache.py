@@ -53,6 +53,16 @@ def test_only_new_measurements_are_parsed(api, monkeypatch):
     assert (len(parsed), lab.get("/model")["measurement_count"]) == (2, 31)
 
 
+def test_a_campaign_is_updated_as_it_goes_but_ends_on_a_full_search(api):
+    cache = CampaignCache(2**26)
+    lab, updated = fitted_lab(api, cache, 200, stopping={"budget": 202}), []
+    for seed in (2, 3):
+        lab.post(points(1, seed=seed))
+        work(api.database, cache=cache)
+        updated.append(cache.get(lab.id).discovery.is_update)
+    assert updated == [True, False] and lab.get("/model")["measurement_count"] == 202
+
+
 def test_workers_that_take_turns_follow_every_kind_of_change(any_api, monkeypatch):
     monkeypatch.setattr(posting, "POINTS_IN_A_BLOCK", 5)
     api, chance, caches = any_api, random.Random(0), [CampaignCache(2**26) for _ in range(2)]

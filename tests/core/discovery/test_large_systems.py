@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from blade.core.base import threads
+from blade.core.base.errors import InputError
 from blade.core.inference.discovery import discover
 from blade.core.selection.forward import forward_gains
 from blade.core.settings import CampaignSettings
@@ -46,6 +47,12 @@ def test_an_error_in_one_thread_reaches_the_caller(monkeypatch):
     assert threads.in_parallel(lambda x: 6 // x, [1, 2, 3], np.inf) == [6, 3, 2]
     with pytest.raises(ZeroDivisionError):
         threads.in_parallel(lambda x: 6 // x, [1, 0, 3], np.inf)
+
+
+def test_a_bad_number_of_threads_is_named(monkeypatch):
+    monkeypatch.setenv("BLADE_THREADS", "all")
+    with pytest.raises(InputError, match="BLADE_THREADS"):
+        discover(CampaignSettings(system={"states": ["x"]}), [])
 
 
 def test_forward_selection_gains_what_least_squares_does():
