@@ -1,4 +1,4 @@
-"""Compiled functions that count no references."""
+"""Options for short compiled functions, whose calls would cost more than their arithmetic."""
 
 from typing import Any, cast
 
@@ -20,4 +20,11 @@ def counted(function: Function) -> Function:
     """Goes above `compiled`, on a function that must count although an uncounted one calls it."""
     if hasattr(function, "targetoptions"):
         cast(Any, function).targetoptions["_nrt"] = True
+    return function
+
+
+def inlined(function: Function) -> Function:
+    """Goes above `compiled`, on a function that takes less time than passing its arrays would."""
+    if hasattr(function, "targetoptions"):
+        cast(Any, function).targetoptions["forceinline"] = True
     return function

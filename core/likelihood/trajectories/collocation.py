@@ -17,7 +17,7 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Indices
 from blade.core.base.compilation import compiled
-from blade.core.base.uncounted import uncounted
+from blade.core.base.uncounted import inlined, uncounted
 from blade.core.likelihood.term_values import finite_value
 from blade.core.likelihood.trajectories.mesh import Mesh
 from blade.core.likelihood.trajectories.products import product
@@ -73,15 +73,14 @@ def collocate(
     everywhere = columns(slice(None))
     parts = list(model.parameter_slopes(everywhere, stacked, finite_value))
     integrals, differences = np.zeros((2, len(parts) + states, len(steps)))
-    # The equations of a library share their terms.
-    distinct = {id(values): values for _, _, values in parts}
-    table, rows = np.empty((len(distinct), *mesh.times.shape)), {key: row for row, key in enumerate(distinct)}
-    for row, values in zip(table, distinct.values(), strict=True):
-        row[...] = values
-    sources = np.array([rows[id(values)] for _, _, values in parts], dtype=np.intp)
-    integrals[: len(parts)], differences[: len(parts)] = (
-        own[sources] for own in over_intervals(table, steps)
-    )
+    done: dict[int, int] = {}
+    for row, (_, _, values) in enumerate(parts):
+        # The equations of a library share their terms.
+        if (earlier := done.setdefault(id(values), row)) < row:
+            integrals[row], differences[row] = integrals[earlier], differences[earlier]
+        else:
+            whole = values if values.shape == mesh.times.shape else np.broadcast_to(values, mesh.times.shape)
+            integrals[row], differences[row] = over_intervals(whole, steps)
     integrals[len(parts) :] = places[0] - places[2] + steps / 6 * rates
     forcing = Forcing(
         np.array([state for state, _, _ in parts] + list(range(states)), dtype=np.intp),
@@ -108,9 +107,17 @@ def over_intervals(values: Floats, steps: Floats) -> tuple[Floats, Floats]:
 @compiled
 def _transitions(steps: Floats, slopes: Floats, moves: Transitions, start: int, stop: int) -> None:
     """For these nodes. `slopes` has the shape (states, states, 3, nodes)."""
+    ends, right = np.empty((2, len(slopes), len(slopes))), np.empty((2, len(slopes), len(slopes)))
+    _fill_transitions(steps, slopes, moves, ends, right, start, stop)
+
+
+@uncounted
+@compiled
+def _fill_transitions(
+    steps: Floats, slopes: Floats, moves: Transitions, ends: Floats, right: Floats, start: int, stop: int
+) -> None:
+    """`ends` is room for J0 and J1, and `right` for B and Jm h^2/12."""
     n = len(slopes)
-    # J0 and J1, and then B and Jm h^2/12.
-    ends, right = np.empty((2, n, n)), np.empty((2, n, n))
     for k in range(start, stop):
         h, matrix = steps[k], moves.inverse[k]
         for i in range(n):
@@ -132,6 +139,7 @@ def _transitions(steps: Floats, slopes: Floats, moves: Transitions, start: int, 
         product(matrix, False, right[1], moves.bend[k])
 
 
+@inlined
 @uncounted
 @compiled
 def _invert(matrix: Floats) -> None:

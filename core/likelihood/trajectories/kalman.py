@@ -16,7 +16,7 @@ import numpy as np
 
 from blade.core.base.arrays import Floats, Indices, Mask
 from blade.core.base.compilation import compiled
-from blade.core.base.uncounted import uncounted
+from blade.core.base.uncounted import inlined, uncounted
 from blade.core.likelihood.trajectories.collocation import Forcing, Transitions
 from blade.core.likelihood.trajectories.products import BLAS_WORK, multiply, product, sandwich, subtract
 
@@ -178,6 +178,7 @@ def filter_means(
                     state[i, c] += share * innovations[o, c]
 
 
+@inlined
 @uncounted
 @compiled
 def in_one_block(plan: Schedule, k: int, size: int, n: int, width: int) -> bool:

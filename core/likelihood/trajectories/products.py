@@ -4,19 +4,20 @@ import numpy as np
 
 from blade.core.base.arrays import Floats
 from blade.core.base.compilation import compiled
-from blade.core.base.uncounted import counted, uncounted
+from blade.core.base.uncounted import counted, inlined, uncounted
 
 BLAS_WORK = 2000
 """In multiplications. A smaller product is over before a call to BLAS has begun."""
 
 
+@inlined
 @uncounted
 @compiled
 def product(matrix: Floats, transposed: bool, rows: Floats, result: Floats) -> None:
     """result <- matrix (or its transpose) times the first rows of `rows`."""
     count, width = result.shape
-    inner = matrix.size // count
-    if matrix.size * width > BLAS_WORK:
+    inner = matrix.shape[0] if transposed else matrix.shape[1]
+    if count * inner * width > BLAS_WORK:
         _by_blas(matrix, transposed, rows[:inner], result)
         return
     for i in range(count):
@@ -37,6 +38,7 @@ def _by_blas(matrix: Floats, transposed: bool, rows: Floats, result: Floats) -> 
         np.dot(matrix, rows, result)
 
 
+@inlined
 @uncounted
 @compiled
 def multiply(matrix: Floats, transposed: bool, rows: Floats, scratch: Floats) -> None:
