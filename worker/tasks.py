@@ -111,7 +111,7 @@ def _fit(inputs: updates.UpdateInputs, claim: Claim, progress: Progress) -> Disc
     try:
         found = fit(earlier=inputs.earlier)
         history = [*inputs.history, found.model]
-        # A campaign ends only on a full search.
+        # The model that a campaign ends on is worth a full search.
         reached = precision_stop(outline.stopping, history, outline.acquisition.batch_size)
         if found.is_update and (snapshot.state.stop_reason or reached):
             return fit(earlier=found.model)

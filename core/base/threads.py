@@ -2,6 +2,7 @@
 
 import contextvars
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ LEAST_WORK = 1e7
 """In multiplications, about a millisecond's. Starting threads would cost a smaller job more than it saves."""
 
 _is_shared_out = contextvars.ContextVar("is_shared_out", default=False)
+_lock, _limits = threading.Lock(), list[Any]()
 
 
 def thread_count() -> int:
@@ -55,8 +57,16 @@ def in_parallel(task: Callable[[Item], Result], items: Iterable[Item], work: flo
 def own_threads() -> Iterator[None]:
     """For a whole fit. Those of BLAS would compete with them, and change the rounding with their number."""
     thread_count()  # A bad setting is reported before the work, and for fits of any size.
-    with _libraries().limit(limits=1, user_api="blas"):
+    with _lock:
+        # Fits that overlap in a user's threads share one limit, which the last to end lifts.
+        _limits.append(_limits[0] if _limits else _libraries().limit(limits=1, user_api="blas"))
+    try:
         yield
+    finally:
+        with _lock:
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()
 
 
 @cache

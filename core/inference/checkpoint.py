@@ -19,6 +19,7 @@ class Checkpoint:
     remainder: list[Rows]
     replay: ReplayReport
     notes: list[ModelWarning]
+    """All its warnings. They are about the data, since one about the terms or the draws is a doubt."""
     given: Sequence[Measurement] = ()
     """In the caller's order."""
 

@@ -1,6 +1,7 @@
 """A fit's noise model, carried over to further measurements of the same kind."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,12 @@ from blade.core.likelihood.trajectories.likelihood import TrajectoryLikelihood
 from blade.core.likelihood.trajectories.linearisation import TrajectoryLinearisation
 from blade.core.likelihood.trajectories.state import PathState
 from blade.core.model.model import Model
+
+
+class _Readings(NamedTuple):
+    shape: Floats
+    """What the variance of each is in proportion to."""
+    is_stated: Mask
 
 
 def transferred(
@@ -43,40 +50,42 @@ def _of_runs(new: TrajectoryLikelihood, old: TrajectoryLikelihood, known: PathSt
         return None
     state, sensors = start_like(new, old, known), []
     for index, error in enumerate(known.noise.sensors):
-        shapes, stated = [], []
-        for likelihood, own in ((new, state), (old, known)):
-            seen = likelihood.record.observations
-            channel = seen.channels[index]
-            shapes.append(channel.shape(error, own.path[index, own.mesh.sampled[seen.sample[channel.rows]]]))
-            stated.append(channel.given > 0)
-        if (sensor := _scaled(error, shapes, stated)) is None:
+        if (
+            sensor := _scaled(error, _readings(old, known, index, error), _readings(new, state, index, error))
+        ) is None:
             return None
         least = np.maximum(sensor.least, new.record.observations.channels[index].least)
         sensors.append(replace(sensor, variance=np.maximum(sensor.variance, least), least=least))
     return replace(state, noise=replace(state.noise, sensors=tuple(sensors)))
 
 
+def _readings(
+    likelihood: TrajectoryLikelihood, state: PathState, index: int, error: SensorError
+) -> _Readings:
+    seen = likelihood.record.observations
+    channel = seen.channels[index]
+    signal = state.path[index, state.mesh.sampled[seen.sample[channel.rows]]]
+    return _Readings(channel.shape(error, signal), channel.given > 0)
+
+
 def _of_points(new: PointLinearisation, known: PointLinearisation) -> State | None:
     sensors = []
     for (target, _, part), (old, error, old_part) in zip(new.each, known.each, strict=True):
-        shapes = [error.growth.shape(own.predicted) for own in (part, old_part)]
-        sensor = _scaled(error, shapes, [target.stated > 0, old.stated > 0])
+        before = _Readings(error.growth.shape(old_part.predicted), old.stated > 0)
+        sensor = _scaled(error, before, _Readings(error.growth.shape(part.predicted), target.stated > 0))
         if sensor is None or (target.seen.any() and not old.seen.any()):
             return None
         sensors.append(sensor)
     return State(NoiseModel(tuple(sensors)))
 
 
-def _scaled(error: SensorError, shapes: list[Floats], stated: list[Mask]) -> SensorError | None:
-    """Each list holds the new values' array and then the old ones'.
-
-    The variance is the usual multiple of its shape, among the values that state an uncertainty or don't.
-    """
-    variance, least = np.empty((2, len(shapes[0])))
+def _scaled(error: SensorError, old: _Readings, new: _Readings) -> SensorError | None:
+    """The variance is the usual multiple of its shape, among readings that state an uncertainty or don't."""
+    variance, least = np.empty((2, len(new.shape)))
     for kind in (True, False):
-        if (new := stated[0] == kind).any():
-            if not (old := stated[1] == kind).any():
+        if (wanted := new.is_stated == kind).any():
+            if not (like := old.is_stated == kind).any():
                 return None
-            variance[new] = shapes[0][new] * np.median(error.variance[old] / shapes[1][old])
-            least[new] = shapes[0][new] * np.median(error.least[old] / shapes[1][old])
+            variance[wanted] = new.shape[wanted] * np.median(error.variance[like] / old.shape[like])
+            least[wanted] = new.shape[wanted] * np.median(error.least[like] / old.shape[like])
     return SensorError(variance, least, np.zeros(len(least), dtype=bool), error.growth, error.correlations)

@@ -59,22 +59,24 @@ def shortlist(fit: SupportFit) -> tuple[Mask, Mask]:
 
 
 def _narrowed(library: Library, terms: Floats, rates: Floats, allowed: Mask) -> Mask:
-    known = np.isfinite(rates).sum(axis=1)
-    terms, rates = terms[known == known.max()], np.nan_to_num(rates[known == known.max()])
-    terms /= np.linalg.norm(terms, axis=0) + 1e-150
+    """Equations whose rates are known at the same places are taken together."""
     # A constant and a decay are common, and often too small to be picked before other terms imitate them.
     places = {name: index for index, name in enumerate(library.names)}
-    first = np.array([[places.get(name, 0) for name in ("1", target[:-2])] for target in library.targets]).T
+    decays = [target[:-1] if target.endswith("_tt") else target[:-2] for target in library.targets]
+    first = np.array([[places.get(name, 0) for name in ("1", decay)] for decay in decays])
+    kept, seen = np.zeros(allowed.shape, dtype=bool), np.isfinite(rates).T
+    np.put_along_axis(kept, first, True, axis=1)
 
-    def kept_for(own: slice) -> Mask:
-        kept = np.zeros(allowed[own].shape, dtype=bool)
-        np.put_along_axis(kept, first[:, own].T, True, axis=1)
-        for gains in forward_gains(terms, rates[:, own], allowed[own], _FORWARD_STEPS, list(first[:, own])):
-            best = np.argpartition(np.where(kept, 1.0, -gains), _KEPT_AT_A_STEP)[:, :_KEPT_AT_A_STEP]
-            np.put_along_axis(kept, best, True, axis=1)
-        return np.asarray(kept & allowed[own])
+    def narrow(own: list[int]) -> None:
+        columns = terms[seen[own[0]]]
+        columns /= np.linalg.norm(columns, axis=0) + 1e-150
+        responses = rates[seen[own[0]]][:, own]
+        for gains in forward_gains(columns, responses, allowed[own], _FORWARD_STEPS, list(first[own].T)):
+            best = np.argpartition(np.where(kept[own], 1.0, -gains), _KEPT_AT_A_STEP)[:, :_KEPT_AT_A_STEP]
+            kept[np.array(own)[:, None], best] = True
 
-    groups = [
-        slice(start, start + _EQUATIONS_AT_ONCE) for start in range(0, len(allowed), _EQUATIONS_AT_ONCE)
-    ]
-    return np.vstack(in_parallel(kept_for, groups, terms.size * len(allowed) * _FORWARD_STEPS))
+    groups: dict[tuple[int, bytes], list[int]] = {}
+    for target, pattern in enumerate(seen):
+        groups.setdefault((target // _EQUATIONS_AT_ONCE, pattern.tobytes()), []).append(target)
+    in_parallel(narrow, groups.values(), terms.size * len(allowed) * _FORWARD_STEPS)
+    return kept & allowed

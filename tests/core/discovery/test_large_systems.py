@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from blade.core.base import threads
 from blade.core.base.errors import InputError
 from blade.core.inference.discovery import discover
+from blade.core.measurements import Point
 from blade.core.selection.forward import forward_gains
 from blade.core.settings import CampaignSettings
 from tests.support.lorenz96 import lorenz96_run, lorenz96_terms
@@ -36,6 +38,31 @@ def test_every_equation_of_a_large_system_is_found_with_no_settings(fits):
         for term in equation.terms
     ]
     assert np.mean(inside) > 0.85 and not fits[0].has_doubt
+
+
+def test_points_that_each_lack_half_the_rates_are_all_used():
+    random, truth = np.random.default_rng(0), lorenz96_terms(STATES)
+    x, rows = random.normal(2, 3, (300, STATES)), []
+    rates = random.normal((np.roll(x, -1, 1) - np.roll(x, 2, 1)) * np.roll(x, 1, 1) - x + 8, 0.2)
+    for index, (state, rate) in enumerate(zip(x.tolist(), rates.tolist(), strict=True)):
+        known = range(index % 2, STATES, 2) if index else range(STATES)
+        values = {f"x{i}": state[i] for i in range(STATES)} | {f"x{i}_t": rate[i] for i in known}
+        rows.append(Point(values=values, uncertainty={"x0": 0.01}))
+    settings = CampaignSettings(system={"states": [f"x{i}" for i in range(STATES)]}, library={"degree": 2})
+    found = discover(settings, rows).model.coefficients
+    assert all(found[target].keys() == terms.keys() for target, terms in truth.items())
+
+
+def test_fits_that_overlap_leave_blas_as_it_was():
+    def counts():
+        return [own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"]
+
+    with threadpool_limits(2, "blas"):
+        before, first, second = counts(), threads.own_threads(), threads.own_threads()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert set(counts()) == {1}
+        second.__exit__(None, None, None)
+        assert counts() == before
 
 
 def test_the_number_of_threads_changes_no_digit(fits):

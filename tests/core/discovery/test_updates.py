@@ -111,6 +111,33 @@ def test_data_that_the_model_did_not_predict_get_a_full_fit(fitted, kind, added)
     assert not discover(PREDATORS, data + added(), earlier=earlier).is_update
 
 
+def sine(count, reach, seed):
+    random = np.random.default_rng(seed)
+    x = random.uniform(-reach, reach, count)
+    rows = np.column_stack([x, random.normal(-np.sin(x), 0.02)]).tolist()
+    return [Point(values={"x": a, "x_t": b}) for a, b in rows]
+
+
+def test_data_from_new_ground_get_a_full_fit_however_well_they_fit():
+    """There a law that the search rejected can gain more than a test of the residuals notices."""
+    data = sine(2000, 0.2, 0) + sine(4, 0.45, 1)
+    earlier = discover(ONE_STATE, data)
+    assert discover(ONE_STATE, data + sine(100, 0.2, 2), earlier=earlier).is_update
+    assert not discover(ONE_STATE, data + sine(3, 0.6, 3), earlier=earlier).is_update
+    assert not discover(ONE_STATE, data + sine(300, 0.35, 2), earlier=earlier).is_update
+
+
+def test_a_point_where_a_grown_term_is_undefined_is_no_error():
+    random = np.random.default_rng(0)
+    x = random.uniform(0.01, 4, 200)
+    rows = np.column_stack([x, random.normal(-0.7 * np.sqrt(x), 0.005)]).tolist()
+    data = [Point(values={"x": a, "x_t": b}) for a, b in rows]
+    earlier = discover(ONE_STATE, data)
+    assert earlier.checkpoint and list(earlier.model.coefficients["x_t"]) == ["sqrt(x)"]
+    more = [Point(values={"x": -0.001, "x_t": 0.0})]
+    assert discover(ONE_STATE, data + more, earlier=earlier).model.status == "ready"
+
+
 def test_other_settings_or_changed_measurements_get_a_full_fit(fitted):
     (data, earlier), more = fitted[points], points(2, 1)
     assert discover(PREDATORS, data + more, earlier=earlier).is_update
