@@ -1,6 +1,7 @@
 """Growth of the polynomial part: its degree, and a PDE's highest derivative."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from blade.core.likelihood.fields.spacing import highest_order
 from blade.core.likelihood.summary import DataSummary
 from blade.core.likelihood.term_values import finite_value
 from blade.core.measurements import Field, Measurement, Point
-from blade.core.model.terms import monomials
+from blade.core.model.terms import monomial, monomials
 from blade.core.selection.factors import triangular
-from blade.core.selection.growth.stages import Stage, is_affordable
+from blade.core.selection.growth.stages import Stage, is_affordable, is_too_large
 from blade.core.settings import CampaignSettings
 
 HIGHEST_DEGREE = 5
 _POSITION_DEGREE = 2
+# In a large system: the terms of an equation that may be imitating a cubic, and the variables of its cubics.
+_SHORT, _MOST_NEAR = 4, 8
 _PILOT_PLACES, _PILOT_TERMS, _PILOT_GAIN = 600, 400, 2.0
 
 
@@ -80,6 +83,29 @@ def _larger_for_a_field(stage: Stage, measurements: Sequence[Measurement]) -> It
         options += [] if has_points else [settings.with_library(position_degree=_POSITION_DEGREE)]
         options.append(settings.with_library(degree=min(library.degree + 2, HIGHEST_DEGREE)))
     yield from (own for own in options if own.library != library and is_affordable(own, stage.fit))
+
+
+def with_local_cubics(stage: Stage) -> Stage | None:
+    """Where all the cubics are too many: a better fit with those in each misfitting equation's variables."""
+    settings = stage.settings
+    if (
+        settings.system.space
+        or settings.library.degree != 2
+        or not is_too_large(settings.with_library(degree=3))
+    ):
+        return None
+    if stage.is_exact and not (stage.asks_for_more & (stage.fit.support.sum(axis=1) > _SHORT)).any():
+        return None
+    variables, extras = settings.variables, []
+    for target in np.flatnonzero(stage.asks_for_more).tolist():
+        near, state = stage.variables_near(target), settings.system.states[target]
+        names = sorted((name for name in variables if name in near), key=state.__ne__)[:_MOST_NEAR]
+        excluded = {term.key for term in settings.listed_terms("exclude", settings.system.targets[target])}
+        for factors in combinations_with_replacement(names, 3):
+            term = monomial([factors.count(name) for name in variables], variables)
+            extras += [(target, term)] * (term.key not in excluded)
+    larger = Stage.afresh(settings, stage.fit.likelihoods, extras) if extras else None
+    return larger if larger and larger.improves_on(stage) else None
 
 
 def next_stage(stage: Stage, measurements: Sequence[Measurement]) -> Stage | None:

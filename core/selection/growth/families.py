@@ -8,7 +8,7 @@ import numpy as np
 
 from blade.core.base.statistics import root_mean_square, thinned
 from blade.core.likelihood.summary import DataSummary
-from blade.core.model.expressions import evaluate, names_in
+from blade.core.model.expressions import evaluate
 from blade.core.model.expressions.normal_form import pattern
 from blade.core.model.library import build_library
 from blade.core.model.terms import Term
@@ -20,7 +20,7 @@ from blade.core.selection.growth.law_search import search_laws
 from blade.core.selection.growth.laws import Law, LawFitter
 from blade.core.selection.growth.libraries import Equation, carried
 from blade.core.selection.growth.screening import Product, Screening
-from blade.core.selection.growth.stages import Stage, is_affordable
+from blade.core.selection.growth.stages import Stage, is_affordable, is_too_large
 from blade.core.selection.rivals import CLOSE_MARGIN
 from blade.core.selection.shortlist import is_shortlisted
 from blade.core.settings import CampaignSettings
@@ -31,8 +31,6 @@ _SCREENED, _FITTED, _CALL, _COLUMNS_A_FIT = 1.2e7, 4e7, 1500, 10
 # As many of these take the time of one value: products of matrices, and of a column's projection.
 _MULTIPLICATIONS, _PROJECTED = 100, 20
 _REFITTED_LAWS = 3
-# In a large system, other forms are tried only in the variables of an equation's best few sets of terms.
-_NEAR_SETS = 3
 # Two laws are one if they differ by less than this share, well beyond the data.
 _SAME = 0.02
 
@@ -82,7 +80,8 @@ def refitted(stage: Stage, equations: Mapping[int, Equation]) -> Trial:
         terms = [fit.library.terms[index] for j, index in np.argwhere(fit.support) if j not in equations]
         terms += [term for equation in equations.values() for term, _ in equation]
         degrees = [sum(term.powers or ()) for term in terms]
-        settings = settings.with_library(degree=max([min(settings.library.degree, 2), *degrees]))
+        whole = settings.with_library(degree=max([min(settings.library.degree, 2), *degrees]))
+        settings = settings if is_too_large(whole) else whole
     start = carried(fit, build_library(settings), equations)
     return Trial(settings, start.settled(stage.own.deviance + 2 * CLOSE_MARGIN))
 
@@ -101,9 +100,8 @@ def candidates(
     system = settings.system
     names = [*system.states, *([] if system.space else system.velocities), *system.inputs]
     if is_shortlisted(stage.fit):
-        near = np.flatnonzero(stage.wide.scores[target].sets[:_NEAR_SETS].any(axis=0))
-        used = {system.states[target]}.union(*(names_in(library.terms[index].expression) for index in near))
-        names = [name for name in names if name in used]
+        near = stage.variables_near(target)
+        names = [name for name in names if name in near]
     names += ["t"] * (timed and bool(np.isfinite(summary.time).all()))
     found = family_products(ranges_of(summary, names, target if thoroughly else None), slots, present)
     if slots is not None and all(term.powers for term in present):

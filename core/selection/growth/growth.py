@@ -9,12 +9,12 @@ from blade.core.model.library import build_library
 from blade.core.results.documents import ModelDocument
 from blade.core.selection.correlated_errors import correlated_errors
 from blade.core.selection.fit import SupportFit
-from blade.core.selection.growth.degrees import first_degree, next_stage
+from blade.core.selection.growth.degrees import first_degree, next_stage, with_local_cubics
 from blade.core.selection.growth.families import Budget, refitted
 from blade.core.selection.growth.inexact import InexactSearch, is_explained
 from blade.core.selection.growth.resuming import earlier_degree, earlier_equations
 from blade.core.selection.growth.rounds import Rounds
-from blade.core.selection.growth.stages import Stage
+from blade.core.selection.growth.stages import Stage, is_too_large
 from blade.core.selection.growth.usual_values import with_usual_values
 from blade.core.selection.replay import POOR_REPLAY
 from blade.core.selection.search import Selection, explore
@@ -63,12 +63,13 @@ class Growth:
             return [Stage.afresh(settings, likelihoods)]
         summary = DataSummary(build_library(settings), [likelihood.overview for likelihood in likelihoods])
         resumed = earlier_degree(settings, earlier) if earlier and not settings.system.space else 0
+        resumed *= not is_too_large(settings.with_library(degree=resumed))
         settings = settings.with_library(degree=max(first_degree(settings, summary), resumed))
         stages = [Stage.afresh(settings, likelihoods)]
         while larger := next_stage(stages[-1], self.measurements):
             stages.append(larger)
             self.report(f"Growing the library: degree {larger.settings.library.degree}")
-        return stages
+        return [*stages, *filter(None, [with_local_cubics(stages[-1])])]
 
     def _simplest_adequate(self, stages: Sequence[Stage]) -> Stage:
         first, options = stages[0], list(stages)

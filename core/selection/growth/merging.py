@@ -23,7 +23,8 @@ def merged(
     # The best mode comes last, so that the library keeps its constants.
     for own in [mode.fit.library for mode in modes[::-1]]:
         pairs = [(target, own.terms[index]) for target, row in enumerate(own.allowed) for index in row]
-        library = extended(library, [(target, term) for target, term in pairs if term.powers is None])
+        beyond = [(j, term) for j, term in pairs if term.powers is None or sum(term.powers) > degree]
+        library = extended(library, beyond)
     kept = [_moved(mode, library) for mode in selection.modes]
     for rival in (_moved(mode, library) for _, mode in rivals):
         if not any(covers(mode, rival.linearised) for mode in kept):

@@ -1,6 +1,6 @@
 """The libraries that growth passes through, each with its settled fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,9 +14,10 @@ from blade.core.likelihood.summary import DataSummary
 from blade.core.measurements import Measurement
 from blade.core.model.expressions import names_in
 from blade.core.model.library import build_library
+from blade.core.model.terms import Term
 from blade.core.selection.evidence import CONVINCING
 from blade.core.selection.fit import LinearisedFit, SupportFit
-from blade.core.selection.growth.libraries import carried, chosen_terms
+from blade.core.selection.growth.libraries import carried, chosen_terms, extended
 from blade.core.selection.replay import replay_error
 from blade.core.selection.search import Settled, settle, starting_fits
 from blade.core.settings import CampaignSettings
@@ -27,6 +28,7 @@ _MOST_CANDIDATES, _MOST_WORK = 400, 1_000_000
 _SURE, _HIGH_PRICE, _MOST_FOR_CHOICE = 0.9, 45.0, 20.0
 # A step toward an exact law divides the replay's error, or some equation's discrepancy, by this.
 _PROGRESS = 1.5
+_NEAR_SETS = 3
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,15 @@ class Stage:
     settled: Settled
 
     @classmethod
-    def afresh(cls, settings: CampaignSettings, likelihoods: Sequence[Likelihood]) -> "Stage":
-        """As a fit with just these settings would begin."""
-        return cls(settings, settle(*starting_fits(build_library(settings), settings.inference, likelihoods)))
+    def afresh(
+        cls,
+        settings: CampaignSettings,
+        likelihoods: Sequence[Likelihood],
+        extras: Iterable[tuple[int, Term]] = (),
+    ) -> "Stage":
+        """As a fit with just these settings would begin, with any `extras` in their targets' equations."""
+        library = extended(build_library(settings), extras)
+        return cls(settings, settle(*starting_fits(library, settings.inference, likelihoods)))
 
     @property
     def own(self) -> LinearisedFit:
@@ -86,6 +94,12 @@ class Stage:
         for index, is_white in enumerate(self.own.whiteness):
             asking[index % len(asking)] |= not is_white
         return asking
+
+    def variables_near(self, target: int) -> set[str]:
+        """The equation's state, and the variables of its best few sets of terms."""
+        terms = np.flatnonzero(self.wide.scores[target].sets[:_NEAR_SETS].any(axis=0))
+        used = (names_in(self.fit.library.terms[index].expression) for index in terms)
+        return {self.settings.system.states[target]}.union(*used)
 
     @property
     def uses_time(self) -> bool:
@@ -142,7 +156,12 @@ class Stage:
         return build_likelihoods(settings, build_library(settings), measurements)
 
 
+def is_too_large(settings: CampaignSettings) -> bool:
+    """Whether its library can't be tried whole, however short the record."""
+    return settings.library_size * len(settings.system.targets) > _MOST_CANDIDATES
+
+
 def is_affordable(settings: CampaignSettings, fit: SupportFit) -> bool:
     size, found = settings.library_size * len(settings.system.targets), fit.trajectories
     work = size * settings.system.order * (np.size(found[1].path) if found else 1)
-    return size <= _MOST_CANDIDATES and work <= _MOST_WORK
+    return not is_too_large(settings) and work <= _MOST_WORK

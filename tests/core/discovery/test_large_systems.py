@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import odeint
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from blade.core.base import threads
@@ -38,6 +39,20 @@ def test_every_equation_of_a_large_system_is_found_with_no_settings(fits):
         for term in equation.terms
     ]
     assert np.mean(inside) > 0.85 and not fits[0].has_doubt
+
+
+def test_a_cubic_is_found_where_all_cubics_are_too_many():
+    def rates(x, t):
+        return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8 - 0.02 * x**3 * (np.arange(9) == 0)
+
+    random, t = np.random.default_rng(0), np.linspace(0, 2.5, 100)
+    paths = [odeint(rates, random.normal(2, 3, 9), t, rtol=1e-10, atol=1e-10).T for _ in range(2)]
+    runs = [run(t, **{f"x{i}": row for i, row in enumerate(random.normal(path, 0.05))}) for path in paths]
+    found = discover(CampaignSettings(system={"states": [f"x{i}" for i in range(9)]}), runs).model
+    truth = lorenz96_terms(9)
+    truth["x0_t"]["x0^3"] = -0.02
+    for target, terms in truth.items():
+        assert found.coefficients[target] == pytest.approx(terms, rel=0.1)
 
 
 def test_points_that_each_lack_half_the_rates_are_all_used():
