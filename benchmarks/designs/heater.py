@@ -8,7 +8,8 @@ _PILOT, _TARGET = 16, 0.5
 
 
 def run(seeds: int, jobs: int) -> tuple[str, str]:
-    mark, at_random, chosen = Comparison(heater_instrument, _PILOT).run(seeds, jobs)
+    comparison = Comparison(heater_instrument, _PILOT)
+    at_random, chosen = comparison.run(mark := comparison.mark(jobs), seeds, jobs)
     saving = 1 - runs_of(chosen) / at_random
     header = ["Mark", "Random steps", "Chosen steps", "Saved", "Foreseen", "Intervals that hold"]
     row = [f"{mark:.1e}", f"{at_random:g}", f"{runs_of(chosen):g}", f"{saving:.0%}"]

@@ -65,12 +65,14 @@ class Comparison:
             total += 1
         return Outcome(total, foreseen, model)
 
-    def run(self, seeds: int, jobs: int) -> tuple[float, float, list[Outcome]]:
-        """The mark, the median of the random runs that it takes, and the outcomes with chosen ones."""
-        mark = float(f"{median(harness.run_cases(self.pilot_error_bar, PILOT_SEEDS, jobs)):.1e}")
+    def mark(self, jobs: int) -> float:
+        return float(f"{median(harness.run_cases(self.pilot_error_bar, PILOT_SEEDS, jobs)):.1e}")
+
+    def run(self, mark: float, seeds: int, jobs: int) -> tuple[float, list[Outcome]]:
+        """The median of the random runs that the mark takes, and the outcomes with chosen ones."""
         cases = [(seed, mark) for seed in range(seeds)]
         at_random = median(harness.run_cases(self.random_runs, cases, jobs))
-        return mark, at_random, harness.run_cases(self.chosen, cases, jobs)
+        return at_random, harness.run_cases(self.chosen, cases, jobs)
 
 
 def runs_of(outcomes: list[Outcome]) -> float:
