@@ -81,7 +81,10 @@ def _wrap(series: dict[int, Floats]) -> tuple[float, list[int]] | None:
 
 def _limits(series: dict[int, Floats]) -> tuple[list[float | None], list[int]] | None:
     """An extreme that is read more often than twice the next level is, and the runs that reach it."""
-    levels, counts = np.unique(np.concatenate(list(series.values())), return_counts=True)
+    readings = np.concatenate(list(series.values()))
+    if max(np.count_nonzero(readings == end) for end in (readings.min(), readings.max())) < _LEAST_CLIPPED:
+        return None
+    levels, counts = np.unique(readings, return_counts=True)
     if len(levels) < 2 * _LEAST_CLIPPED:
         return None
     limits = [

@@ -88,8 +88,10 @@ class Dataset(Sequence[Measurement]):
 
         The points keep their order, as their likelihood sorts its own rows, and much faster.
         """
-        fields = sorted(self.fields, key=lambda at: content_key(self.fields[at], names))
-        runs = sorted(self.runs, key=lambda at: content_key(self.runs[at], names))
+        fields, runs = (
+            sorted(own, key=lambda at: content_key(self.items[at], names)) if len(own) > 1 else list(own)
+            for own in (self.fields, self.runs)
+        )
         order, first_run = [*fields, *self.point_positions.tolist(), *runs], len(self) - len(runs)
         ordered = Dataset(
             [self.items[at] for at in order] if fields or runs else self.items,

@@ -82,7 +82,8 @@ class Evidence:
         return support
 
     def all_scores(self, problems: Sequence[Problem], support: Mask) -> list[SupportScores]:
-        work = sum(problem.factor.size for problem in problems) * int(support.sum())
+        # For the factors that leave out the other equations, and for the beam.
+        work = sum(problem.factor.size for problem in problems) * (int(support.sum()) + 10 * _BEAM)
         return in_parallel(
             lambda j: self.equation_scores(problem_of(problems, j), j, support), range(len(support)), work
         )

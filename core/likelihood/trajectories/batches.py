@@ -24,6 +24,8 @@ from blade.core.settings import CampaignSettings, SystemSettings
 _BATCH_UNKNOWNS, _WANTED_NODES = 12_000, 1000
 _BATCH_SAMPLES = 250_000
 _PIECES_IN_A_BATCH = 12
+# Later batches have few columns. Once there are this many, they grow by up to this number over the states.
+_LATER_BATCHES, _LATER_STATES = 8, 24
 
 
 def trajectory_likelihood(
@@ -74,8 +76,9 @@ def _interleaved(
     place = np.arange(len(owner)) - (parts.cumsum() - parts)[owner]
     count = min(math.ceil(loads.sum()), len(owner))
     first = thinned(len(owner), math.ceil(len(owner) / count))
-    batches = []
-    for group in [first, *np.array_split(np.setdiff1d(np.arange(len(owner)), first), max(count - 1, 1))]:
+    size = max(_LATER_STATES // len(segments[0].values), 1)
+    later, batches = max(min(count - 1, _LATER_BATCHES), math.ceil((count - 1) / size), 1), []
+    for group in [first, *np.array_split(np.setdiff1d(np.arange(len(owner)), first), later)]:
         pieces, sources = [], []
         # Each cut frees the path, and so loses what the samples on one side say of the other.
         for joined in np.split(group, np.flatnonzero((np.diff(group) > 1) | (np.diff(owner[group]) > 0)) + 1):

@@ -47,7 +47,12 @@ class TrajectoryLinearisation:
         self.deviations = np.sqrt(self.gains.variance)[:, None]
         shares = np.where(self.forcing.parameter == self.count, 1.0, -1.0)[None]
         matrix = np.zeros((count, self.count + 1))
-        matrix[:, -1] = self.residuals
+
+        def fill(start: int, stop: int) -> None:
+            matrix[self._rows_of(start, stop), -1] = self.residuals[self._rows_of(start, stop)]
+
+        # The first touch of this much memory takes as long as a pass.
+        mesh.by_span(fill, 10 * size * self.count)
         self._filter(self.forcing.parameter, shares, matrix)
         self.is_sound = self._standardise(matrix) and bool(self.gains.variance.max() < np.inf)
         if not self.is_sound:

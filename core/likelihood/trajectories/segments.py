@@ -73,7 +73,6 @@ def segments_of(settings: CampaignSettings, measurement: int, trajectory: Trajec
     samples, values = t[useful], values[:, useful]
     (given, rounding), counted = np.zeros((2, len(channels))), np.zeros(len(channels), dtype=bool)
     weights, spikes = np.ones(values.shape), np.zeros(values.shape, dtype=bool)
-    broken = np.zeros(len(samples) - 1, dtype=bool)
     for channel, (name, series) in enumerate(zip(channels, values, strict=True)):
         seen, sensor = np.isfinite(series), settings.sensors.get(name, UNSTATED)
         scale = sensor.known_scale if sensor.noise != "lognormal" else None
@@ -85,8 +84,9 @@ def segments_of(settings: CampaignSettings, measurement: int, trajectory: Trajec
             rounding[channel], weights[channel, seen] = step**2 / 12, 1 / plateau_lengths(series[seen])
         size = spread(series)
         spikes[channel, seen] = running_outliers(series[seen], max(step, NOISE_FLOOR * size), size)
-        if channel < len(system.states):
-            broken |= _unobserved(samples, samples[seen])
+    # States are mostly sampled together.
+    patterns = {seen.tobytes(): seen for seen in np.isfinite(values[: len(system.states)])}
+    broken = np.any([_unobserved(samples, samples[seen]) for seen in patterns.values()], axis=0)
     inputs = {name: InputSignal.of(t, columns[name], name in trajectory.held) for name in system.inputs}
     for signal in inputs.values():
         if signal.is_sampled:
@@ -104,8 +104,11 @@ def is_usable(segment: Segment, system: SystemSettings) -> bool:
 
 
 def _unobserved(samples: Floats, times: Floats) -> Mask:
-    """For each step between samples, whether it lies in a gap of one channel, or far beyond its ends."""
-    times = np.unique(times)
+    """For each step between samples, whether it lies in a gap of one channel, or far beyond its ends.
+
+    Both kinds of time are in order.
+    """
+    times = times[np.diff(times, prepend=-np.inf) > 0]
     if len(times) < 2:
         return np.ones(len(samples) - 1, dtype=bool)
     gaps = gaps_in(times)
