@@ -21,7 +21,7 @@ MODULES = {
 SCRIPT = """
 import sys
 from blade.core.base import compilation
-compilation._WARM_UP_MODULES = ("kernels.outer",)
+compilation._FOR_FITS = ("kernels.outer",)
 needed = compilation.needs_compilation()
 assert "numba" not in sys.modules
 compilation.compile_all()
