@@ -15,11 +15,13 @@ from blade.core.settings import CampaignSettings
 from blade.store.campaigns import create_campaign
 from blade.store.configuration import Configuration
 from blade.store.database import Database
+from blade.store.jobs import Claim
 from blade.store.limits import Limits
 from blade.worker.cache import CampaignCache
 from blade.worker.tasks import run_job
 from tests.support.campaigns import BOUNDS, points
 from tests.support.jobs import claim_now, work
+from tests.support.servers import wait_until
 
 MEASUREMENTS, CAMPAIGNS, REPEATS, UPDATES = 2_000, 100, 100, 11
 RUNS, RUN_SAMPLES, RUN_SECONDS, RUN_NOISE = 100, 50, 5.0, 0.2
@@ -105,8 +107,10 @@ class Growing:
     def update(self, measurements: list[dict[str, Any]]) -> float:
         """Posts them, and returns the milliseconds that their update takes."""
         self._call("POST", f"{self._path}/measurements", {"measurements": measurements})
-        claim = claim_now(self._database)
-        assert claim is not None
+        # While the API sends the job's message, its row is locked and a claim passes over it.
+        claims: list[Claim] = []
+        wait_until(lambda: claims.extend(filter(None, [claim_now(self._database)])) or claims, "the job", 5)
+        [claim] = claims
         started = perf_counter()
         run_job(self._database, claim, _KEPT_POSTERIORS, _LIMITS.max_job_seconds, cache=self._cache)
         return 1000 * (perf_counter() - started)

@@ -28,6 +28,8 @@ Record = Callable[[], tuple[Floats, dict[str, Floats]]]
 
 RING_SAMPLES, RING_STEP = 2000, 0.01
 _MOST_RATIO, _MOST_MEGABYTES, _LEAST_SPEEDUP = 12, 1000, 1.6
+# A shared machine's speed drifts by more than the gain.
+_PAIRS = 3
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,18 @@ def states_row(states: int, outcomes: list[Outcome], base: float) -> list[object
     ]
 
 
+def cores_row(name: str, record: Record) -> list[object]:
+    pairs = [(measure(record), measure(record, threads=2)) for _ in range(_PAIRS)]
+    ratios = [one.seconds / two.seconds for one, two in pairs]
+    sides = [
+        f"{median(each.seconds for each in side):.1f} s, {max(each.megabytes for each in side):,.0f} MB"
+        for side in zip(*pairs, strict=True)
+    ]
+    ratio = median(ratios)
+    gain = f"{ratio:.2f} ({min(ratios):.2f} to {max(ratios):.2f}): {verdict(ratio >= _LEAST_SPEEDUP)}"
+    return [name, *sides, gain, "yes" if all(one.model == two.model for one, two in pairs) else "no"]
+
+
 def verdict(is_met: bool) -> str:
     return "met" if is_met else "missed"
 
@@ -111,19 +125,16 @@ def main() -> None:
     command = "python -m benchmarks.scale"
     harness.publish("many-states", "Many states", command, body, options.write, harness.SPEED_PAGE)
 
-    rows = []
-    for name, record, one in [
-        ("Lorenz-96, 100 states", ring(100, 0), rings[100][0]),
-        ("Lorenz-96, 40 states", ring(40, 0), rings[40][0]),
-        (f"Lorenz, {SAMPLES:,} samples", long_lorenz, measure(long_lorenz)),
-    ]:
-        two = measure(record, threads=2)
-        ratio = one.seconds / two.seconds
-        times = [f"{each.seconds:.1f} s, {each.megabytes:,.0f} MB" for each in (one, two)]
-        is_same = "yes" if one.model == two.model else "no"
-        rows.append([name, *times, f"{ratio:.2f}: {verdict(ratio >= _LEAST_SPEEDUP)}", is_same])
+    records = {
+        "Lorenz-96, 100 states": ring(100, 0),
+        "Lorenz-96, 40 states": ring(40, 0),
+        f"Lorenz, {SAMPLES:,} samples": long_lorenz,
+    }
     header = ["Fit", "One thread", "Two", f"Times as fast (target {_LEAST_SPEEDUP})", "Every digit the same"]
-    body = f"Wall time on an idle machine, with no settings.\n\n{harness.table(header, rows)}"
+    body = (
+        f"Wall time on an idle machine, with no settings. One thread and two take turns, {_PAIRS} times. The "
+        "figures are medians, with the range of the ratios.\n\n"
+    ) + harness.table(header, [cores_row(name, record) for name, record in records.items()])
     harness.publish("two-cores", "A second core", command, body, options.write, harness.SPEED_PAGE)
 
 
