@@ -149,7 +149,7 @@ def main() -> None:
         f"compilation, and sets no term to zero.\n\n{table}\n\nThe targets, for the fixed library:\n\n"
         + "\n".join(f"- {name}: {'met' if is_met else 'missed'}." for name, is_met in targets.items())
     )
-    command = "python -m benchmarks.whole_fit"
+    command = "python -m benchmarks.whole_fit" + " --skip-sbr" * arguments.skip_sbr
     harness.publish("whole_fit", "A whole fit", command, body, arguments.write, harness.SPEED_PAGE)
 
 

@@ -92,20 +92,27 @@ class Novelty:
 
 
 class Coverage:
-    def __init__(self, positions: Floats, covered: Floats, rows: Floats, visited: Floats, count: int) -> None:
+    def __init__(
+        self, positions: Floats, covered: Floats, rows: Floats, visited: Floats, count: int, by_variable: bool
+    ) -> None:
         """Places as `positions` in the unit box about 0 and as `rows` of terms, each with the measured ones.
 
-        Those come from `count` measurements.
+        Those come from `count` measurements. `by_variable` is for points of an unknown law: a run passes
+        through a variable's values by itself.
         """
         self.distance, self.novelty = Distance(positions, covered), Novelty(rows, visited)
         self._terms = max(int(rows.any(axis=(1, 2)).sum()), 1)
         self._count = count
         self._ideal = Distance(positions.reshape(len(positions), 1, -1), covered[:, :0])
         self._gaps: list[float] = []
+        axes = range(len(positions) * by_variable)
+        self._axes = [Distance(positions[[axis]], np.unique(covered[axis].round(3))[None]) for axis in axes]
 
     def take(self, chosen: Indices) -> None:
         self.distance.take(chosen)
         self.novelty.take(chosen)
+        for axis in self._axes:
+            axis.take(chosen)
         self._count += len(chosen)
 
     def shortfall(self, of_terms: bool) -> Floats:
@@ -115,11 +122,30 @@ class Coverage:
         It is (distance / their gap)^2 or, `of_terms`, leverage * m / terms if it is larger: the best m
         places leave a leverage of terms / m (Kiefer and Wolfowitz 1960).
         """
-        spread = min(max(math.ceil(math.sqrt(self._count)), 2), _MOST_SPREAD)
+        spread = self._spread
         while len(self._gaps) <= spread:
             farthest = np.argmax(distances := self._ideal.values(), keepdims=True)
             self._gaps.append(float(distances[farthest[0]]))
             self._ideal.take(farthest)
         gap = next((gap for gap in self._gaps[spread:0:-1] if gap > 1e-6), 1.0)
         apart = (self.distance.values() / gap) ** 2
-        return np.maximum(apart, self.novelty.values() * spread / self._terms) if of_terms else apart
+        if not of_terms:
+            return apart
+        return np.maximum.reduce([apart, self.novelty.values() * spread / self._terms, self.untried()])
+
+    def untried(self) -> Floats:
+        """Above 1 where a point has values between those tried, each variable on its own; else 0.
+
+        Corners and middles fill a box well, but at three levels a sine or a cube looks like a line. m even
+        levels leave gaps of 1 / (2 m) at most, and this is the mean of (gap / that)^2 over the variables.
+        """
+        if not self._axes or not self._count:
+            return np.zeros(len(self.distance.values()))
+        gaps = np.array([axis.values() for axis in self._axes]) * 2 * self._spread
+        wanting = gaps[gaps.max(axis=1) > 1]
+        shares = np.sum(wanting**2, axis=0) / max(len(wanting), 1)
+        return np.where(shares > 1, shares, 0.0)
+
+    @property
+    def _spread(self) -> int:
+        return min(max(math.ceil(math.sqrt(self._count)), 2), _MOST_SPREAD)

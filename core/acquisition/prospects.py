@@ -72,6 +72,7 @@ class Prospects:
             rows / size[:, None, None],
             np.clip(visited / size[:, None], -1e50, 1e50),
             self.history.count,
+            by_variable=self.schedule is None and not self.settings.models,
         )
         for chosen, _ in self._taken:
             coverage.take(chosen)

@@ -35,8 +35,8 @@ def at_random(weights: Floats, random: np.random.Generator) -> Strategy:
 def spread_out(prospects: Prospects) -> Strategy:
     """The initial design: far from what is taken, and unlike it in the library's terms.
 
-    Distance alone fills the corners first, where x^2 can't be told from a constant. A stepped input should
-    also move, or its run may show nothing at all.
+    Distance alone fills the corners first, where x^2 can't be told from a constant. Each variable of a point
+    must also take values in between. A stepped input should move, or its run may show nothing at all.
     """
     coverage, variety = prospects.coverage, np.ones(prospects.experiments.size)
     for levels in prospects.experiments.levels.values():
@@ -45,7 +45,13 @@ def spread_out(prospects: Prospects) -> Strategy:
     def assess(is_open: Mask, _: Worth) -> Assessment:
         apart = _share(coverage.distance.values(), is_open)
         novel = np.sqrt(_share(coverage.novelty.values() * variety**2, is_open))
-        return apart * novel, {"initial": np.ones(len(apart)), "distance": apart, "novelty": novel}
+        untried = coverage.untried()
+        value = apart * novel * (1 + untried) + untried
+        return value / max(value[is_open].max(), 1.0), {
+            "initial": np.ones(len(apart)),
+            "distance": apart,
+            "novelty": novel,
+        }
 
     return Strategy(assess)
 

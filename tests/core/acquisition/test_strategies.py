@@ -37,6 +37,16 @@ def total_error_bar(posterior, rows, noise=0.5):
     return total
 
 
+def test_the_initial_design_tries_each_variable_between_its_ends_and_middle():
+    """At three levels alone, a sine passes for a line and the campaign stops on it with no doubt."""
+    system = ODE_SYSTEMS["driven-pendulum"]
+    settings = system.settings(design={"bounds": system.bounds}, library={"terms": []}, seed=0)
+    points = [one.point for one in rank(settings, [], None, IDLE, 20).points]
+    for name, (low, high) in system.bounds.items():
+        shares = np.sort([(point[name] - low) / (high - low) for point in points])
+        assert np.diff(shares).max() < 0.27
+
+
 def test_the_initial_design_is_spread_out():
     design = unit(rank(settings_for(), [], None, IDLE, 20).points)
     everywhere = np.random.default_rng(0).random((2000, 2))
@@ -97,7 +107,7 @@ def test_hybrid_leaves_the_most_precise_place_for_a_part_that_was_never_measured
 
     def places(alpha):
         settings = settings_for(system=system, acquisition={"alpha": alpha})
-        points = rank(settings, data, fitted(settings, data, system=system), IDLE, 10).points
+        points = rank(settings, data, fitted(settings, data, system=system), IDLE, 16).points
         return np.array([one.point["x"] for one in points])
 
     assert places(1).min() > 0.9
