@@ -131,7 +131,7 @@ class Coverage:
         apart = (self.distance.values() / gap) ** 2
         if not of_terms:
             return apart
-        return np.maximum.reduce([apart, self.novelty.values() * spread / self._terms, self.untried()])
+        return np.maximum(np.maximum(apart, self.untried()), self.novelty.values() * spread / self._terms)
 
     def untried(self) -> Floats:
         """Above 1 where a point has values between those tried, each variable on its own; else 0.
