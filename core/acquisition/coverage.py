@@ -105,7 +105,8 @@ class Coverage:
         self._count = count
         self._ideal = Distance(positions.reshape(len(positions), 1, -1), covered[:, :0])
         self._gaps: list[float] = []
-        axes = range(len(positions) * by_variable)
+        # With one variable, `distance` already does this.
+        axes = range(len(positions) if by_variable and len(positions) > 1 else 0)
         self._axes = [Distance(positions[[axis]], np.unique(covered[axis].round(3))[None]) for axis in axes]
 
     def take(self, chosen: Indices) -> None:

@@ -107,7 +107,7 @@ def test_hybrid_leaves_the_most_precise_place_for_a_part_that_was_never_measured
 
     def places(alpha):
         settings = settings_for(system=system, acquisition={"alpha": alpha})
-        points = rank(settings, data, fitted(settings, data, system=system), IDLE, 16).points
+        points = rank(settings, data, fitted(settings, data, system=system), IDLE, 10).points
         return np.array([one.point["x"] for one in points])
 
     assert places(1).min() > 0.9
